@@ -1,0 +1,258 @@
+//! The one loop.
+
+use super::stopping::Monitor;
+use super::{
+    CancelToken, ErrorBudget, FixedPointMap, Progress, Relaxation, Status, Step, StoppingRule,
+    Summary,
+};
+use crate::error::{Error, Result, require_non_negative};
+use std::ops::ControlFlow;
+use std::time::{Duration, Instant};
+
+type Observer<'a> = Box<dyn FnMut(&Progress) -> ControlFlow<()> + Send + 'a>;
+
+/// Runs a map until it converges or meets a limit. What is not set takes the map's default.
+#[must_use]
+pub struct Driver<'a> {
+    tolerance: Option<f64>,
+    rule: Option<StoppingRule>,
+    max_iterations: usize,
+    time_limit: Option<Duration>,
+    relaxation: Option<Relaxation>,
+    budget: ErrorBudget,
+    certify_every: Option<usize>,
+    checked: bool,
+    tracing: bool,
+    threads: Option<usize>,
+    cancel: CancelToken,
+    observers: Vec<Observer<'a>>,
+}
+
+impl Default for Driver<'_> {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl<'a> Driver<'a> {
+    /// A driver with a limit of 20,000 iterations and the map's defaults.
+    pub fn new() -> Self {
+        Self {
+            tolerance: None,
+            rule: None,
+            max_iterations: 20_000,
+            time_limit: None,
+            relaxation: None,
+            budget: ErrorBudget::default(),
+            certify_every: None,
+            checked: true,
+            tracing: false,
+            threads: None,
+            cancel: CancelToken::new(),
+            observers: Vec::new(),
+        }
+    }
+
+    /// Sets the value that the stopping rule must reach.
+    pub fn tolerance(mut self, tolerance: f64) -> Self {
+        self.tolerance = Some(tolerance);
+        self
+    }
+
+    /// Sets what is compared with the tolerance.
+    pub fn stopping_rule(mut self, rule: StoppingRule) -> Self {
+        self.rule = Some(rule);
+        self
+    }
+
+    /// Limits the number of steps.
+    pub fn max_iterations(mut self, limit: usize) -> Self {
+        self.max_iterations = limit;
+        self
+    }
+
+    /// Limits the time. The step under way and a last certificate come on top.
+    pub fn time_limit(mut self, limit: Duration) -> Self {
+        self.time_limit = Some(limit);
+        self
+    }
+
+    /// Sets the relaxation schedule.
+    pub fn relaxation(mut self, relaxation: Relaxation) -> Self {
+        self.relaxation = Some(relaxation);
+        self
+    }
+
+    /// Sets the errors that an inexact map may make.
+    pub fn error_budget(mut self, budget: ErrorBudget) -> Self {
+        self.budget = budget;
+        self
+    }
+
+    /// Asks for a certificate every `interval` steps, besides those that the map asks for.
+    pub fn certify_every(mut self, interval: usize) -> Self {
+        self.certify_every = Some(interval.max(1));
+        self
+    }
+
+    /// With `false`, accepts parameters outside the convergence conditions, for research.
+    pub fn check_conditions(mut self, checked: bool) -> Self {
+        self.checked = checked;
+        self
+    }
+
+    /// With `true`, keeps every step's [`Progress`] in the [`Summary`].
+    pub fn trace(mut self, tracing: bool) -> Self {
+        self.tracing = tracing;
+        self
+    }
+
+    /// Limits the threads of a model's solve. The default is one for each core, and fewer for a
+    /// small problem. The result does not depend on it.
+    pub fn threads(mut self, threads: usize) -> Self {
+        self.threads = Some(threads);
+        self
+    }
+
+    /// Lets `token` interrupt the run.
+    pub fn cancel_token(mut self, token: CancelToken) -> Self {
+        self.cancel = token;
+        self
+    }
+
+    /// Calls `observer` after every step. It interrupts the run by returning `Break`.
+    pub fn observer(
+        mut self,
+        observer: impl FnMut(&Progress) -> ControlFlow<()> + Send + 'a,
+    ) -> Self {
+        self.observers.push(Box::new(observer));
+        self
+    }
+
+    /// Iterates `map`, which is left holding the solution.
+    ///
+    /// # Errors
+    /// If a setting is invalid or outside the convergence condition, or if the map fails.
+    pub fn run(self, map: &mut dyn FixedPointMap) -> Result<Summary> {
+        self.run_since(Instant::now(), map)
+    }
+
+    pub(crate) fn chosen_tolerance(&self) -> Option<f64> {
+        self.tolerance
+    }
+
+    pub(crate) fn thread_limit(&self) -> Result<Option<usize>> {
+        match self.threads {
+            Some(0) => Err(Error::parameter("number of threads", "it must be at least 1")),
+            threads => Ok(threads),
+        }
+    }
+
+    /// As [`Self::run`], with the clock started earlier so that it counts a model's set-up.
+    pub(crate) fn run_since(
+        mut self,
+        start: Instant,
+        map: &mut dyn FixedPointMap,
+    ) -> Result<Summary> {
+        let tolerance = require_non_negative(
+            "tolerance",
+            self.tolerance.unwrap_or_else(|| map.default_tolerance()),
+        )?;
+        self.budget.validate(self.checked)?;
+        let relaxation = self.relaxation.take().unwrap_or_else(|| map.default_relaxation());
+        let rule = self.rule.unwrap_or_else(|| map.default_stopping_rule());
+        let mut monitor = Monitor::new(rule, map.default_stopping_rule(), tolerance);
+        // The gap rule needs certificates even from a map that never asks for one.
+        if rule == StoppingRule::RelativeGap && map.default_stopping_rule() != rule {
+            self.certify_every.get_or_insert(10);
+        }
+
+        let mut trace = Vec::new();
+        let mut iteration = 0;
+        let mut latest: Option<Progress> = None;
+        let mut verdict = None;
+        let (status, certificate) = loop {
+            let limit = self.limit_reached(start, iteration);
+            let due = self.certify_every.is_some_and(|interval| iteration % interval == 0);
+            let mut certificate = None;
+            if verdict.or(limit).is_some() || due || map.wants_certificate(tolerance) {
+                certificate = map.certify(tolerance)?;
+                if certificate.is_none() && rule == StoppingRule::RelativeGap {
+                    return Err(Error::parameter("stopping rule", "this map gives no gap"));
+                }
+            }
+            verdict = certificate
+                .and_then(|proof| monitor.judge_certificate(iteration, &proof))
+                .or(verdict)
+                .or(limit);
+            if let Some(progress) = latest {
+                let progress =
+                    Progress { certificate, seconds: start.elapsed().as_secs_f64(), ..progress };
+                trace.extend(self.tracing.then_some(progress));
+                if self.notify(&progress).is_break() && verdict.is_none() {
+                    verdict = Some(Status::Interrupted);
+                    if certificate.is_none() {
+                        certificate = map.certify(tolerance)?;
+                    }
+                }
+            }
+            if let Some(status) = verdict {
+                break (status, certificate);
+            }
+
+            let step = Step {
+                index: iteration,
+                relaxation: relaxation.at(iteration, map.averagedness(), self.checked)?,
+                accuracy: self.budget.at(iteration, monitor.residuals()),
+                tolerance,
+            };
+            let report = map.step(&step)?;
+            iteration += 1;
+            verdict = monitor.judge_step(iteration, &report);
+            latest = Some(Progress {
+                iteration,
+                seconds: 0.0,
+                residual: report.residual,
+                relaxation: step.relaxation,
+                allowed_error: step.accuracy,
+                error: report.error,
+                certificate: None,
+                estimated_gap: report.estimated_gap,
+                tolerance,
+            });
+        };
+        Ok(Summary {
+            status,
+            rule,
+            tolerance,
+            iterations: iteration,
+            seconds: start.elapsed().as_secs_f64(),
+            residual: latest.map(|progress| progress.residual),
+            certificate,
+            trace,
+        })
+    }
+
+    fn limit_reached(&self, start: Instant, iteration: usize) -> Option<Status> {
+        if self.cancel.is_cancelled() {
+            Some(Status::Interrupted)
+        } else if iteration >= self.max_iterations {
+            Some(Status::MaxIterations)
+        } else if self.time_limit.is_some_and(|limit| start.elapsed() >= limit) {
+            Some(Status::TimeLimit)
+        } else {
+            None
+        }
+    }
+
+    /// Every observer sees every step, also the one in which another stops the run.
+    fn notify(&mut self, progress: &Progress) -> ControlFlow<()> {
+        let mut flow = ControlFlow::Continue(());
+        for observer in &mut self.observers {
+            if observer(progress).is_break() {
+                flow = ControlFlow::Break(());
+            }
+        }
+        flow
+    }
+}

@@ -1,0 +1,108 @@
+//! What the driver asks of a map.
+
+use super::{Certificate, Relaxation, StoppingRule};
+use crate::error::Result;
+
+/// A map `T` together with its iterate `z`, in whatever form suits it.
+///
+/// The map takes the whole step itself, so it can fuse evaluation, relaxation and the residual's
+/// norm into one sweep. For a plain `T`, implement [`Operator`](super::Operator) instead.
+pub trait FixedPointMap {
+    /// Does `z ← z + λ (T z + ε − z)`, with λ and the allowed ‖ε‖ from `step`.
+    ///
+    /// # Errors
+    /// An error ends the run and reaches the caller of [`Driver::run`](super::Driver::run).
+    fn step(&mut self, step: &Step) -> Result<StepReport>;
+
+    /// The α in (0, 1] for which `T` is α-averaged. The default, 1, means nonexpansive.
+    fn averagedness(&self) -> f64 {
+        1.0
+    }
+
+    /// The relaxation to use if the user chooses none.
+    fn default_relaxation(&self) -> Relaxation {
+        Relaxation::safe_for(self.averagedness())
+    }
+
+    /// The stopping rule to use if the user chooses none.
+    fn default_stopping_rule(&self) -> StoppingRule {
+        StoppingRule::RelativeResidual
+    }
+
+    /// The tolerance to use if the user chooses none.
+    fn default_tolerance(&self) -> f64 {
+        1e-6
+    }
+
+    /// Whether a certificate is worth its cost now. Asked before the first step and after each.
+    fn wants_certificate(&self, _tolerance: f64) -> bool {
+        false
+    }
+
+    /// Proves a bound for the answer that the map would give now, if it can.
+    ///
+    /// Called when [`Self::wants_certificate`] says so, and before the run ends.
+    ///
+    /// # Errors
+    /// As for [`Self::step`].
+    fn certify(&mut self, _tolerance: f64) -> Result<Option<Certificate>> {
+        Ok(None)
+    }
+}
+
+/// The driver's request for one step.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Step {
+    /// The number of steps before this one (k).
+    pub index: usize,
+    /// The relaxation (λₖ).
+    pub relaxation: f64,
+    /// The error allowed in `T z` (‖εₖ‖). It is infinite in the first step under a relative
+    /// budget, when there is no residual to compare with yet.
+    pub accuracy: f64,
+    /// The tolerance that the run aims for.
+    pub tolerance: f64,
+}
+
+/// What a map says about the step it took.
+#[derive(Clone, Copy, Debug)]
+pub struct StepReport {
+    pub(super) residual: f64,
+    pub(super) error: f64,
+    pub(super) scale: f64,
+    pub(super) estimated_gap: Option<f64>,
+    pub(super) resolution: f64,
+}
+
+impl StepReport {
+    /// From `‖T z + ε − z‖` before the step, in the (semi-)norm in which `T` is averaged.
+    pub fn new(residual: f64) -> Self {
+        Self { residual, error: 0.0, scale: 0.0, estimated_gap: None, resolution: 0.0 }
+    }
+
+    /// Adds a bound on the error ‖ε‖ that the step made.
+    #[must_use]
+    pub fn with_error(self, error: f64) -> Self {
+        Self { error, ..self }
+    }
+
+    /// Adds the size against which the residual is relative, if it exceeds the first residual.
+    #[must_use]
+    pub fn with_scale(self, scale: f64) -> Self {
+        Self { scale, ..self }
+    }
+
+    /// Adds a cheap estimate of the relative gap. It is shown to observers and decides nothing.
+    #[must_use]
+    pub fn with_estimated_gap(self, relative_gap: f64) -> Self {
+        Self { estimated_gap: Some(relative_gap), ..self }
+    }
+
+    /// Adds the level below which rounding may halt progress: of the gap if the map's default rule
+    /// is the gap, and otherwise of the residual. Below it, the driver soon calls a run stalled.
+    #[must_use]
+    pub fn with_resolution(self, resolution: f64) -> Self {
+        Self { resolution, ..self }
+    }
+}

@@ -1,0 +1,95 @@
+//! When a run has converged, stalled or diverged.
+
+use super::{Certificate, Status, StepReport};
+
+/// What is compared with the tolerance.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum StoppingRule {
+    /// The certified [relative gap](Certificate::relative_gap).
+    RelativeGap,
+    /// The residual plus the step's error, over the larger of the first residual and the map's
+    /// [scale](StepReport::with_scale). It does not bound the objective's error.
+    RelativeResidual,
+    /// The residual plus the step's error.
+    AbsoluteResidual,
+}
+
+/// The residual of a convergent iteration never rises far, so this growth is divergence.
+const DIVERGENT_GROWTH: f64 = 1e10;
+
+/// Follows the measure that the stopping rule names.
+pub(super) struct Monitor {
+    rule: StoppingRule,
+    tolerance: f64,
+    resolution_is_of_gap: bool,
+    /// The first residual and the latest.
+    residuals: Option<(f64, f64)>,
+    resolution: f64,
+    /// The step at which the measure last halved, and its value then.
+    milestone: (usize, f64),
+}
+
+impl Monitor {
+    pub(super) fn new(rule: StoppingRule, map_rule: StoppingRule, tolerance: f64) -> Self {
+        Self {
+            rule,
+            tolerance,
+            resolution_is_of_gap: map_rule == StoppingRule::RelativeGap,
+            residuals: None,
+            resolution: 0.0,
+            milestone: (0, f64::INFINITY),
+        }
+    }
+
+    pub(super) fn residuals(&self) -> Option<(f64, f64)> {
+        self.residuals
+    }
+
+    pub(super) fn judge_step(&mut self, iteration: usize, report: &StepReport) -> Option<Status> {
+        let residual = report.residual + report.error;
+        let first = self.residuals.map_or(residual, |(first, _)| first);
+        self.residuals = Some((first, report.residual));
+        let on_gap = self.rule == StoppingRule::RelativeGap;
+        self.resolution = if on_gap == self.resolution_is_of_gap { report.resolution } else { 0.0 };
+        let scale = first.max(report.scale);
+        if !report.residual.is_finite()
+            || (scale > 0.0 && report.residual > DIVERGENT_GROWTH * scale)
+        {
+            return Some(Status::Diverged);
+        }
+        let allowed = match self.rule {
+            StoppingRule::RelativeGap => return None,
+            StoppingRule::RelativeResidual => self.tolerance * scale,
+            StoppingRule::AbsoluteResidual => self.tolerance,
+        };
+        // An iterate that rounding holds still shows a residual of zero, which proves no more
+        // than the resolution does.
+        if residual <= allowed && allowed.is_finite() && self.resolution <= 16.0 * allowed {
+            return Some(Status::Converged);
+        }
+        self.has_stalled(iteration, residual).then_some(Status::Stalled)
+    }
+
+    pub(super) fn judge_certificate(
+        &mut self,
+        iteration: usize,
+        certificate: &Certificate,
+    ) -> Option<Status> {
+        if self.rule != StoppingRule::RelativeGap {
+            return None;
+        }
+        if certificate.relative_gap() <= self.tolerance {
+            return Some(Status::Converged);
+        }
+        self.has_stalled(iteration, certificate.gap()).then_some(Status::Stalled)
+    }
+
+    /// Stalled: down where rounding matters, and not halved in the latter half of the run.
+    fn has_stalled(&mut self, iteration: usize, measure: f64) -> bool {
+        if measure < 0.5 * self.milestone.1 {
+            self.milestone = (iteration, measure);
+        }
+        measure <= self.resolution && iteration >= 2 * self.milestone.0 + 20
+    }
+}

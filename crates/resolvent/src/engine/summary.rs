@@ -1,0 +1,90 @@
+//! How a run ended.
+
+use super::{Certificate, Progress, StoppingRule};
+use std::fmt;
+
+/// Why a run ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Status {
+    /// The stopping rule met the tolerance.
+    Converged,
+    /// The iteration limit came first.
+    MaxIterations,
+    /// The time limit came first.
+    TimeLimit,
+    /// An observer or a [`CancelToken`](super::CancelToken) stopped the run.
+    Interrupted,
+    /// Progress ended short of the tolerance, usually because of rounding.
+    Stalled,
+    /// The residual overflowed or grew without bound.
+    Diverged,
+}
+
+impl fmt::Display for Status {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str(match self {
+            Self::Converged => "converged",
+            Self::MaxIterations => "max_iterations",
+            Self::TimeLimit => "time_limit",
+            Self::Interrupted => "interrupted",
+            Self::Stalled => "stalled",
+            Self::Diverged => "diverged",
+        })
+    }
+}
+
+/// The outcome of a run, apart from the solution itself.
+#[derive(Clone, Debug)]
+pub struct Summary {
+    pub(super) status: Status,
+    pub(super) rule: StoppingRule,
+    pub(super) tolerance: f64,
+    pub(super) iterations: usize,
+    pub(super) seconds: f64,
+    pub(super) residual: Option<f64>,
+    pub(super) certificate: Option<Certificate>,
+    pub(super) trace: Vec<Progress>,
+}
+
+impl Summary {
+    /// Why the run ended.
+    pub fn status(&self) -> Status {
+        self.status
+    }
+
+    /// What was compared with the tolerance.
+    pub fn stopping_rule(&self) -> StoppingRule {
+        self.rule
+    }
+
+    /// The tolerance that the run aimed for.
+    pub fn tolerance(&self) -> f64 {
+        self.tolerance
+    }
+
+    /// The number of steps taken.
+    pub fn iterations(&self) -> usize {
+        self.iterations
+    }
+
+    /// The time taken, with a model's set-up and its last certificate.
+    pub fn seconds(&self) -> f64 {
+        self.seconds
+    }
+
+    /// The residual of the last step, if there was a step.
+    pub fn residual(&self) -> Option<f64> {
+        self.residual
+    }
+
+    /// The certificate of the returned solution, if the map can give one.
+    pub fn certificate(&self) -> Option<Certificate> {
+        self.certificate
+    }
+
+    /// A row for each step. Empty unless [`Driver::trace`](super::Driver::trace) was on.
+    pub fn trace(&self) -> &[Progress] {
+        &self.trace
+    }
+}

@@ -1,0 +1,67 @@
+//! Threads, and scratch memory that tasks share.
+
+use crate::error::{Error, Result};
+use rayon::prelude::*;
+use std::sync::{Mutex, PoisonError};
+
+/// Below this many samples for each thread, waking it costs more than it saves.
+const SAMPLES_PER_THREAD: usize = 12_000;
+
+/// Runs `body` with at most `threads` threads (all cores for `None`) ready for [`map_tasks`].
+///
+/// Each solve has its own pool, so none outlives it and a forked process can solve again.
+pub(crate) fn with_threads<R: Send>(
+    threads: Option<usize>,
+    samples: usize,
+    body: impl FnOnce() -> Result<R> + Send,
+) -> Result<R> {
+    let useful = samples / SAMPLES_PER_THREAD;
+    // Inside a caller's own pool, tasks run on that pool unless a count is given.
+    let inside_pool = rayon::current_thread_index().is_some();
+    if if inside_pool { threads.is_none() } else { useful < 2 || threads == Some(1) } {
+        return body();
+    }
+    let cores = || std::thread::available_parallelism().map_or(1, usize::from);
+    rayon::ThreadPoolBuilder::new()
+        .num_threads(threads.unwrap_or_else(cores).min(useful).max(1))
+        .build()
+        .map_err(|error| Error::Threads(error.to_string()))?
+        .install(body)
+}
+
+/// Applies `work` to every task, in parallel inside [`with_threads`]. Results keep their order,
+/// so a sum over them does not depend on the number of threads.
+pub(crate) fn map_tasks<Task: Send, R: Send>(
+    tasks: impl Iterator<Item = Task>,
+    work: impl Fn(Task) -> R + Sync + Send,
+) -> Vec<R> {
+    if rayon::current_thread_index().is_none() {
+        return tasks.map(work).collect();
+    }
+    tasks.collect::<Vec<_>>().into_par_iter().map(work).collect()
+}
+
+/// Buffers that tasks borrow and give back, so that only the first iteration allocates.
+pub(crate) struct Scratch<T>(Vec<Mutex<Vec<T>>>);
+
+impl<T: Copy + Default> Scratch<T> {
+    /// Has one buffer for each thread of the current pool, which keeps it in that core's cache.
+    pub(crate) fn new() -> Self {
+        let threads = rayon::current_thread_index().map_or(1, |_| rayon::current_num_threads());
+        Self((0..threads).map(|_| Mutex::default()).collect())
+    }
+
+    /// Lends `length` values of arbitrary content. `body` must start no tasks of its own.
+    #[inline(always)]
+    pub(crate) fn with<R>(&self, length: usize, body: impl FnOnce(&mut [T]) -> R) -> R {
+        let slot = rayon::current_thread_index().unwrap_or(0) % self.0.len();
+        let mut buffer = self.0[slot].lock().unwrap_or_else(PoisonError::into_inner);
+        // A start on a cache line keeps vector loads from straddling two.
+        const LINE: usize = 64;
+        if buffer.len() < length + LINE {
+            buffer.resize(length + LINE, T::default());
+        }
+        let start = buffer.as_ptr().align_offset(LINE).min(LINE);
+        body(&mut buffer[start..start + length])
+    }
+}

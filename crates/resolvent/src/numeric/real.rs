@@ -1,0 +1,90 @@
+//! The two float types.
+
+use ndarray::{ArrayView, Dimension};
+use std::fmt;
+
+/// A float type, as a value.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Precision {
+    /// Single precision.
+    F32,
+    /// Double precision.
+    F64,
+}
+
+impl Precision {
+    pub(crate) fn epsilon(self) -> f64 {
+        match self {
+            Self::F32 => f64::from(f32::EPSILON),
+            Self::F64 => f64::EPSILON,
+        }
+    }
+}
+
+impl fmt::Display for Precision {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str(match self {
+            Self::F32 => "f32",
+            Self::F64 => "f64",
+        })
+    }
+}
+
+/// `f32` or `f64`. No other type can implement it.
+pub trait Real:
+    sealed::Sealed + num_traits::Float + num_traits::NumAssign + Default + fmt::Display
+{
+    /// Which of the two types this is.
+    const PRECISION: Precision;
+
+    /// The value of this type nearest to `value`.
+    fn of(value: f64) -> Self;
+
+    /// The same value as `f64`.
+    fn wide(self) -> f64;
+}
+
+pub(crate) use sealed::EitherView;
+
+mod sealed {
+    use super::{ArrayView, Dimension};
+
+    /// A view of either float type, so that a model is compiled once for both.
+    #[derive(Clone)]
+    pub enum EitherView<'a, D: Dimension> {
+        F32(ArrayView<'a, f32, D>),
+        F64(ArrayView<'a, f64, D>),
+    }
+
+    pub trait Sealed: rustfft::FftNum {
+        fn erase<D: Dimension>(view: ArrayView<'_, Self, D>) -> EitherView<'_, D>;
+    }
+}
+
+macro_rules! implement_real {
+    ($float:ty, $name:ident) => {
+        impl sealed::Sealed for $float {
+            fn erase<D: Dimension>(view: ArrayView<'_, Self, D>) -> EitherView<'_, D> {
+                EitherView::$name(view)
+            }
+        }
+
+        impl Real for $float {
+            const PRECISION: Precision = Precision::$name;
+
+            #[inline(always)]
+            fn of(value: f64) -> Self {
+                value as $float
+            }
+
+            #[inline(always)]
+            fn wide(self) -> f64 {
+                self as f64
+            }
+        }
+    };
+}
+
+implement_real!(f32, F32);
+implement_real!(f64, F64);

@@ -1,0 +1,123 @@
+//! Loops over slices that the compiler turns into vector instructions.
+//!
+//! Everything here is inlined into a [`vectorized`] block, which is compiled once for each
+//! instruction set. Sums have a fixed order, so every instruction set gives the same bits.
+
+use super::Real;
+
+const LANES: usize = 16;
+
+/// Runs `body` compiled for the widest vector instructions that this processor has.
+///
+/// Only inlined code gains, so mark the closure and all it calls `#[inline(always)]`.
+#[inline(always)]
+pub(crate) fn vectorized<R>(body: impl FnOnce() -> R) -> R {
+    pulp::Arch::new().dispatch(body)
+}
+
+/// The larger value, or `b` if either is NaN. One instruction, which `f32::max` is not.
+#[inline(always)]
+pub(crate) fn larger<T: Real>(a: T, b: T) -> T {
+    if a > b { a } else { b }
+}
+
+/// `value` moved into `low..=high`; NaN stays NaN.
+#[inline(always)]
+pub(crate) fn clamp<T: Real>(value: T, low: T, high: T) -> T {
+    let raised = larger(low, value);
+    if high < raised { high } else { raised }
+}
+
+/// `target[i] = f(target[i], sources[..][i])`.
+#[inline(always)]
+pub(crate) fn update<T: Copy, S: Copy, const N: usize>(
+    target: &mut [T],
+    sources: [&[S]; N],
+    f: impl Fn(T, [S; N]) -> T,
+) {
+    let sources = cut(sources, 0, target.len());
+    #[allow(clippy::needless_range_loop)] // One index lets the compiler drop every bounds check.
+    for i in 0..target.len() {
+        target[i] = f(target[i], at(&sources, i));
+    }
+}
+
+/// `Σ f(sources[..][i])` over the length of the first source, accumulated in `f64`.
+#[inline(always)]
+pub(crate) fn sum<S: Copy, T: Real, const N: usize>(
+    sources: [&[S]; N],
+    f: impl Fn([S; N]) -> T,
+) -> f64 {
+    fold_lanes(
+        sources,
+        0.0,
+        #[inline(always)]
+        |total, values| total + f(values).wide(),
+    )
+    .iter()
+    .sum()
+}
+
+/// The largest `f(sources[..][i])`, or zero if that is larger. NaN is passed over.
+#[inline(always)]
+pub(crate) fn peak<S: Copy, T: Real, const N: usize>(
+    sources: [&[S]; N],
+    f: impl Fn([S; N]) -> T,
+) -> f64 {
+    let lanes = fold_lanes(
+        sources,
+        T::zero(),
+        #[inline(always)]
+        |most, values| larger(f(values), most),
+    );
+    lanes.into_iter().fold(T::zero(), larger).wide()
+}
+
+/// The Euclidean norm.
+pub(crate) fn norm<T: Real>(values: &[T]) -> f64 {
+    vectorized(
+        #[inline(always)]
+        || sum([values], |[v]| v.wide() * v.wide()),
+    )
+    .sqrt()
+}
+
+#[inline(always)]
+fn fold_lanes<S: Copy, A: Copy, const N: usize>(
+    sources: [&[S]; N],
+    start: A,
+    f: impl Fn(A, [S; N]) -> A,
+) -> [A; LANES] {
+    let length = sources[0].len();
+    let whole = length - length % LANES;
+    let sources = cut(sources, 0, length);
+    let mut lanes = [start; LANES];
+    for first in (0..whole).step_by(LANES) {
+        let block = cut(sources, first, LANES);
+        for (i, lane) in lanes.iter_mut().enumerate() {
+            *lane = f(*lane, at(&block, i));
+        }
+    }
+    // Passing through memory keeps the lanes above in vector registers.
+    let mut lanes = std::hint::black_box(lanes);
+    for i in whole..length {
+        lanes[0] = f(lanes[0], at(&sources, i));
+    }
+    lanes
+}
+
+#[inline(always)]
+fn cut<S, const N: usize>(mut sources: [&[S]; N], first: usize, length: usize) -> [&[S]; N] {
+    for source in &mut sources {
+        *source = &source[first..first + length];
+    }
+    sources
+}
+
+#[inline(always)]
+fn at<S: Copy, const N: usize>(sources: &[&[S]; N], i: usize) -> [S; N] {
+    std::array::from_fn(
+        #[inline(always)]
+        |source| sources[source][i],
+    )
+}
