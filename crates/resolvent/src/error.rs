@@ -1,5 +1,8 @@
 //! The library's error type.
 
+use crate::numeric::Real;
+use ndarray::{ArrayView, Dimension};
+
 /// Why a problem could not be set up or solved.
 ///
 /// A solve that merely stops short is no error: see [`Status`](crate::engine::Status).
@@ -71,4 +74,34 @@ pub(crate) fn require_non_negative(name: &'static str, value: f64) -> Result<f64
         return Ok(value);
     }
     Err(Error::parameter(name, format!("it must be finite and not negative, but is {value}")))
+}
+
+/// Reports the first value of `values` that `accepts` refuses.
+pub(crate) fn require_values<T: Real, D: Dimension>(
+    array: &'static str,
+    values: &ArrayView<'_, T, D>,
+    requirement: &'static str,
+    accepts: impl Fn(f64) -> bool,
+) -> Result<()> {
+    // The search in index order is slow, so it waits until there is something to find.
+    if values.fold(true, |sound, value| sound & accepts(value.wide())) {
+        return Ok(());
+    }
+    let values = values.view().into_dyn();
+    let refused = values.indexed_iter().find(|(_, value)| !accepts(value.wide()));
+    refused.map_or(Ok(()), |(index, value)| {
+        Err(Error::InvalidValue {
+            array,
+            index: index.slice().to_vec(),
+            value: value.wide(),
+            requirement,
+        })
+    })
+}
+
+pub(crate) fn require_finite<T: Real, D: Dimension>(
+    array: &'static str,
+    values: &ArrayView<'_, T, D>,
+) -> Result<()> {
+    require_values(array, values, "every value must be finite", f64::is_finite)
 }

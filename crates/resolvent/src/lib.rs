@@ -1,10 +1,27 @@
 //! Fast, certified solvers for large nonsmooth convex problems, by operator splitting.
+//!
+//! The ready-made [`models`] choose their own parameters and return a duality gap, a proved bound
+//! on how far the objective is from the optimum:
+//!
+//! ```
+//! use resolvent::ndarray::array;
+//!
+//! let signal = array![0.0_f64, 1.0];
+//! let result = resolvent::denoise(&signal).weight(0.2).solve()?;
+//! assert!((result.x()[0] - 0.2).abs() < 1e-2);
+//! assert!(result.certificate().relative_gap() <= 1e-4);
+//! # Ok::<(), resolvent::Error>(())
+//! ```
+//!
+//! All of them run on the [`engine`], which also takes maps of your own.
 
 mod error;
 mod numeric;
 
 pub mod engine;
+pub mod models;
 
 pub use error::{Error, Result};
+pub use models::restore::{deblur, denoise};
 pub use ndarray;
 pub use numeric::{Precision, Real};

@@ -218,6 +218,7 @@ impl<'a> Driver<'a> {
                 error: report.error,
                 certificate: None,
                 estimated_gap: report.estimated_gap,
+                estimated_error: report.estimated_error,
                 tolerance,
             });
         };

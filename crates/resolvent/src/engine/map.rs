@@ -72,13 +72,21 @@ pub struct StepReport {
     pub(super) error: f64,
     pub(super) scale: f64,
     pub(super) estimated_gap: Option<f64>,
+    pub(super) estimated_error: Option<f64>,
     pub(super) resolution: f64,
 }
 
 impl StepReport {
     /// From `‖T z + ε − z‖` before the step, in the (semi-)norm in which `T` is averaged.
     pub fn new(residual: f64) -> Self {
-        Self { residual, error: 0.0, scale: 0.0, estimated_gap: None, resolution: 0.0 }
+        Self {
+            residual,
+            error: 0.0,
+            scale: 0.0,
+            estimated_gap: None,
+            estimated_error: None,
+            resolution: 0.0,
+        }
     }
 
     /// Adds a bound on the error ‖ε‖ that the step made.
@@ -97,6 +105,12 @@ impl StepReport {
     #[must_use]
     pub fn with_estimated_gap(self, relative_gap: f64) -> Self {
         Self { estimated_gap: Some(relative_gap), ..self }
+    }
+
+    /// Adds a cheap estimate of the objective's relative error, which may fall long before the gap.
+    #[must_use]
+    pub fn with_estimated_error(self, relative_error: f64) -> Self {
+        Self { estimated_error: Some(relative_error), ..self }
     }
 
     /// Adds the level below which rounding may halt progress: of the gap if the map's default rule

@@ -62,18 +62,12 @@ impl<T: Real, O: Operator<T>> Iteration<T, O> {
 impl<T: Real, O: Operator<T>> FixedPointMap for Iteration<T, O> {
     fn step(&mut self, step: &Step) -> Result<StepReport> {
         let error = self.operator.apply(&self.point, &mut self.difference, step.accuracy)?;
-        vectorized(
-            #[inline(always)]
-            || update(&mut self.difference, [&self.point], |image, [z]| image - z),
-        );
+        vectorized!(update(&mut self.difference, [&self.point], |image, [z]| image - z),);
         let residual = self.operator.norm(&self.difference);
         // A diverged run keeps its last finite iterate.
         if residual.is_finite() {
             let relaxation = T::of(step.relaxation);
-            vectorized(
-                #[inline(always)]
-                || update(&mut self.point, [&self.difference], |z, [d]| z + relaxation * d),
-            );
+            vectorized!(update(&mut self.point, [&self.difference], |z, [d]| z + relaxation * d),);
         }
         let rounding = T::PRECISION.epsilon() * self.operator.norm(&self.point);
         Ok(StepReport::new(residual)

@@ -24,6 +24,8 @@ pub struct Progress {
     pub certificate: Option<Certificate>,
     /// The map's estimate of the relative gap, if it gave one. It is no bound.
     pub estimated_gap: Option<f64>,
+    /// Its estimate of the objective's relative error, if it gave one.
+    pub estimated_error: Option<f64>,
     /// The tolerance that the run aims for.
     pub tolerance: f64,
 }

@@ -100,15 +100,9 @@ impl<T: Real> Fourier<T> {
             self.scratch.with(width + self.workspace, |scratch| {
                 let (packed, workspace) = scratch.split_at_mut(width);
                 for (pair, halves) in rows.chunks(2 * width).zip(spectra.chunks_mut(2 * half)) {
-                    vectorized(
-                        #[inline(always)]
-                        || pack_rows(pair, packed),
-                    );
+                    vectorized!(pack_rows(pair, packed),);
                     self.plans[2].forward.process_with_scratch(packed, workspace);
-                    vectorized(
-                        #[inline(always)]
-                        || separate_spectra(packed, halves, half),
-                    );
+                    vectorized!(separate_spectra(packed, halves, half),);
                 }
             });
         });
@@ -125,15 +119,9 @@ impl<T: Real> Fourier<T> {
             self.scratch.with(width + self.workspace, |scratch| {
                 let (packed, workspace) = scratch.split_at_mut(width);
                 for (pair, halves) in rows.chunks_mut(2 * width).zip(spectra.chunks(2 * half)) {
-                    vectorized(
-                        #[inline(always)]
-                        || join_spectra(halves, half, packed),
-                    );
+                    vectorized!(join_spectra(halves, half, packed),);
                     self.plans[2].inverse.process_with_scratch(packed, workspace);
-                    vectorized(
-                        #[inline(always)]
-                        || unpack_rows(packed, pair),
-                    );
+                    vectorized!(unpack_rows(packed, pair),);
                 }
             });
         });
@@ -191,6 +179,26 @@ impl<T: Real> Fourier<T> {
             })
         });
         sums.iter().sum()
+    }
+
+    /// Multiplies every channel's transform by `transfer`, a [`Self::table`], or by its conjugate.
+    pub(crate) fn convolve(
+        &self,
+        field: &mut [T],
+        spectrum: &mut [Complex<T>],
+        transfer: &[Complex<T>],
+        adjoint: bool,
+    ) {
+        let scale = T::of((self.shape.iter().product::<usize>() as f64).recip());
+        let imaginary_scale = if adjoint { -scale } else { scale };
+        self.begin(field, spectrum);
+        self.filter([spectrum], 1, |line, [values]| {
+            vectorized!(update(values, [&transfer[line.shared_start..]], |value, [gain]| {
+                value * Complex::new(scale * gain.re, imaginary_scale * gain.im)
+            }));
+            0.0
+        });
+        self.finish(spectrum, field);
     }
 
     /// The whole transform of `field`, in the order in which [`Self::filter`] visits it.
@@ -278,19 +286,15 @@ fn gather<C: Copy>(tile: &ArrayViewMut2<'_, C>, lines: &mut [C], stride: usize) 
     let (height, width) = tile.dim();
     let row = |index: usize| &tile.row(index).to_slice().expect("contiguous rows")[..width];
     let whole = height - height % 4;
-    vectorized(
-        #[inline(always)]
-        || {
-            for first in (0..whole).step_by(4) {
-                let rows = [row(first), row(first + 1), row(first + 2), row(first + 3)];
-                for column in 0..width {
-                    let block =
-                        [rows[0][column], rows[1][column], rows[2][column], rows[3][column]];
-                    lines[column * stride + first..][..4].copy_from_slice(&block);
-                }
+    vectorized!({
+        for first in (0..whole).step_by(4) {
+            let rows = [row(first), row(first + 1), row(first + 2), row(first + 3)];
+            for column in 0..width {
+                let block = [rows[0][column], rows[1][column], rows[2][column], rows[3][column]];
+                lines[column * stride + first..][..4].copy_from_slice(&block);
             }
-        },
-    );
+        }
+    },);
     for index in whole..height {
         for (column, &value) in row(index).iter().enumerate() {
             lines[column * stride + index] = value;
@@ -303,20 +307,17 @@ fn scatter<C: Copy>(lines: &[C], stride: usize, tile: &mut ArrayViewMut2<'_, C>)
     let (height, width) = tile.dim();
     let mut rows = tile.outer_iter_mut().map(|row| row.into_slice().expect("contiguous rows"));
     let whole = height - height % 4;
-    vectorized(
-        #[inline(always)]
-        || {
-            for first in (0..whole).step_by(4) {
-                let mut next = || &mut rows.next().expect("four more rows")[..width];
-                let (a, b, c, d) = (next(), next(), next(), next());
-                for column in 0..width {
-                    let block = &lines[column * stride + first..][..4];
-                    (a[column], b[column], c[column], d[column]) =
-                        (block[0], block[1], block[2], block[3]);
-                }
+    vectorized!({
+        for first in (0..whole).step_by(4) {
+            let mut next = || &mut rows.next().expect("four more rows")[..width];
+            let (a, b, c, d) = (next(), next(), next(), next());
+            for column in 0..width {
+                let block = &lines[column * stride + first..][..4];
+                (a[column], b[column], c[column], d[column]) =
+                    (block[0], block[1], block[2], block[3]);
             }
-        },
-    );
+        }
+    },);
     for (index, row) in (whole..).zip(rows) {
         for (column, value) in row.iter_mut().enumerate() {
             *value = lines[column * stride + index];
@@ -371,6 +372,11 @@ fn join_spectra<T: Real>(halves: &[Complex<T>], half: usize, packed: &mut [Compl
     let (rising, falling) = packed.split_at_mut(half);
     update(rising, [first, second], |_, [a, b]| Complex::new(a.re - b.im, a.im + b.re));
     let count = falling.len();
+    // These two are real. Their rounding errors would otherwise leak into the other row.
+    rising[0] = Complex::new(first[0].re, second[0].re);
+    if count + 2 == half {
+        rising[half - 1] = Complex::new(first[half - 1].re, second[half - 1].re);
+    }
     let (first, second) = (&first[1..][..count], &second[1..][..count]);
     for k in 0..count {
         let (a, b) = (first[k], second[k]);

@@ -5,5 +5,5 @@ pub(crate) mod parallel;
 mod real;
 pub(crate) mod vector;
 
-pub(crate) use real::EitherView;
+pub(crate) use real::{EitherView, View};
 pub use real::{Precision, Real};

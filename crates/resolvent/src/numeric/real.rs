@@ -1,7 +1,10 @@
 //! The two float types.
 
-use ndarray::{ArrayView, Dimension};
+use ndarray::{ArrayBase, ArrayView, Dimension, ViewRepr};
 use std::fmt;
+
+/// [`ArrayView`] with its element type spelled out, which lets a struct's lifetime shrink.
+pub(crate) type View<'a, T, D> = ArrayBase<ViewRepr<&'a T>, D, T>;
 
 /// A float type, as a value.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -48,13 +51,13 @@ pub trait Real:
 pub(crate) use sealed::EitherView;
 
 mod sealed {
-    use super::{ArrayView, Dimension};
+    use super::{ArrayView, Dimension, View};
 
     /// A view of either float type, so that a model is compiled once for both.
     #[derive(Clone)]
     pub enum EitherView<'a, D: Dimension> {
-        F32(ArrayView<'a, f32, D>),
-        F64(ArrayView<'a, f64, D>),
+        F32(View<'a, f32, D>),
+        F64(View<'a, f64, D>),
     }
 
     pub trait Sealed: rustfft::FftNum {

@@ -1,17 +1,29 @@
 //! Loops over slices that the compiler turns into vector instructions.
 //!
-//! Everything here is inlined into a [`vectorized`] block, which is compiled once for each
+//! Everything here is inlined into a `vectorized!` block, which is compiled once for each
 //! instruction set. Sums have a fixed order, so every instruction set gives the same bits.
 
 use super::Real;
 
 const LANES: usize = 16;
 
-/// Runs `body` compiled for the widest vector instructions that this processor has.
+/// Evaluates an expression compiled for the widest vector instructions that this processor has.
 ///
-/// Only inlined code gains, so mark the closure and all it calls `#[inline(always)]`.
+/// Only inlined code gains, so mark the functions that it calls `#[inline(always)]`.
+macro_rules! vectorized {
+    ($body:expr $(,)?) => {
+        $crate::numeric::vector::dispatch(
+            #[inline(always)]
+            || $body,
+        )
+    };
+}
+pub(crate) use vectorized;
+
+/// The bound makes the closure an `FnOnce`. Any other kind is called through a shim that is not
+/// inlined, and so loses the vector instructions.
 #[inline(always)]
-pub(crate) fn vectorized<R>(body: impl FnOnce() -> R) -> R {
+pub(crate) fn dispatch<R>(body: impl FnOnce() -> R) -> R {
     pulp::Arch::new().dispatch(body)
 }
 
@@ -58,6 +70,33 @@ pub(crate) fn sum<S: Copy, T: Real, const N: usize>(
     .sum()
 }
 
+/// As [`sum`], but short runs are first added in `T`. That is faster in `f32`, and rounds like a
+/// few operations in it.
+#[inline(always)]
+pub(crate) fn quick_sum<S: Copy, T: Real, const N: usize>(
+    sources: [&[S]; N],
+    f: impl Fn([S; N]) -> T,
+) -> f64 {
+    const RUN: usize = 64 * LANES;
+    let mut total = 0.0;
+    for first in (0..sources[0].len()).step_by(RUN) {
+        let run = cut(sources, first, RUN.min(sources[0].len() - first));
+        let mut lanes = fold_lanes(
+            run,
+            T::zero(),
+            #[inline(always)]
+            |total, values| total + f(values),
+        );
+        for half in [8, 4, 2, 1] {
+            for lane in 0..half {
+                lanes[lane] += lanes[lane + half];
+            }
+        }
+        total += lanes[0].wide();
+    }
+    total
+}
+
 /// The largest `f(sources[..][i])`, or zero if that is larger. NaN is passed over.
 #[inline(always)]
 pub(crate) fn peak<S: Copy, T: Real, const N: usize>(
@@ -75,11 +114,7 @@ pub(crate) fn peak<S: Copy, T: Real, const N: usize>(
 
 /// The Euclidean norm.
 pub(crate) fn norm<T: Real>(values: &[T]) -> f64 {
-    vectorized(
-        #[inline(always)]
-        || sum([values], |[v]| v.wide() * v.wide()),
-    )
-    .sqrt()
+    vectorized!(sum([values], |[v]| v.wide() * v.wide()),).sqrt()
 }
 
 #[inline(always)]

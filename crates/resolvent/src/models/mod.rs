@@ -1,0 +1,3 @@
+//! Ready-made problems, each with a tuned map and a certificate.
+
+pub mod restore;

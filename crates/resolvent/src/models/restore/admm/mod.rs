@@ -1,0 +1,272 @@
+//! ADMM in Douglas–Rachford form, with one state `s` for each split `A`:
+//!
+//! ```text
+//! z = prox(s),  u = s − z
+//! x = argmin  folded loss + Σ ρ/2 ‖A x − (z − u)‖²
+//! s ← s + λ (A x − z)
+//! ```
+//!
+//! The map is firmly nonexpansive in the norm that the penalties ρ weigh. A change of penalty keeps
+//! `z` and the multiplier `ρ u`. An iteration is one Fourier solve and one sweep.
+
+mod splits;
+mod sweep;
+mod system;
+
+use super::Loss;
+use super::certificate::{Certifier, Dual, DualBound};
+use super::divergence::Divergence;
+use super::penalty::{Measurement, Penalties, Rise};
+use super::problem::Problem;
+use crate::numeric::Real;
+use crate::numeric::parallel::{Scratch, map_tasks};
+use crate::numeric::vector::{update, vectorized};
+use splits::Splits;
+use system::System;
+
+/// The iteration, in either precision.
+pub(super) trait Splitting: Send {
+    /// Takes a step and then changes to `penalties`. Unless `measure` is set, only the residual of
+    /// the result is filled in.
+    fn step(&mut self, relaxation: f64, penalties: Penalties, measure: bool) -> Measurement;
+
+    fn offer_point(&mut self, certifier: &mut Certifier<'_>);
+
+    fn offer_dual(&mut self, certifier: &mut Certifier<'_>) -> DualBound;
+
+    /// Starts again from the certifier's best point, with the present multipliers.
+    fn restart(&mut self, certifier: &Certifier<'_>, penalties: Penalties);
+
+    /// The multipliers of all splits, strip by strip.
+    fn into_multipliers(self: Box<Self>) -> Vec<f32>;
+}
+
+/// Where an iteration begins, in working units.
+#[derive(Default)]
+pub(super) struct Start {
+    /// A field; empty for the data.
+    pub x: Vec<f64>,
+    /// As from [`Splitting::into_multipliers`]; empty for zeros.
+    pub multipliers: Vec<f32>,
+    pub rise: Option<Rise>,
+}
+
+pub(super) struct Admm<'a, T> {
+    splits: Splits<'a, T>,
+    system: System<T>,
+    penalties: Penalties,
+    state: Vec<T>,
+    x: Vec<T>,
+    /// With a split on the blurred image: its target before the solve, and that image after it.
+    blurred: Vec<T>,
+    /// The right-hand side of the solve.
+    source: Vec<T>,
+    /// Whether `x` and `blurred` belong to the present state.
+    solved: bool,
+    /// The folded loss at the last solve that measured it.
+    folded_loss: f64,
+    divergence: Divergence<T>,
+    scratch: Scratch<T>,
+}
+
+impl<'a, T: Real> Admm<'a, T> {
+    pub fn new(
+        problem: &'a Problem<'a>,
+        certifier: &Certifier<'_>,
+        penalties: Penalties,
+        start: &Start,
+    ) -> Self {
+        let lattice = &problem.lattice;
+        let data: Vec<T> = problem.field();
+        let folds = folds_loss(problem);
+        let system = System::new(lattice, certifier.transfer(), folds.then_some(&data));
+        let x = if start.x.is_empty() {
+            data.clone()
+        } else {
+            start.x.iter().map(|&x| T::of(x)).collect()
+        };
+        let splits = Splits::new(problem, if folds { Vec::new() } else { data });
+        let mut state = vec![T::zero(); lattice.strips() * splits.strip_len()];
+        if start.multipliers.len() == state.len() {
+            update(&mut state, [&start.multipliers], |_, [multiplier]| T::of(multiplier.into()));
+        }
+        let zeros = |wanted: bool| vec![T::zero(); if wanted { lattice.field_len() } else { 0 }];
+        let mut admm = Self {
+            blurred: zeros(!folds && problem.kernel.is_some()),
+            source: zeros(true),
+            splits,
+            system,
+            penalties,
+            state,
+            x,
+            solved: false,
+            folded_loss: 0.0,
+            divergence: Divergence::new(lattice),
+            scratch: Scratch::new(),
+        };
+        admm.begin_at_x();
+        admm
+    }
+
+    /// Turns a state that holds the multipliers into one that also holds `x`.
+    fn begin_at_x(&mut self) {
+        self.system.blur(&self.x, &mut self.blurred);
+        let (splits, lattice) = (&self.splits, &self.splits.problem.lattice);
+        let bands =
+            lattice.bands().zip(self.state.chunks_mut(lattice.band_strips() * splits.strip_len()));
+        map_tasks(bands, |(strips, states)| {
+            self.scratch.with(splits.strip_len(), |image| {
+                vectorized!(for (strip, state) in strips.zip(states.chunks_mut(image.len())) {
+                    let blurred =
+                        (!self.blurred.is_empty()).then(|| lattice.strip(&self.blurred, strip));
+                    splits.image(strip, &self.x, blurred, image);
+                    for (block, penalty) in splits.blocks(self.penalties) {
+                        let share = T::of(penalty.recip());
+                        update(&mut state[block.clone()], [&image[block]], |multiplier, [a]| {
+                            a + share * multiplier
+                        });
+                    }
+                });
+            });
+        });
+        self.sweep(0.0, self.penalties, false);
+    }
+
+    /// Replaces the state by its multipliers.
+    fn keep_only_multipliers(&mut self) {
+        let (splits, lattice) = (&self.splits, &self.splits.problem.lattice);
+        let bands =
+            lattice.bands().zip(self.state.chunks_mut(lattice.band_strips() * splits.strip_len()));
+        map_tasks(bands, |(strips, states)| {
+            self.scratch.with(splits.strip_len() + lattice.width(), |scratch| {
+                let (scaled, norms) = scratch.split_at_mut(splits.strip_len());
+                vectorized!(for (strip, state) in strips.zip(states.chunks_mut(scaled.len())) {
+                    splits.multipliers(strip, self.penalties, state, scaled, norms);
+                    for (block, penalty) in splits.blocks(self.penalties) {
+                        update(&mut state[block.clone()], [&scaled[block]], |_, [u]| {
+                            T::of(penalty) * u
+                        });
+                    }
+                });
+            });
+        });
+    }
+
+    fn solve(&mut self, measure: bool) {
+        if !std::mem::replace(&mut self.solved, true) {
+            self.folded_loss = self.system.solve(
+                self.penalties,
+                &self.source,
+                &mut self.x,
+                &mut self.blurred,
+                measure,
+            );
+        }
+    }
+
+    /// Lends the multipliers of the solve, `ρ (A x − z + u)`, which meet the dual's equality. The
+    /// bounds keep theirs only where they bind. With no blur the equality comes free, and `ρ u`,
+    /// which is in the dual ball, is better.
+    #[inline(always)]
+    fn with_dual_strip(&self, strip: usize, visit: impl FnOnce(&[T])) {
+        let (splits, lattice) = (&self.splits, &self.splits.problem.lattice);
+        let length = splits.strip_len();
+        self.scratch.with(2 * length + lattice.width(), |scratch| {
+            let (image, scratch) = scratch.split_at_mut(length);
+            let (dual, norms) = scratch.split_at_mut(length);
+            let state = &self.state[strip * length..][..length];
+            vectorized!({
+                splits.multipliers(strip, self.penalties, state, dual, norms);
+                if splits.problem.kernel.is_some() {
+                    let blurred =
+                        (!self.blurred.is_empty()).then(|| lattice.strip(&self.blurred, strip));
+                    splits.image(strip, &self.x, blurred, image);
+                    let (free, signed) = dual.split_at_mut(splits.bounds.start);
+                    update(free, [image, state], |u, [a, s]| a - s + u + u);
+                    update(signed, [&image[free.len()..], &state[free.len()..]], |u, [a, s]| {
+                        let solved = a - s + u + u;
+                        if solved.signum() * u > T::zero() { solved } else { T::zero() }
+                    });
+                }
+                for (block, penalty) in splits.blocks(self.penalties) {
+                    update::<T, T, 0>(&mut dual[block], [], |u, []| T::of(penalty) * u);
+                }
+                visit(dual);
+            });
+        });
+    }
+
+    /// One block of the dual as a field.
+    fn dual_field(&self, block: std::ops::Range<usize>) -> Vec<T> {
+        let lattice = &self.splits.problem.lattice;
+        let mut field = vec![T::zero(); lattice.strips() * block.len()];
+        map_tasks(
+            lattice.bands().zip(field.chunks_mut(lattice.band_strips() * lattice.strip_len())),
+            |(strips, band)| {
+                for (strip, values) in strips.zip(band.chunks_mut(block.len())) {
+                    self.with_dual_strip(strip, |dual| {
+                        values.copy_from_slice(&dual[block.clone()])
+                    });
+                }
+            },
+        );
+        field
+    }
+}
+
+/// A squared loss goes into the linear system if it holds on the whole grid. Without a blur it
+/// may as well, since the padding is cut off from the domain.
+pub(super) fn folds_loss(problem: &Problem<'_>) -> bool {
+    problem.loss == Loss::L2 && (problem.lattice.periodic || problem.kernel.is_none())
+}
+
+impl<T: Real> Splitting for Admm<'_, T> {
+    fn step(&mut self, relaxation: f64, penalties: Penalties, measure: bool) -> Measurement {
+        self.solve(measure);
+        let mut measurement = self.sweep(relaxation, penalties, measure);
+        measurement.objective += self.folded_loss;
+        measurement
+    }
+
+    fn offer_point(&mut self, certifier: &mut Certifier<'_>) {
+        self.solve(true);
+        certifier.offer_point(&self.x);
+    }
+
+    fn offer_dual(&mut self, certifier: &mut Certifier<'_>) -> DualBound {
+        let (mut loss, mut bounds) = (Vec::new(), Vec::new());
+        if self.splits.problem.kernel.is_some() {
+            self.solve(true);
+            (loss, bounds) = (
+                self.dual_field(self.splits.loss.clone()),
+                self.dual_field(self.splits.bounds.clone()),
+            );
+            if loss.is_empty() {
+                loss = vec![T::zero(); self.x.len()];
+                self.system.misfit(self.penalties, &self.source, &mut loss);
+            }
+        }
+        let edges = |strip, edges: &mut [f64]| {
+            self.with_dual_strip(strip, |dual| update(edges, [dual], |_, [p]| p.wide()))
+        };
+        certifier.offer_dual(&Dual { loss: &loss, bounds: &bounds, edges: &edges })
+    }
+
+    fn restart(&mut self, certifier: &Certifier<'_>, penalties: Penalties) {
+        let problem = self.splits.problem;
+        self.keep_only_multipliers();
+        let mut values = vec![0.0; problem.lattice.strip_len()];
+        for (strip, x) in self.x.chunks_mut(values.len()).enumerate() {
+            values.copy_from_slice(certifier.best(strip));
+            problem.strip_to_working(&mut values);
+            update(x, [&values], |_, [value]| T::of(value));
+        }
+        self.penalties = penalties;
+        self.begin_at_x();
+    }
+
+    fn into_multipliers(mut self: Box<Self>) -> Vec<f32> {
+        self.keep_only_multipliers();
+        self.state.into_iter().map(|multiplier| multiplier.wide() as f32).collect()
+    }
+}

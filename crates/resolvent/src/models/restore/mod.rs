@@ -1,0 +1,48 @@
+//! Total-variation restoration of signals, images and volumes:
+//!
+//! ```text
+//! minimize  loss(k ∗ x, y) + weight · TV(x)   subject to  low ≤ x ≤ high
+//! ```
+//!
+//! [`denoise`] has no blur `k`, and [`deblur`] takes it as a [`Psf`]. The data is never rescaled:
+//! the weight and the bounds are in its units.
+//!
+//! ```
+//! use resolvent::engine::Status;
+//! use resolvent::models::restore::{Psf, TotalVariation};
+//! use resolvent::ndarray::Array2;
+//!
+//! let soft_edge = Array2::from_shape_fn((24, 32), |(_, j)| (j as f32 - 15.5).tanh());
+//! let result = resolvent::deblur(&soft_edge, Psf::gaussian(0.8)?)
+//!     .weight(0.01)
+//!     .total_variation(TotalVariation::Anisotropic)
+//!     .bounds(-1.0, 1.0)
+//!     .solve()?;
+//! assert_eq!(result.summary().status(), Status::Converged);
+//! assert!(result.x()[[12, 16]] > 0.8);
+//! # Ok::<(), resolvent::Error>(())
+//! ```
+
+mod admm;
+mod certificate;
+mod divergence;
+mod lattice;
+mod layout;
+mod loss;
+mod noise;
+mod options;
+mod penalty;
+mod problem;
+mod psf;
+mod request;
+mod restoration;
+mod solver;
+mod variation;
+mod weight;
+
+pub use loss::Loss;
+pub use options::Boundary;
+pub use psf::Psf;
+pub use request::{Restore, deblur, denoise};
+pub use restoration::Restoration;
+pub use variation::TotalVariation;

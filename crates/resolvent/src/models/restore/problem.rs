@@ -1,0 +1,277 @@
+//! A checked problem, placed on its lattice.
+//!
+//! The solver works in *working units*: each channel less its offset, over one power of two. That
+//! keeps `f32` accurate on data of any size, and changes the objective by a factor only.
+
+use super::lattice::Lattice;
+use super::layout::Layout;
+use super::options::Options;
+use super::{Loss, TotalVariation};
+use crate::error::{Error, Result, require_finite, require_positive, require_values};
+use crate::numeric::fourier::{Complex, Fourier};
+use crate::numeric::vector::{sum, update, vectorized};
+use crate::numeric::{EitherView, Precision, Real};
+use ndarray::{Array3, ArrayView4, ArrayViewD, Axis, Ix4, IxDyn, s};
+
+/// Squares of values beyond this size, or its inverse, leave the range of `f64`.
+const LARGEST: f64 = 1e120;
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Channel {
+    pub offset: f64,
+    pub mean: f64,
+    pub least: f64,
+    pub greatest: f64,
+}
+
+pub(super) struct Problem<'a> {
+    pub layout: Layout,
+    pub lattice: Lattice,
+    pub data: EitherView<'a, Ix4>,
+    /// `None` if there is no blur.
+    pub kernel: Option<Array3<f64>>,
+    pub loss: Loss,
+    pub variation: TotalVariation,
+    /// In working units, and for the lattice's differences.
+    pub weight: f64,
+    /// In the data's units.
+    pub bounds: (f64, f64),
+    pub channels: Vec<Channel>,
+    pub scale: f64,
+}
+
+impl<'a> Problem<'a> {
+    /// The problem with a weight of zero.
+    pub fn new(data: EitherView<'a, IxDyn>, options: &Options) -> Result<Self> {
+        match data {
+            EitherView::F32(data) => Self::from_view(data, options),
+            EitherView::F64(data) => Self::from_view(data, options),
+        }
+    }
+
+    fn from_view<T: Real>(data: ArrayViewD<'a, T>, options: &Options) -> Result<Self> {
+        let axes = Layout::spatial_axes(data.shape(), options.channel_axis)?;
+        require_finite("data", &data)?;
+        let mut kernel = match &options.psf {
+            Some(psf) => psf.to_array(axes.len())?,
+            None => ndarray::ArrayD::ones(vec![1; axes.len()]),
+        };
+        if options.loss == Loss::Poisson {
+            const NO_NEGATIVES: &str = "the Poisson loss takes no negative values";
+            require_values("data", &data, NO_NEGATIVES, |value| value >= 0.0)?;
+            require_values("PSF", &kernel.view(), NO_NEGATIVES, |value| value >= 0.0)?;
+        }
+        let mut spacing = checked_spacing(options, axes.len())?;
+        if let Some(axis) = options.channel_axis {
+            kernel.insert_axis_inplace(Axis(axis));
+            spacing.insert(axis, 1.0);
+        }
+        let is_long = |&axis: &usize| data.shape()[axis].max(kernel.shape()[axis]) > 1;
+        let layout = Layout::new(
+            &axes.into_iter().filter(is_long).collect::<Vec<_>>(),
+            options.channel_axis,
+        );
+        let (data, kernel) = (layout.arrange(data), layout.arrange(kernel).remove_axis(Axis(2)));
+        let (outer, middle, channels, inner) = data.dim();
+        let spacing = layout.lattice_axes().map(|axis| axis.map_or(1.0, |axis| spacing[axis]));
+        let lattice = Lattice::new(
+            [outer, middle, inner],
+            kernel.dim().into(),
+            channels,
+            options.boundary,
+            spacing,
+        );
+
+        let bounds = checked_bounds(options)?;
+        let channels = survey(&data, options.loss, bounds);
+        let reach = |channel: &Channel| {
+            (channel.greatest - channel.offset).max(channel.offset - channel.least)
+        };
+        let reach = channels.iter().map(reach).fold(0.0, f64::max);
+        if reach != 0.0 && !(1.0 / LARGEST..=LARGEST).contains(&reach) {
+            let reason =
+                format!("its values vary by {reach:e}, outside {:e} to {LARGEST:e}", 1.0 / LARGEST);
+            return Err(Error::parameter("data", reason));
+        }
+        Ok(Self {
+            layout,
+            lattice,
+            data: T::erase(data),
+            kernel: (kernel.len() > 1).then_some(kernel),
+            loss: options.loss,
+            variation: options.variation,
+            weight: 0.0,
+            bounds,
+            channels,
+            scale: if reach == 0.0 { 1.0 } else { reach.log2().ceil().exp2() },
+        })
+    }
+
+    /// The objective in the data's units over that in working units.
+    pub fn objective_unit(&self) -> f64 {
+        self.scale.powi(self.loss.degree())
+    }
+
+    /// The user's weight over [`Self::weight`].
+    pub fn weight_unit(&self) -> f64 {
+        self.objective_unit() / self.scale * self.lattice.finest_spacing
+    }
+
+    /// The precision of the data, which is that of the answer.
+    pub fn precision(&self) -> Precision {
+        match self.data {
+            EitherView::F32(_) => Precision::F32,
+            EitherView::F64(_) => Precision::F64,
+        }
+    }
+
+    pub fn to_working(&self, channel: usize, value: f64) -> f64 {
+        (value - self.channels[channel].offset) / self.scale
+    }
+
+    pub fn working_bounds(&self, channel: usize) -> (f64, f64) {
+        (self.to_working(channel, self.bounds.0), self.to_working(channel, self.bounds.1))
+    }
+
+    /// Whether the solution without bounds might break them. Without a blur it stays in the range
+    /// of the data, since clipping to that range lowers both terms.
+    pub fn bounds_matter(&self) -> bool {
+        let (low, high) = self.bounds;
+        match self.kernel {
+            Some(_) => low.is_finite() || high.is_finite(),
+            None => {
+                self.channels.iter().any(|channel| channel.least < low || channel.greatest > high)
+            }
+        }
+    }
+
+    /// A strip of the data in its own units. Outside the frame, the nearest sample stands in.
+    pub fn read_raw(&self, strip: usize, values: &mut [f64]) {
+        fn read<T: Real>(
+            data: &ArrayView4<'_, T>,
+            lattice: &Lattice,
+            strip: usize,
+            values: &mut [f64],
+        ) {
+            let (frame, position) = (&lattice.frame, lattice.position(strip));
+            let [outer, middle] = [0, 1].map(|axis| {
+                position[axis].clamp(frame[axis].start, frame[axis].end - 1) - frame[axis].start
+            });
+            let rows = data.slice(s![outer, middle, .., ..]);
+            for (row, values) in rows.outer_iter().zip(values.chunks_mut(lattice.width())) {
+                ndarray::aview_mut1(&mut values[frame[2].clone()])
+                    .zip_mut_with(&row, |value, y| *value = y.wide());
+                values[..frame[2].start].fill(row[0].wide());
+                values[frame[2].end..].fill(row[row.len() - 1].wide());
+            }
+        }
+        match &self.data {
+            EitherView::F32(data) => read(data, &self.lattice, strip, values),
+            EitherView::F64(data) => read(data, &self.lattice, strip, values),
+        }
+    }
+
+    /// As [`Self::read_raw`], in working units.
+    #[inline(always)]
+    pub fn read(&self, strip: usize, values: &mut [f64]) {
+        self.read_raw(strip, values);
+        self.strip_to_working(values);
+    }
+
+    #[inline(always)]
+    pub fn strip_to_working(&self, values: &mut [f64]) {
+        let factor = self.scale.recip();
+        for (row, channel) in values.chunks_mut(self.lattice.width()).zip(&self.channels) {
+            update::<f64, f64, 0>(row, [], |value, []| (value - channel.offset) * factor);
+        }
+    }
+
+    /// The data as a field in working units.
+    pub fn field<T: Real>(&self) -> Vec<T> {
+        let mut values = vec![0.0; self.lattice.strip_len()];
+        let mut field = Vec::with_capacity(self.lattice.field_len());
+        vectorized!(for strip in 0..self.lattice.strips() {
+            self.read(strip, &mut values);
+            field.extend(values.iter().map(|&value| T::of(value)));
+        });
+        field
+    }
+
+    /// The blur's transfer function as a [`Fourier::table`], if there is a blur.
+    pub fn transfer(&self, fourier: &Fourier<f64>) -> Option<Vec<Complex<f64>>> {
+        let (kernel, grid) = (self.kernel.as_ref()?, self.lattice.grid);
+        let mut field = Array3::<f64>::zeros(grid);
+        for (index, value) in kernel.indexed_iter() {
+            let index: [usize; 3] = index.into();
+            let from_centre =
+                |axis: usize| index[axis] as isize - (kernel.shape()[axis] / 2) as isize;
+            field[[0, 1, 2]
+                .map(|axis| from_centre(axis).rem_euclid(grid[axis] as isize) as usize)] += value;
+        }
+        Some(fourier.table(field.as_slice().expect("a new array is contiguous")))
+    }
+
+    /// The mean absolute difference between neighbours, in working units, from a sample of strips.
+    pub fn roughness(&self) -> f64 {
+        let lattice = &self.lattice;
+        let [mut own, mut next] = [0; 2].map(|_| vec![0.0; lattice.strip_len()]);
+        let (mut total, mut count) = (0.0, 0);
+        for strip in lattice.sample_strips() {
+            self.read(strip, &mut own);
+            self.read((strip + lattice.grid[1]).min(lattice.strips() - 1), &mut next);
+            for (own, next) in own.chunks(lattice.width()).zip(next.chunks(lattice.width())) {
+                total += sum([&own[1..], own], |[a, b]| (a - b).abs())
+                    + sum([own, next], |[a, b]| (a - b).abs());
+                count += own.len() * lattice.directions.len().clamp(1, 2);
+            }
+        }
+        total / count as f64
+    }
+}
+
+fn checked_spacing(options: &Options, axes: usize) -> Result<Vec<f64>> {
+    let spacing = options.spacing.clone().unwrap_or_else(|| vec![1.0; axes]);
+    if spacing.len() != axes {
+        let reason = format!(
+            "it needs one value for each of the {axes} spatial axes, but has {}",
+            spacing.len()
+        );
+        return Err(Error::parameter("spacing", reason));
+    }
+    spacing.into_iter().map(|step| require_positive("spacing", step)).collect()
+}
+
+fn checked_bounds(options: &Options) -> Result<(f64, f64)> {
+    let (low, high) = options.bounds.unwrap_or((f64::NEG_INFINITY, f64::INFINITY));
+    if !(low <= high && low < f64::INFINITY && high > f64::NEG_INFINITY) {
+        return Err(Error::parameter("bounds", format!("no number lies from {low} up to {high}")));
+    }
+    match options.loss {
+        Loss::Poisson if high <= 0.0 => Err(Error::parameter(
+            "bounds",
+            format!("the Poisson loss needs a positive upper bound, but it is {high}"),
+        )),
+        Loss::Poisson => Ok((low.max(0.0), high)),
+        _ => Ok((low, high)),
+    }
+}
+
+fn survey<T: Real>(data: &ArrayView4<'_, T>, loss: Loss, (low, high): (f64, f64)) -> Vec<Channel> {
+    let survey_channel = |values: ndarray::ArrayView3<'_, T>| {
+        let share = (values.len() as f64).recip();
+        let start = (f64::INFINITY, f64::NEG_INFINITY, 0.0);
+        let (least, greatest, mean) = values.fold(start, |(least, greatest, mean), value| {
+            let value = value.wide();
+            (
+                if value < least { value } else { least },
+                if value > greatest { value } else { greatest },
+                mean + share * value,
+            )
+        });
+        let mean = f64::clamp(mean, least, greatest);
+        // The Poisson loss changes under a shift, and the others do not.
+        let offset = if loss == Loss::Poisson { 0.0 } else { mean.clamp(low, high) };
+        Channel { offset, mean, least, greatest }
+    };
+    data.axis_iter(Axis(2)).map(survey_channel).collect()
+}
