@@ -1,0 +1,4 @@
+//! One module for each family of commands.
+
+pub mod restore;
+mod solving;

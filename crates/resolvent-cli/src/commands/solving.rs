@@ -1,0 +1,230 @@
+//! What all solving commands share: the driver's options, the trace and the verdict.
+
+use crate::formats::SizeLimit;
+use crate::output::{self, Destination, Files, Staged};
+use crate::progress;
+use anyhow::{Context, Result};
+use clap::{Args, ValueEnum};
+use resolvent::Precision;
+use resolvent::engine::{Driver, Progress, Status, Summary};
+use serde_json::{Value, json};
+use std::io::Write;
+use std::path::PathBuf;
+use std::time::Duration;
+
+#[derive(Args)]
+#[command(next_help_heading = "Solver")]
+pub struct SolverOptions {
+    /// Stop at this certified relative gap [default: 1e-4]
+    #[arg(long, value_name = "GAP", allow_hyphen_values = true)]
+    tol: Option<f64>,
+    /// Stop after this many iterations [default: 20000]
+    #[arg(long, value_name = "N")]
+    max_iter: Option<usize>,
+    /// Stop after this many seconds
+    #[arg(long, value_name = "SECONDS", allow_hyphen_values = true)]
+    time_limit: Option<f64>,
+    /// The precision of the iteration [default: f32 where that reaches the tolerance]
+    #[arg(long)]
+    precision: Option<PrecisionName>,
+    /// Use at most this many threads [default: all cores]
+    #[arg(long, value_name = "N")]
+    threads: Option<usize>,
+    /// Refuse an input with more values than this
+    #[arg(long, value_name = "N", default_value_t = SizeLimit::DEFAULT)]
+    pub max_samples: SizeLimit,
+    /// Print only warnings and errors
+    #[arg(long, short)]
+    quiet: bool,
+    /// Print the result as one JSON object
+    #[arg(long)]
+    json: bool,
+    /// Write a row for each iteration
+    #[arg(long, value_name = "FILE.csv")]
+    trace: Option<PathBuf>,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum PrecisionName {
+    F32,
+    F64,
+}
+
+/// What a command has to say about a finished solve.
+pub struct Outcome<'a> {
+    pub summary: &'a Summary,
+    pub method: String,
+    pub precision: Precision,
+    /// The command's own JSON fields.
+    pub fields: Value,
+    /// The same for people.
+    pub lines: Vec<String>,
+}
+
+/// A solve whose side outputs are checked.
+pub struct Solve<'a> {
+    options: &'a SolverOptions,
+    trace: Option<Destination>,
+}
+
+impl SolverOptions {
+    pub fn precision(&self) -> Option<Precision> {
+        self.precision.map(|name| match name {
+            PrecisionName::F32 => Precision::F32,
+            PrecisionName::F64 => Precision::F64,
+        })
+    }
+
+    /// Whether an answer in `f32` might be too coarse for what is asked.
+    pub fn wants_double(&self) -> bool {
+        self.precision().map_or(self.tol.is_some_and(|tolerance| tolerance < 1e-5), |precision| {
+            precision == Precision::F64
+        })
+    }
+
+    pub fn prepare(&self, files: &mut Files) -> Result<Solve<'_>> {
+        Ok(Solve {
+            options: self,
+            trace: self.trace.as_deref().map(|path| files.claim(path)).transpose()?,
+        })
+    }
+}
+
+impl Solve<'_> {
+    /// From here on, Ctrl-C stops the solve and keeps its result.
+    pub fn driver(&self) -> Result<Driver<'static>> {
+        let options = self.options;
+        let mut driver =
+            Driver::new().trace(self.trace.is_some()).cancel_token(progress::cancel_on_interrupt());
+        if let Some(tolerance) = options.tol {
+            driver = driver.tolerance(tolerance);
+        }
+        if let Some(limit) = options.max_iter {
+            driver = driver.max_iterations(limit);
+        }
+        if let Some(seconds) = options.time_limit {
+            driver = driver.time_limit(
+                Duration::try_from_secs_f64(seconds)
+                    .with_context(|| format!("invalid time limit {seconds}"))?,
+            );
+        }
+        if let Some(threads) = options.threads {
+            driver = driver.threads(threads);
+        }
+        Ok(if options.quiet { driver } else { driver.observer(progress::bar()) })
+    }
+
+    /// Publishes the results together with the side outputs, and says how it went.
+    pub fn conclude<'a>(
+        &'a self,
+        outcome: Outcome<'_>,
+        mut results: Vec<Staged<'a>>,
+    ) -> Result<Status> {
+        if let Some(trace) = &self.trace {
+            results.push(trace.stage(|file| write_trace(file, outcome.summary.trace()))?);
+        }
+        results.into_iter().try_for_each(Staged::publish)?;
+        if self.options.json {
+            output::print(outcome.to_json())?;
+        } else if !self.options.quiet {
+            output::print([outcome.lines.join("\n"), outcome.verdict()].join("\n"))?;
+        }
+        if let Some(advice) = advice(outcome.summary.status(), outcome.precision) {
+            output::warn(format_args!("{advice} The best result so far was written."));
+        }
+        Ok(outcome.summary.status())
+    }
+}
+
+impl Outcome<'_> {
+    fn to_json(&self) -> Value {
+        let (summary, certificate) = (self.summary, self.summary.certificate());
+        let mut object = json!({
+            "status": summary.status().to_string(),
+            "method": self.method,
+            "precision": self.precision.to_string(),
+            "iterations": summary.iterations(),
+            "seconds": summary.seconds(),
+            "objective": certificate.map(|proof| proof.objective()),
+            "gap": certificate.map(|proof| proof.gap()),
+            "relative_gap": certificate.map(|proof| proof.relative_gap()),
+            "tolerance": summary.tolerance(),
+            "residual": summary.residual().unwrap_or(0.0),
+        });
+        for (key, value) in self.fields.as_object().into_iter().flatten() {
+            object[key] = value.clone();
+        }
+        object
+    }
+
+    fn verdict(&self) -> String {
+        let summary = self.summary;
+        let mut text = format!(
+            "{} after {} iterations in {:.2} s",
+            summary.status(),
+            summary.iterations(),
+            summary.seconds()
+        );
+        if let Some(proof) = summary.certificate() {
+            text += &format!(
+                ": objective {}, relative gap {:.1e}",
+                rounded(proof.objective(), 7),
+                proof.relative_gap()
+            );
+        }
+        text
+    }
+}
+
+/// What happened and what to try, for a run that stopped short.
+fn advice(status: Status, precision: Precision) -> Option<&'static str> {
+    Some(match status {
+        Status::Converged => return None,
+        Status::MaxIterations => {
+            "The iteration limit came before the tolerance: raise --max-iter or --tol."
+        }
+        Status::TimeLimit => {
+            "The time limit came before the tolerance: raise --time-limit or --tol."
+        }
+        Status::Interrupted => "The run was interrupted.",
+        Status::Stalled if precision == Precision::F32 => {
+            "Rounding keeps the gap above the tolerance: try --precision f64."
+        }
+        Status::Stalled => "Rounding keeps the gap above the tolerance: raise --tol.",
+        _ => "The iteration diverged: try --method auto and --precision f64.",
+    })
+}
+
+/// A number for people, to `digits` significant digits.
+pub fn rounded(value: f64, digits: usize) -> String {
+    let value: f64 = format!("{value:.*e}", digits - 1).parse().unwrap_or(value);
+    if value == 0.0 || (1e-4..1e9).contains(&value.abs()) {
+        format!("{value}")
+    } else {
+        format!("{value:e}")
+    }
+}
+
+fn write_trace(file: &mut impl Write, trace: &[Progress]) -> Result<()> {
+    writeln!(
+        file,
+        "iteration,seconds,residual,relaxation,allowed_error,error,objective,gap,relative_gap,estimated_gap"
+    )?;
+    for row in trace {
+        let proof = row.certificate;
+        let always =
+            [row.seconds, row.residual, row.relaxation, row.allowed_error, row.error].map(Some);
+        let sometimes = [
+            proof.map(|p| p.objective()),
+            proof.map(|p| p.gap()),
+            proof.map(|p| p.relative_gap()),
+            row.estimated_gap,
+        ];
+        write!(file, "{}", row.iteration)?;
+        for cell in always.into_iter().chain(sometimes) {
+            write!(file, ",{}", cell.map_or(String::new(), |value| format!("{value:e}")))?;
+        }
+        writeln!(file)?;
+    }
+    Ok(())
+}

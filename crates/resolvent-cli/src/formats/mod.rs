@@ -1,0 +1,67 @@
+//! Reading and writing files.
+
+mod jpeg;
+pub mod kernel;
+mod npy;
+pub mod picture;
+mod png;
+pub mod table;
+mod tiff;
+
+use anyhow::{Context, Result, anyhow, ensure};
+use std::fmt;
+use std::panic::{self, AssertUnwindSafe};
+use std::path::Path;
+use std::str::FromStr;
+
+/// The most values that an input may hold. It is checked against a header, before any allocation.
+#[derive(Clone, Copy)]
+pub struct SizeLimit(f64);
+
+impl SizeLimit {
+    pub const DEFAULT: Self = Self(1e9);
+
+    pub fn check(self, shape: &[u64]) -> Result<()> {
+        let samples: f64 = shape.iter().map(|&length| length as f64).product();
+        ensure!(samples > 0.0, "it is empty: its shape is {shape:?}");
+        ensure!(
+            samples <= self.0,
+            "its shape {shape:?} makes {samples:.2e} values, over the size limit of {self}; if that is right, raise --max-samples"
+        );
+        Ok(())
+    }
+}
+
+impl FromStr for SizeLimit {
+    type Err = anyhow::Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let limit: f64 = text.parse()?;
+        ensure!((1.0..=1e15).contains(&limit), "it must be from 1 to 1e15");
+        Ok(Self(limit))
+    }
+}
+
+impl fmt::Display for SizeLimit {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(formatter, "{:e}", self.0)
+    }
+}
+
+/// Names the file in any error of `read`. A decoder that panics on a file gives an error too.
+pub fn reading<T>(path: &Path, read: impl FnOnce() -> Result<T>) -> Result<T> {
+    let usual_report = panic::take_hook();
+    panic::set_hook(Box::new(|_| {}));
+    let outcome = panic::catch_unwind(AssertUnwindSafe(read));
+    panic::set_hook(usual_report);
+    outcome
+        .unwrap_or_else(|_| {
+            Err(anyhow!("it is damaged, or laid out in a way that the decoder cannot follow"))
+        })
+        .with_context(|| format!("cannot read {}", path.display()))
+}
+
+/// The extension in lower case, or nothing.
+pub fn extension(path: &Path) -> String {
+    path.extension().unwrap_or_default().to_string_lossy().to_lowercase()
+}

@@ -1,0 +1,328 @@
+//! Arrays from image files and back, with what it takes to show them as they were.
+
+use super::{SizeLimit, extension, jpeg, npy, png, reading, tiff};
+use crate::output;
+use anyhow::{Context, Result, bail, ensure};
+use image::metadata::Orientation;
+use ndarray::{ArrayD, Axis, CowArray, IxDyn, Slice, concatenate};
+use resolvent::Real;
+use std::fs::File;
+use std::io::{Read, Seek, Write};
+use std::path::Path;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Format {
+    Png,
+    Tiff,
+    Jpeg,
+    Npy,
+}
+
+impl Format {
+    pub fn named_by(path: &Path) -> Option<Self> {
+        Some(match extension(path).as_str() {
+            "png" => Self::Png,
+            "tif" | "tiff" => Self::Tiff,
+            "jpg" | "jpeg" => Self::Jpeg,
+            "npy" => Self::Npy,
+            _ => return None,
+        })
+    }
+
+    pub fn for_output(path: &Path) -> Result<Self> {
+        Self::named_by(path).with_context(|| {
+            format!(
+                "cannot write {}: the name must end in .png, .tif, .jpg or .npy",
+                path.display()
+            )
+        })
+    }
+
+    /// Goes by the content, since names are often wrong.
+    pub fn of_file(path: &Path) -> Result<Option<Self>> {
+        let mut start = Vec::new();
+        File::open(path)?.take(6).read_to_end(&mut start)?;
+        ensure!(!start.is_empty(), "it is empty");
+        Ok(match start[..] {
+            [0x89, b'P', b'N', b'G', ..] => Some(Self::Png),
+            [b'I', b'I', 42 | 43, 0, ..] | [b'M', b'M', 0, 42 | 43, ..] => Some(Self::Tiff),
+            [0xff, 0xd8, 0xff, ..] => Some(Self::Jpeg),
+            [0x93, b'N', b'U', b'M', b'P', b'Y'] => Some(Self::Npy),
+            _ => None,
+        })
+    }
+}
+
+/// The type in which a file stores its values.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Depth {
+    U8,
+    U16,
+    U32,
+    I8,
+    I16,
+    I32,
+    F32,
+    F64,
+}
+
+/// Values in the narrower float type that holds them exactly.
+#[derive(Clone)]
+pub enum Values {
+    F32(ArrayD<f32>),
+    F64(ArrayD<f64>),
+}
+
+/// Evaluates an expression for the array of either type.
+macro_rules! with_array {
+    ($values:expr, $array:ident => $body:expr) => {
+        match $values {
+            Values::F32($array) => $body,
+            Values::F64($array) => $body,
+        }
+    };
+}
+pub(crate) use with_array;
+
+impl Values {
+    pub fn shape(&self) -> &[usize] {
+        with_array!(self, array => array.shape())
+    }
+
+    pub fn into_f64(self) -> ArrayD<f64> {
+        match self {
+            Self::F32(array) => array.mapv(f64::from),
+            Self::F64(array) => array,
+        }
+    }
+
+    /// The least and the greatest value that is a number.
+    pub fn range(&self) -> (f64, f64) {
+        let start = (f64::INFINITY, f64::NEG_INFINITY);
+        with_array!(self, array => array.fold(start, |(low, high), value| (low.min(value.wide()), high.max(value.wide()))))
+    }
+}
+
+/// What a viewer needs besides the values.
+#[derive(Clone, Default)]
+pub struct Appearance {
+    pub icc_profile: Option<Vec<u8>>,
+    /// Without its orientation, which reading applies.
+    pub exif: Option<Vec<u8>>,
+    pub png: png::Hints,
+    pub tiff: tiff::Hints,
+}
+
+#[derive(Clone)]
+pub struct Picture {
+    /// Upright: `[pages,] rows, columns [, channels]` for an image file.
+    pub values: Values,
+    pub channel_axis: Option<usize>,
+    /// Has the shape of one channel.
+    pub alpha: Option<ArrayD<f32>>,
+    pub depth: Depth,
+    /// Whether it is a plain array, whose channel axis is a guess.
+    pub is_bare: bool,
+    pub appearance: Appearance,
+}
+
+pub fn read(path: &Path, limit: SizeLimit) -> Result<Picture> {
+    reading(path, || match Format::of_file(path)? {
+        Some(Format::Npy) => npy::read(path, limit),
+        Some(Format::Png) => png::read(std::fs::read(path)?, limit),
+        Some(Format::Tiff) => tiff::read(std::fs::read(path)?, limit),
+        Some(Format::Jpeg) => jpeg::read(std::fs::read(path)?, limit),
+        None => bail!("it is no PNG, TIFF, JPEG or .npy file"),
+    })
+}
+
+impl Picture {
+    /// From `[pages,] rows, columns, samples` as stored, where a last sample may be alpha.
+    pub(super) fn from_samples(
+        samples: Values,
+        has_alpha: bool,
+        depth: Depth,
+        orientation: Option<Orientation>,
+        mut appearance: Appearance,
+    ) -> Self {
+        fn arrange<T: Real>(
+            mut samples: ArrayD<T>,
+            has_alpha: bool,
+            orientation: Option<Orientation>,
+        ) -> (ArrayD<T>, Option<ArrayD<f32>>) {
+            let last = Axis(samples.ndim() - 1);
+            let (rows, columns) = (last.0 - 2, last.0 - 1);
+            let code = orientation.map_or(1, Orientation::to_exif);
+            if code >= 5 {
+                samples.swap_axes(rows, columns);
+            }
+            if matches!(code, 3 | 4 | 7 | 8) {
+                samples.invert_axis(Axis(rows));
+            }
+            if matches!(code, 2 | 3 | 6 | 7) {
+                samples.invert_axis(Axis(columns));
+            }
+            let colours = samples.len_of(last) - usize::from(has_alpha);
+            let alpha = has_alpha
+                .then(|| samples.index_axis(last, colours).mapv(|alpha| alpha.wide() as f32));
+            samples.slice_axis_inplace(last, Slice::from(..colours));
+            (if colours == 1 { samples.remove_axis(last) } else { samples }, alpha)
+        }
+        let axes = samples.shape().len();
+        let orientation = appearance
+            .exif
+            .as_deref_mut()
+            .and_then(Orientation::remove_from_exif_chunk)
+            .or(orientation);
+        let (values, alpha) = match samples {
+            Values::F32(samples) => {
+                let (values, alpha) = arrange(samples, has_alpha, orientation);
+                (Values::F32(values), alpha)
+            }
+            Values::F64(samples) => {
+                let (values, alpha) = arrange(samples, has_alpha, orientation);
+                (Values::F64(values), alpha)
+            }
+        };
+        let channel_axis = (values.shape().len() == axes).then_some(axes - 1);
+        Self { values, channel_axis, alpha, depth, is_bare: false, appearance }
+    }
+
+    pub fn channels(&self) -> usize {
+        self.channel_axis.map_or(1, |axis| self.values.shape()[axis])
+    }
+
+    pub fn spatial_shape(&self) -> Vec<usize> {
+        let lengths = self.values.shape().iter().enumerate();
+        lengths
+            .filter(|&(axis, _)| Some(axis) != self.channel_axis)
+            .map(|(_, &length)| length)
+            .collect()
+    }
+
+    pub fn describe(&self) -> String {
+        let shape: Vec<_> = self.spatial_shape().iter().map(usize::to_string).collect();
+        let kind =
+            ["signal", "image", "volume"].get(shape.len().wrapping_sub(1)).unwrap_or(&"array");
+        let channels = if self.channels() > 1 {
+            format!(" with {} channels", self.channels())
+        } else {
+            String::new()
+        };
+        format!("{} {kind}{channels}", shape.join("×"))
+    }
+
+    /// The array with its channels last and alpha after them.
+    pub(super) fn interleaved<'a, T: Real>(&self, values: &'a ArrayD<T>) -> CowArray<'a, T, IxDyn> {
+        let mut view = values.view();
+        match self.channel_axis {
+            Some(axis) => (axis + 1..view.ndim()).for_each(|next| view.swap_axes(next - 1, next)),
+            None => view.insert_axis_inplace(Axis(view.ndim())),
+        }
+        let last = Axis(view.ndim() - 1);
+        match &self.alpha {
+            None => view.into(),
+            Some(alpha) => {
+                let alpha = alpha.mapv(|alpha| T::of(alpha.into())).insert_axis(last);
+                concatenate(last, &[view.view(), alpha.view()])
+                    .expect("alpha has the shape of a channel")
+                    .into()
+            }
+        }
+    }
+
+    /// All samples in file order, each times `gain` and then converted.
+    pub(super) fn samples<S>(&self, gain: f64, convert: impl Fn(f64) -> S) -> Vec<S> {
+        with_array!(&self.values, values => {
+            let interleaved = self.interleaved(values);
+            let mut samples = Vec::with_capacity(interleaved.len());
+            interleaved.iter().for_each(|value| samples.push(convert(gain * value.wide())));
+            samples
+        })
+    }
+
+    /// The colour profile, unless it is for other channels than the picture has.
+    pub(super) fn icc_profile(&self) -> Option<&[u8]> {
+        let profile = self.appearance.icc_profile.as_deref()?;
+        (profile.get(16..20) != Some(b"CMYK") || self.channels() == 4).then_some(profile)
+    }
+}
+
+/// A format that is known to hold a picture like the given one.
+pub struct PictureWriter {
+    format: Format,
+    /// For PNG and JPEG: whether it takes 16 bits, and the factor to those integers.
+    wide: bool,
+    gain: f64,
+}
+
+impl PictureWriter {
+    pub fn new(format: Format, picture: &Picture) -> Result<Self> {
+        let (axes, what) = (picture.spatial_shape().len(), picture.describe());
+        let mut writer = Self { format, wide: picture.depth == Depth::U16, gain: 1.0 };
+        match format {
+            Format::Npy => return Ok(writer),
+            Format::Tiff => {
+                ensure!(matches!(axes, 2 | 3), "TIFF cannot hold a {what}; use .npy");
+                return Ok(writer);
+            }
+            Format::Png => ensure!(
+                axes == 2
+                    && picture.channels() <= 4
+                    && (picture.is_bare || matches!(picture.channels(), 1 | 3)),
+                "PNG cannot hold a {what}; use .tif or .npy"
+            ),
+            Format::Jpeg => {
+                let fits = picture.spatial_shape().iter().all(|&length| length <= 65_535);
+                ensure!(
+                    axes == 2 && fits && matches!(picture.channels(), 1 | 3),
+                    "JPEG cannot hold a {what}; use .tif or .npy"
+                );
+                ensure!(
+                    picture.alpha.is_none(),
+                    "JPEG cannot hold the input's transparency; use .png or .tif"
+                );
+            }
+        }
+        if !matches!(picture.depth, Depth::U8 | Depth::U16) {
+            // Noise takes a picture somewhat beyond its nominal range.
+            let (low, high) = picture.values.range();
+            let white = if high <= 2.0 {
+                1.0
+            } else if high <= 400.0 {
+                255.0
+            } else {
+                65_535.0
+            };
+            ensure!(
+                low >= -white && high <= 1.5 * white,
+                "it cannot hold values from {low} to {high}; use .tif or .npy"
+            );
+            (writer.wide, writer.gain) =
+                (white != 255.0, if white == 1.0 { 65_535.0 } else { 1.0 });
+            output::warn(format_args!(
+                "the output holds integers, so values are rounded, with 0 as black and {white} as white; .tif and .npy keep them"
+            ));
+        }
+        if format == Format::Jpeg && writer.wide {
+            writer.gain /= 257.0;
+        }
+        Ok(writer)
+    }
+
+    /// Integers are rounded and saturate.
+    pub fn write(&self, file: &mut (impl Write + Seek), picture: &Picture) -> Result<()> {
+        let bytes = || picture.samples(self.gain, |value| value.round() as u8);
+        match self.format {
+            Format::Npy => npy::write(file, picture),
+            Format::Tiff => tiff::write(file, picture),
+            Format::Jpeg => jpeg::write(file, picture, &bytes()),
+            Format::Png if self.wide => {
+                let samples =
+                    picture.samples(self.gain, |value| (value.round() as u16).to_be_bytes());
+                png::write(file, picture, samples.as_flattened(), true)
+            }
+            Format::Png => png::write(file, picture, &bytes(), false),
+        }
+    }
+}

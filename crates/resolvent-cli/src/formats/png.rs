@@ -1,0 +1,77 @@
+//! PNG. A palette becomes colours, and fewer than 8 bits become 8.
+
+use super::SizeLimit;
+use super::picture::{Appearance, Depth, Picture, Values};
+use anyhow::{Context, Result};
+use ndarray::ArrayD;
+use png::{BitDepth, ColorType, Decoder, Encoder, Info, Limits, Transformations};
+use std::io::{Cursor, Write};
+
+/// PNG's own ways to describe colour and pixel size.
+#[derive(Clone, Default)]
+pub struct Hints {
+    gamma: Option<png::ScaledFloat>,
+    chromaticities: Option<png::SourceChromaticities>,
+    srgb: Option<png::SrgbRenderingIntent>,
+    pixel_size: Option<png::PixelDimensions>,
+}
+
+const DAMAGED: &str = "the PNG is truncated or damaged";
+
+pub fn read(bytes: Vec<u8>, limit: SizeLimit) -> Result<Picture> {
+    let mut decoder = Decoder::new_with_limits(Cursor::new(bytes), Limits { bytes: 1 << 30 });
+    decoder.set_transformations(Transformations::EXPAND);
+    let header = decoder.read_header_info().context(DAMAGED)?;
+    let (height, width) = (header.height, header.width);
+    limit.check(&[height.into(), width.into(), header.color_type.samples() as u64])?;
+    let mut reader = decoder.read_info().context(DAMAGED)?;
+    let mut bytes = vec![0; reader.output_buffer_size().context("the PNG is too large")?];
+    let frame = reader.next_frame(&mut bytes).context(DAMAGED)?;
+    reader.finish().context(DAMAGED)?;
+
+    let (depth, samples) = match frame.bit_depth {
+        BitDepth::Sixteen => (
+            Depth::U16,
+            bytes.chunks(2).map(|pair| u16::from_be_bytes([pair[0], pair[1]]).into()).collect(),
+        ),
+        _ => (Depth::U8, bytes.into_iter().map(f32::from).collect()),
+    };
+    let info = reader.info();
+    let appearance = Appearance {
+        icc_profile: info.icc_profile.as_deref().map(Vec::from),
+        exif: info.exif_metadata.as_deref().map(Vec::from),
+        png: Hints {
+            gamma: info.gama_chunk,
+            chromaticities: info.chrm_chunk,
+            srgb: info.srgb,
+            pixel_size: info.pixel_dims,
+        },
+        ..Appearance::default()
+    };
+    let count = frame.color_type.samples();
+    let samples = ArrayD::from_shape_vec(vec![height as usize, width as usize, count], samples)?;
+    Ok(Picture::from_samples(
+        Values::F32(samples),
+        count.is_multiple_of(2),
+        depth,
+        None,
+        appearance,
+    ))
+}
+
+pub fn write(file: impl Write, picture: &Picture, bytes: &[u8], wide: bool) -> Result<()> {
+    let (shape, hints) = (picture.spatial_shape(), &picture.appearance.png);
+    let mut info = Info::with_size(shape[1].try_into()?, shape[0].try_into()?);
+    info.bit_depth = if wide { BitDepth::Sixteen } else { BitDepth::Eight };
+    let types = [ColorType::Grayscale, ColorType::GrayscaleAlpha, ColorType::Rgb, ColorType::Rgba];
+    info.color_type = types[picture.channels() + usize::from(picture.alpha.is_some()) - 1];
+    info.icc_profile = picture.icc_profile().map(Into::into);
+    info.exif_metadata = picture.appearance.exif.as_deref().map(Into::into);
+    // The encoder would drop a profile in favour of the sRGB mark.
+    info.srgb = hints.srgb.filter(|_| info.icc_profile.is_none());
+    (info.source_gamma, info.source_chromaticities, info.pixel_dims) =
+        (hints.gamma, hints.chromaticities, hints.pixel_size);
+    let mut writer = Encoder::with_info(file, info)?.write_header()?;
+    writer.write_image_data(bytes)?;
+    Ok(writer.finish()?)
+}

@@ -1,0 +1,224 @@
+//! The one reader of tables.
+//!
+//! It finds the encoding, the delimiter, the decimal mark, titles and the header. What it cannot
+//! decide is an error that gives the place and the option that settles it.
+
+mod number;
+mod split;
+pub mod text;
+
+pub use number::{Decimal, is_missing};
+pub use split::Row;
+
+use super::{SizeLimit, reading};
+use anyhow::{Context, Result, bail, ensure};
+use clap::Args;
+use ndarray::Array2;
+use number::is_number;
+use std::path::Path;
+
+#[derive(Args, Clone, Default)]
+#[command(next_help_heading = "Reading tables")]
+pub struct TableOptions {
+    /// Whether the first row names the columns [default: judged from its cells]
+    #[arg(long, value_name = "yes|no", value_parser = clap::builder::BoolishValueParser::new(), hide_possible_values = true)]
+    pub header: Option<bool>,
+    /// The decimal mark [default: judged from the numbers]
+    #[arg(long)]
+    pub decimal: Option<Decimal>,
+    /// The encoding, such as windows-1252 [default: judged from the bytes]
+    #[arg(long, value_name = "NAME")]
+    pub encoding: Option<String>,
+}
+
+pub struct Table {
+    /// The rows above the header or the data.
+    pub titles: Vec<Row>,
+    pub header: Option<Row>,
+    /// The data. Rows of empty cells between other rows stay, since they may be missing values.
+    pub rows: Vec<Row>,
+    /// The rows below the data.
+    pub notes: Vec<Row>,
+    pub width: usize,
+    pub delimiter: u8,
+    pub decimal: Decimal,
+    pub storage: text::Storage,
+}
+
+impl Table {
+    pub fn read(path: &Path, options: &TableOptions, limit: SizeLimit) -> Result<Self> {
+        reading(path, || {
+            let table = Self::parse(&std::fs::read(path)?, options)?;
+            limit.check(&[table.rows.len() as u64, table.width as u64])?;
+            Ok(table)
+        })
+    }
+
+    fn parse(bytes: &[u8], options: &TableOptions) -> Result<Self> {
+        let (mut text, storage) = text::decode(bytes, options.encoding.as_deref())?;
+        let delimiter = match *text.as_bytes() {
+            // Excel's way to name the delimiter.
+            [b's', b'e', b'p', b'=', delimiter, b'\n', ..] => {
+                text.drain(..5);
+                delimiter
+            }
+            _ => split::find_delimiter(&text)?,
+        };
+        let mut rows = split::rows(&text, delimiter, usize::MAX)?;
+        let (full_width, _) = split::usual_width(&rows);
+        let is_remark = |row: &Row| row.is_blank() || is_prose(row, full_width);
+        let first = rows.iter().position(|row| !is_remark(row)).context("it holds no table")?;
+        let last = rows
+            .iter()
+            .rposition(|row| !row.is_blank() && (row.cells.len() >= full_width || !is_remark(row)))
+            .unwrap_or(first);
+        let notes = rows.split_off(last.max(first) + 1);
+        let titles = rows.drain(..first).collect();
+        rows.retain(|row| row.cells.len() == full_width || !row.cell(0).starts_with('#'));
+
+        // A spreadsheet often saves empty columns on the right.
+        let is_used = |column: usize| rows.iter().any(|row| !row.cell(column).trim().is_empty());
+        let width = (0..full_width).rfind(|&column| is_used(column)).map_or(1, |column| column + 1);
+        for row in rows.iter().filter(|row| !row.is_blank()) {
+            let fits = row.cells.len() >= width
+                && row.cells.iter().skip(full_width).all(|cell| cell.trim().is_empty());
+            ensure!(
+                fits,
+                "line {} has {} cells, but most lines have {full_width}",
+                row.line,
+                row.cells.len()
+            );
+        }
+        let header = options
+            .header
+            .unwrap_or_else(|| starts_with_header(&rows, width))
+            .then(|| rows.remove(0));
+        let mut table = Self {
+            titles,
+            header,
+            rows,
+            notes,
+            width,
+            delimiter,
+            decimal: Decimal::Point,
+            storage,
+        };
+        ensure!(!table.rows.is_empty(), "it has a header but no data");
+        table.decimal = options.decimal.map_or_else(|| table.find_decimal(), Ok)?;
+        Ok(table)
+    }
+
+    /// The column's name in the header, or its number from one.
+    pub fn name(&self, column: usize) -> String {
+        let name = self.header.as_ref().map_or("", |header| header.cell(column).trim());
+        if name.is_empty() { (column + 1).to_string() } else { name.to_owned() }
+    }
+
+    /// Where a cell is, for a message.
+    pub fn place(&self, row: &Row, column: usize) -> String {
+        match self.name(column) {
+            name if name == (column + 1).to_string() => format!("line {}, column {name}", row.line),
+            name => format!("line {}, column {} ({name})", row.line, column + 1),
+        }
+    }
+
+    /// The finite number in a cell, or NaN if it is missing.
+    pub fn number(&self, row: &Row, column: usize) -> Result<f64> {
+        let cell = row.cell(column);
+        match self.decimal.parse(cell) {
+            Some(value) if value.is_finite() => Ok(value),
+            None if is_missing(cell) => Ok(f64::NAN),
+            Some(_) => bail!("{}: `{}` is not finite", self.place(row, column), cell.trim()),
+            None if is_number(cell) => bail!(
+                "{}: `{}` has another decimal mark than the rest",
+                self.place(row, column),
+                cell.trim()
+            ),
+            None => bail!("{}: `{}` is not a number", self.place(row, column), cell.trim()),
+        }
+    }
+
+    /// All cells as numbers, of which none may be missing.
+    pub fn full_grid(&self) -> Result<Array2<f64>> {
+        // With one bad cell, a first row of numbers would pass for a header.
+        let suspect = self.header.iter().filter(|header| header.cells.iter().any(is_number));
+        let mut values = Vec::new();
+        for row in suspect.chain(&self.rows).filter(|row| !row.is_blank()) {
+            for column in 0..self.width {
+                let value = self.number(row, column)?;
+                ensure!(!value.is_nan(), "{}: the value is missing", self.place(row, column));
+                values.push(value);
+            }
+        }
+        Ok(Array2::from_shape_vec((values.len() / self.width, self.width), values)?)
+    }
+
+    fn find_decimal(&self) -> Result<Decimal> {
+        let (mut points, mut commas, mut doubt) = (0, 0, None);
+        for row in &self.rows {
+            for (column, cell) in
+                row.cells.iter().enumerate().filter(|(_, cell)| cell.contains(['.', ',']))
+            {
+                match (Decimal::Point.parse(cell), Decimal::Comma.parse(cell)) {
+                    (Some(_), None) => points += 1,
+                    (None, Some(_)) => commas += 1,
+                    // Semicolons go with decimal commas, and other delimiters with points.
+                    (Some(_), Some(_)) if cell.contains(',') != (self.delimiter == b';') => {
+                        doubt = doubt.or(Some((row, column)))
+                    }
+                    _ => {}
+                }
+            }
+            if points + commas > 1000 {
+                break;
+            }
+        }
+        if let Some((row, column)) = doubt.filter(|_| points + commas == 0) {
+            let (place, cell) = (self.place(row, column), row.cell(column).trim());
+            bail!(
+                "{place}: `{cell}` may have a decimal mark or a thousands separator; give --decimal point or --decimal comma"
+            );
+        }
+        let by_custom = points + commas == 0 && self.delimiter == b';';
+        Ok(if commas > points || by_custom { Decimal::Comma } else { Decimal::Point })
+    }
+}
+
+fn is_text(cell: &str) -> bool {
+    !is_number(cell) && !is_missing(cell)
+}
+
+/// Whether a row at the edge of a table `width` cells wide is a title or a note.
+fn is_prose(row: &Row, width: usize) -> bool {
+    let filled = row.cells.iter().filter(|cell| !cell.trim().is_empty()).count();
+    let is_short = row.cells.len() != width
+        && (2 * filled <= width
+            || !row.cells.iter().skip(1).any(is_number)
+            || row.cell(0).starts_with('#'));
+    is_text(row.cell(0)) && (is_short || (width > 1 && filled == 1))
+}
+
+fn starts_with_header(rows: &[Row], width: usize) -> bool {
+    let (first, body) = (&rows[0], &rows[1..rows.len().min(200)]);
+    let holds_numbers = |column: usize| {
+        let count =
+            |test: fn(&str) -> bool| body.iter().filter(|row| test(row.cell(column))).count();
+        count(is_number) > count(is_text)
+    };
+    let names_numbers =
+        (0..width).any(|column| is_text(first.cell(column)) && holds_numbers(column));
+    // Numbered columns or years, beside a column of labels.
+    let counts_up = |row: &Row| {
+        let numbers: Option<Vec<i64>> =
+            (1..width).map(|column| row.cell(column).trim().parse().ok()).collect();
+        numbers.is_some_and(|numbers| {
+            numbers.len() >= 2
+                && numbers.windows(2).all(|pair| pair[0].checked_add(1) == Some(pair[1]))
+        })
+    };
+    let has_labels =
+        !holds_numbers(0) || (first.cell(0).trim().is_empty() && first.cell(1).trim() == "0");
+    names_numbers
+        || (0..width).all(|column| is_text(first.cell(column)))
+        || (has_labels && counts_up(first) && !body.iter().any(counts_up))
+}

@@ -1,0 +1,135 @@
+//! Output files that are checked early and appear whole or not at all, and messages.
+
+use anyhow::{Context, Result, bail, ensure};
+use std::fmt::{self, Display};
+use std::fs::{self, File};
+use std::io::{self, BufWriter, Write};
+use std::path::{Path, PathBuf};
+use tempfile::NamedTempFile;
+
+/// Marks a failure that is not the input's fault.
+#[derive(Debug)]
+pub struct WriteFailed(pub PathBuf);
+
+impl Display for WriteFailed {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(formatter, "could not write {}", self.0.display())
+    }
+}
+
+/// The files that a command reads and writes. No two may be the same.
+pub struct Files {
+    inputs: Vec<PathBuf>,
+    outputs: Vec<PathBuf>,
+}
+
+impl Files {
+    pub fn reading<'a>(inputs: impl IntoIterator<Item = &'a Path>) -> Self {
+        Self {
+            inputs: inputs.into_iter().filter_map(|path| path.canonicalize().ok()).collect(),
+            outputs: Vec::new(),
+        }
+    }
+
+    /// Checks that `path` can be written, and leaves no trace.
+    pub fn claim(&mut self, path: &Path) -> Result<Destination> {
+        self.check(path).with_context(|| format!("cannot write {}", path.display()))
+    }
+
+    fn check(&mut self, path: &Path) -> Result<Destination> {
+        // A link is written through, not replaced.
+        let target = path.canonicalize().or_else(|_| {
+            let folder = path
+                .parent()
+                .filter(|folder| !folder.as_os_str().is_empty())
+                .unwrap_or(Path::new("."));
+            let folder = folder
+                .canonicalize()
+                .with_context(|| format!("there is no folder {}", folder.display()))?;
+            anyhow::Ok(folder.join(path.file_name().context("it has no file name")?))
+        })?;
+        ensure!(!self.inputs.contains(&target), "it is also an input, which would be lost");
+        ensure!(!self.outputs.contains(&target), "it is named for two outputs");
+        match fs::metadata(&target) {
+            Ok(found) if found.is_dir() => bail!("it is a folder"),
+            Ok(found) if !found.is_file() => bail!("it is not a regular file"),
+            Ok(found) if found.permissions().readonly() => bail!("it is read-only"),
+            Err(error) if error.kind() != io::ErrorKind::NotFound => return Err(error.into()),
+            _ => {}
+        }
+        self.outputs.push(target.clone());
+        let destination = Destination { name: path.to_owned(), target };
+        destination.draft()?;
+        Ok(destination)
+    }
+}
+
+pub struct Destination {
+    name: PathBuf,
+    target: PathBuf,
+}
+
+impl Destination {
+    /// Writes the content under a temporary name beside the target.
+    pub fn stage(
+        &self,
+        write: impl FnOnce(&mut BufWriter<&File>) -> Result<()>,
+    ) -> Result<Staged<'_>> {
+        let stage = || {
+            let draft = self.draft()?;
+            let mut writer = BufWriter::new(draft.as_file());
+            write(&mut writer)?;
+            writer.into_inner().map_err(io::IntoInnerError::into_error)?.sync_all()?;
+            anyhow::Ok(Staged { draft, destination: self })
+        };
+        stage().with_context(|| WriteFailed(self.name.clone()))
+    }
+
+    fn draft(&self) -> io::Result<NamedTempFile> {
+        let folder = self.target.parent().unwrap_or(&self.target);
+        // Opened as any new file is, it gets the usual permissions.
+        let create =
+            |path: &Path| File::options().read(true).write(true).create_new(true).open(path);
+        let draft = tempfile::Builder::new().prefix(".resolvent-").make_in(folder, create)?;
+        if let Ok(replaced) = fs::metadata(&self.target) {
+            draft.as_file().set_permissions(replaced.permissions())?;
+        }
+        Ok(draft)
+    }
+}
+
+/// A finished file that vanishes unless it is published.
+pub struct Staged<'a> {
+    draft: NamedTempFile,
+    destination: &'a Destination,
+}
+
+impl Staged<'_> {
+    pub fn publish(self) -> Result<()> {
+        let Destination { name, target } = self.destination;
+        self.draft
+            .persist(target)
+            .map(drop)
+            .map_err(|failure| failure.error)
+            .with_context(|| WriteFailed(name.clone()))
+    }
+}
+
+/// Prints to standard output. A reader that has gone away is no failure.
+pub fn print(text: impl Display) -> Result<()> {
+    match writeln!(io::stdout(), "{text}") {
+        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
+            Err(error).context(WriteFailed("standard output".into()))
+        }
+        _ => Ok(()),
+    }
+}
+
+/// Prints to standard error, if it is still there.
+pub fn tell(text: impl Display) {
+    let _ = writeln!(io::stderr(), "{text}");
+}
+
+pub fn warn(text: impl Display) {
+    tell(format_args!("warning: {text}"));
+}
