@@ -45,6 +45,12 @@ pub enum Error {
         /// The values that break it.
         found: String,
     },
+    /// A function or a method lacks what is asked of it.
+    #[error("{0}")]
+    Unsupported(String),
+    /// A dense factorization of this kind did not converge.
+    #[error("the {0} factorization failed")]
+    Factorization(&'static str),
     /// The operating system refused to start the threads.
     #[error("could not start threads: {0}")]
     Threads(String),
@@ -74,6 +80,14 @@ pub(crate) fn require_non_negative(name: &'static str, value: f64) -> Result<f64
         return Ok(value);
     }
     Err(Error::parameter(name, format!("it must be finite and not negative, but is {value}")))
+}
+
+pub(crate) fn require_length(what: &str, length: usize, wanted: usize) -> Result<()> {
+    if length == wanted {
+        Ok(())
+    } else {
+        Err(Error::Shape(format!("{what} has length {length}, but must have {wanted}")))
+    }
 }
 
 /// Reports the first value of `values` that `accepts` refuses.

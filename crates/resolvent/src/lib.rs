@@ -13,13 +13,18 @@
 //! # Ok::<(), resolvent::Error>(())
 //! ```
 //!
-//! All of them run on the [`engine`], which also takes maps of your own.
+//! Any other [`problem`] is a sum of [`functions`] of [`linear`] maps, for which the library picks
+//! one of its [`methods`]. All of them run on the [`engine`], which also takes maps of your own.
 
 mod error;
 mod numeric;
 
 pub mod engine;
+pub mod functions;
+pub mod linear;
+pub mod methods;
 pub mod models;
+pub mod problem;
 
 pub use error::{Error, Result};
 pub use models::restore::{deblur, denoise};

@@ -1,6 +1,6 @@
 //! `denoise` and `deblur`.
 
-use super::solving::{Outcome, SolverOptions, rounded};
+use super::solving::{Outcome, SolverOptions, method_among, rounded};
 use crate::formats::picture::{self, Picture, PictureWriter, Values};
 use crate::formats::{self, SizeLimit};
 use crate::output::Files;
@@ -9,6 +9,7 @@ use clap::{Args, ValueEnum};
 use ndarray::{ArrayD, IxDyn};
 use resolvent::engine::{Driver, Status, Summary};
 use resolvent::models::restore::{Boundary, Loss, Psf, Restoration, TotalVariation};
+use resolvent::problem::Algorithm;
 use resolvent::{Precision, Real};
 use serde_json::json;
 use std::path::{Path, PathBuf};
@@ -63,9 +64,9 @@ struct Model {
     /// or 4, after two or more others]
     #[arg(long, value_name = "AXIS", allow_hyphen_values = true)]
     channel_axis: Option<String>,
-    /// The splitting method
-    #[arg(long, default_value = "auto")]
-    method: MethodName,
+    /// The splitting method; auto is a tuned ADMM, and the fastest
+    #[arg(long, default_value = "auto", value_parser = method_among(&["auto", "admm", "linearized-admm", "pdhg", "condat-vu", "gfb", "theta"]))]
+    method: Algorithm,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -87,18 +88,13 @@ enum BoundaryName {
     Periodic,
 }
 
-#[derive(Clone, Copy, ValueEnum)]
-enum MethodName {
-    Auto,
-    Admm,
-}
-
 /// A [`Restoration`] without its array.
 struct Findings {
     summary: Summary,
     weight: f64,
     noise: Option<f64>,
     precision: Precision,
+    method: Algorithm,
 }
 
 impl Denoise {
@@ -144,7 +140,7 @@ impl Model {
         }
         let outcome = Outcome {
             summary: &findings.summary,
-            method: "admm".into(),
+            method: findings.method.to_string(),
             precision: findings.precision,
             fields: json!({ "weight": findings.weight, "estimated_noise": findings.noise }),
             lines: vec![line],
@@ -168,7 +164,7 @@ impl Model {
                 resolvent::deblur(&*values, psf).boundary(Boundary::Periodic)
             }
         };
-        request = request.loss(match self.loss {
+        request = request.method(self.method).loss(match self.loss {
             LossName::L2 => Loss::L2,
             LossName::L1 => Loss::L1,
             LossName::Poisson => Loss::Poisson,
@@ -198,6 +194,7 @@ impl Model {
             weight: result.weight(),
             noise: result.estimated_noise(),
             precision: result.precision(),
+            method: result.method(),
         };
         *values = result.into_x();
         Ok(findings)

@@ -4,9 +4,11 @@ use crate::formats::SizeLimit;
 use crate::output::{self, Destination, Files, Staged};
 use crate::progress;
 use anyhow::{Context, Result};
+use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, ValueEnum};
 use resolvent::Precision;
 use resolvent::engine::{Driver, Progress, Status, Summary};
+use resolvent::problem::Algorithm;
 use serde_json::{Value, json};
 use std::io::Write;
 use std::path::PathBuf;
@@ -193,6 +195,11 @@ fn advice(status: Status, precision: Precision) -> Option<&'static str> {
         Status::Stalled => "Rounding keeps the gap above the tolerance: raise --tol.",
         _ => "The iteration diverged: try --method auto and --precision f64.",
     })
+}
+
+/// Parses one of the named methods.
+pub fn method_among(names: &'static [&'static str]) -> impl TypedValueParser<Value = Algorithm> {
+    PossibleValuesParser::new(names).try_map(|name| name.parse::<Algorithm>())
 }
 
 /// A number for people, to `digits` significant digits.

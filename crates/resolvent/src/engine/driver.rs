@@ -133,7 +133,7 @@ impl<'a> Driver<'a> {
     ///
     /// # Errors
     /// If a setting is invalid or outside the convergence condition, or if the map fails.
-    pub fn run(self, map: &mut dyn FixedPointMap) -> Result<Summary> {
+    pub fn run(self, map: &mut (impl FixedPointMap + ?Sized)) -> Result<Summary> {
         self.run_since(Instant::now(), map)
     }
 
@@ -152,7 +152,7 @@ impl<'a> Driver<'a> {
     pub(crate) fn run_since(
         mut self,
         start: Instant,
-        map: &mut dyn FixedPointMap,
+        map: &mut (impl FixedPointMap + ?Sized),
     ) -> Result<Summary> {
         let tolerance = require_non_negative(
             "tolerance",
@@ -200,6 +200,7 @@ impl<'a> Driver<'a> {
                 break (status, certificate);
             }
 
+            map.prepare(self.checked)?;
             let step = Step {
                 index: iteration,
                 relaxation: relaxation.at(iteration, map.averagedness(), self.checked)?,
@@ -219,12 +220,15 @@ impl<'a> Driver<'a> {
                 certificate: None,
                 estimated_gap: report.estimated_gap,
                 estimated_error: report.estimated_error,
+                stationarity: report.stationarity,
+                ergodic_residual: report.ergodic_residual,
+                criterion: report.criterion,
                 tolerance,
             });
         };
         Ok(Summary {
             status,
-            rule,
+            rule: monitor.deciding_rule(),
             tolerance,
             iterations: iteration,
             seconds: start.elapsed().as_secs_f64(),

@@ -1,6 +1,6 @@
 //! What the driver asks of a map.
 
-use super::{Certificate, Relaxation, StoppingRule};
+use super::{Certificate, Criterion, Relaxation, StoppingRule};
 use crate::error::Result;
 
 /// A map `T` together with its iterate `z`, in whatever form suits it.
@@ -13,6 +13,14 @@ pub trait FixedPointMap {
     /// # Errors
     /// An error ends the run and reaches the caller of [`Driver::run`](super::Driver::run).
     fn step(&mut self, step: &Step) -> Result<StepReport>;
+
+    /// Called before each step, and before its relaxation is chosen, for a map that varies.
+    ///
+    /// # Errors
+    /// With `checked`, if the map's parameters break its convergence condition.
+    fn prepare(&mut self, _checked: bool) -> Result<()> {
+        Ok(())
+    }
 
     /// The α in (0, 1] for which `T` is α-averaged. The default, 1, means nonexpansive.
     fn averagedness(&self) -> f64 {
@@ -74,6 +82,9 @@ pub struct StepReport {
     pub(super) estimated_gap: Option<f64>,
     pub(super) estimated_error: Option<f64>,
     pub(super) resolution: f64,
+    pub(super) stationarity: Option<f64>,
+    pub(super) ergodic_residual: Option<f64>,
+    pub(super) criterion: Option<Criterion>,
 }
 
 impl StepReport {
@@ -86,6 +97,9 @@ impl StepReport {
             estimated_gap: None,
             estimated_error: None,
             resolution: 0.0,
+            stationarity: None,
+            ergodic_residual: None,
+            criterion: None,
         }
     }
 
@@ -113,8 +127,14 @@ impl StepReport {
         Self { estimated_error: Some(relative_error), ..self }
     }
 
-    /// Adds the level below which rounding may halt progress: of the gap if the map's default rule
-    /// is the gap, and otherwise of the residual. Below it, the driver soon calls a run stalled.
+    /// Adds the measure for [`StoppingRule::Stationarity`], in the steps that compute it.
+    #[must_use]
+    pub fn with_stationarity(self, stationarity: f64) -> Self {
+        Self { stationarity: Some(stationarity), ..self }
+    }
+
+    /// Adds the level below which rounding may halt progress: of the absolute gap, the stationarity
+    /// or the residual, by the map's default rule. Below it, the driver soon calls a run stalled.
     #[must_use]
     pub fn with_resolution(self, resolution: f64) -> Self {
         Self { resolution, ..self }

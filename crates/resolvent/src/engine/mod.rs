@@ -22,20 +22,27 @@
 //! # Ok::<(), resolvent::Error>(())
 //! ```
 
+mod acceleration;
 mod certificate;
 mod driver;
+mod iteration;
 mod map;
 mod operator;
 mod progress;
+pub mod rates;
+mod sampling;
 mod schedule;
 mod stopping;
 mod summary;
 
+pub use acceleration::Acceleration;
 pub use certificate::Certificate;
 pub use driver::Driver;
+pub use iteration::Iteration;
 pub use map::{FixedPointMap, Step, StepReport};
-pub use operator::{Iteration, Operator};
+pub use operator::{Criterion, Operator};
 pub use progress::{CancelToken, Progress};
+pub use sampling::{sampled_averagedness, sampled_quasi_averagedness};
 pub use schedule::{ErrorBudget, Relaxation};
 pub use stopping::StoppingRule;
 pub use summary::{Status, Summary};

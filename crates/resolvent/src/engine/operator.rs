@@ -1,9 +1,7 @@
-//! A plain map on vectors, and the iteration that runs it.
+//! A plain map on vectors.
 
-use super::{FixedPointMap, Step, StepReport};
 use crate::error::Result;
-use crate::numeric::Real;
-use crate::numeric::vector::{self, update, vectorized};
+use crate::numeric::{Real, vector};
 
 /// A map `T` from vectors to vectors. A closure `|z, image|` is one.
 pub trait Operator<T: Real> {
@@ -19,9 +17,54 @@ pub trait Operator<T: Real> {
         1.0
     }
 
-    /// The (semi-)norm in which `T` is averaged. The default is the Euclidean norm.
+    /// The relaxation to use if the user chooses none: 1, or ½ for a map that is only nonexpansive.
+    fn default_relaxation(&self) -> f64 {
+        if self.averagedness() < 1.0 { 1.0 } else { 0.5 }
+    }
+
+    /// The (semi-)inner product in which `T` is averaged. The default is the Euclidean one.
+    fn inner_product(&self, a: &[T], b: &[T]) -> f64 {
+        vector::dot(a, b)
+    }
+
+    /// The (semi-)norm in which `T` is averaged. The default is that of the inner product.
     fn norm(&self, vector: &[T]) -> f64 {
-        vector::norm(vector)
+        self.inner_product(vector, vector).abs().sqrt()
+    }
+
+    /// Called before step `index`, for a map that varies. It may move `z` to suit the new map, and
+    /// returns whether either changed.
+    ///
+    /// # Errors
+    /// With `checked`, if the map's parameters break its convergence condition.
+    fn prepare(&mut self, _index: usize, _z: &mut [T], _checked: bool) -> Result<bool> {
+        Ok(false)
+    }
+
+    /// The method's termination criterion after [`Self::apply`] at `z`, if it has one.
+    ///
+    /// # Errors
+    /// As for [`Self::apply`].
+    fn criterion(&mut self, _z: &[T]) -> Result<Option<Criterion>> {
+        Ok(None)
+    }
+}
+
+/// How far the terms of an inclusion, each at its own point, are from summing to zero. It measures
+/// stationarity, and does not bound the objective's error.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Criterion {
+    /// At the latest points.
+    pub pointwise: f64,
+    /// At the averages of all points so far.
+    pub ergodic: Option<f64>,
+}
+
+impl Criterion {
+    /// From the two values.
+    pub fn new(pointwise: f64, ergodic: Option<f64>) -> Self {
+        Self { pointwise, ergodic }
     }
 }
 
@@ -29,54 +72,5 @@ impl<T: Real, F: FnMut(&[T], &mut [T])> Operator<T> for F {
     fn apply(&mut self, z: &[T], image: &mut [T], _accuracy: f64) -> Result<f64> {
         self(z, image);
         Ok(0.0)
-    }
-}
-
-/// An [`Operator`] with its iterate. Run it again to go on from where it stopped.
-#[derive(Clone, Debug)]
-pub struct Iteration<T, O> {
-    operator: O,
-    point: Vec<T>,
-    difference: Vec<T>,
-    start_size: f64,
-}
-
-impl<T: Real, O: Operator<T>> Iteration<T, O> {
-    /// Starts at `start`; an earlier solution makes it a warm start.
-    pub fn new(operator: O, start: Vec<T>) -> Self {
-        let start_size = operator.norm(&start);
-        Self { operator, difference: vec![T::zero(); start.len()], point: start, start_size }
-    }
-
-    /// The current iterate.
-    pub fn point(&self) -> &[T] {
-        &self.point
-    }
-
-    /// The map.
-    pub fn operator(&self) -> &O {
-        &self.operator
-    }
-}
-
-impl<T: Real, O: Operator<T>> FixedPointMap for Iteration<T, O> {
-    fn step(&mut self, step: &Step) -> Result<StepReport> {
-        let error = self.operator.apply(&self.point, &mut self.difference, step.accuracy)?;
-        vectorized!(update(&mut self.difference, [&self.point], |image, [z]| image - z),);
-        let residual = self.operator.norm(&self.difference);
-        // A diverged run keeps its last finite iterate.
-        if residual.is_finite() {
-            let relaxation = T::of(step.relaxation);
-            vectorized!(update(&mut self.point, [&self.difference], |z, [d]| z + relaxation * d),);
-        }
-        let rounding = T::PRECISION.epsilon() * self.operator.norm(&self.point);
-        Ok(StepReport::new(residual)
-            .with_error(error)
-            .with_scale(self.start_size)
-            .with_resolution(16.0 * rounding))
-    }
-
-    fn averagedness(&self) -> f64 {
-        self.operator.averagedness()
     }
 }

@@ -1,6 +1,6 @@
 //! Watching and cancelling a run.
 
-use super::Certificate;
+use super::{Certificate, Criterion};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
@@ -26,6 +26,12 @@ pub struct Progress {
     pub estimated_gap: Option<f64>,
     /// Its estimate of the objective's relative error, if it gave one.
     pub estimated_error: Option<f64>,
+    /// The relative violation of the optimality conditions, if it was computed in this step.
+    pub stationarity: Option<f64>,
+    /// The norm of the residuals' average, if [averages](super::Iteration::with_averages) are kept.
+    pub ergodic_residual: Option<f64>,
+    /// The method's termination criteria, if they were [asked for](super::Iteration::with_criteria).
+    pub criterion: Option<Criterion>,
     /// The tolerance that the run aims for.
     pub tolerance: f64,
 }

@@ -13,6 +13,20 @@ pub enum StoppingRule {
     RelativeResidual,
     /// The residual plus the step's error.
     AbsoluteResidual,
+    /// The relative violation of the optimality conditions, for a map that measures it. It bounds
+    /// nothing. A certified gap within the tolerance ends such a run too, and is then named instead.
+    Stationarity,
+}
+
+impl std::fmt::Display for StoppingRule {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter.write_str(match self {
+            Self::RelativeGap => "relative_gap",
+            Self::RelativeResidual => "relative_residual",
+            Self::AbsoluteResidual => "absolute_residual",
+            Self::Stationarity => "stationarity",
+        })
+    }
 }
 
 /// The residual of a convergent iteration never rises far, so this growth is divergence.
@@ -22,7 +36,8 @@ const DIVERGENT_GROWTH: f64 = 1e10;
 pub(super) struct Monitor {
     rule: StoppingRule,
     tolerance: f64,
-    resolution_is_of_gap: bool,
+    /// Whether the map's resolution is of this rule's measure.
+    has_resolution: bool,
     /// The first residual and the latest.
     residuals: Option<(f64, f64)>,
     resolution: f64,
@@ -35,11 +50,18 @@ impl Monitor {
         Self {
             rule,
             tolerance,
-            resolution_is_of_gap: map_rule == StoppingRule::RelativeGap,
+            has_resolution: rule == map_rule
+                || [rule, map_rule].iter().all(|rule| {
+                    matches!(rule, StoppingRule::RelativeResidual | StoppingRule::AbsoluteResidual)
+                }),
             residuals: None,
             resolution: 0.0,
             milestone: (0, f64::INFINITY),
         }
+    }
+
+    pub(super) fn deciding_rule(&self) -> StoppingRule {
+        self.rule
     }
 
     pub(super) fn residuals(&self) -> Option<(f64, f64)> {
@@ -50,8 +72,8 @@ impl Monitor {
         let residual = report.residual + report.error;
         let first = self.residuals.map_or(residual, |(first, _)| first);
         self.residuals = Some((first, report.residual));
-        let on_gap = self.rule == StoppingRule::RelativeGap;
-        self.resolution = if on_gap == self.resolution_is_of_gap { report.resolution } else { 0.0 };
+
+        self.resolution = if self.has_resolution { report.resolution } else { 0.0 };
         let scale = first.max(report.scale);
         if !report.residual.is_finite()
             || (scale > 0.0 && report.residual > DIVERGENT_GROWTH * scale)
@@ -60,6 +82,11 @@ impl Monitor {
         }
         let allowed = match self.rule {
             StoppingRule::RelativeGap => return None,
+            StoppingRule::Stationarity => {
+                let measure = report.stationarity?;
+                let stalled = self.has_stalled(iteration, measure).then_some(Status::Stalled);
+                return if measure <= self.tolerance { Some(Status::Converged) } else { stalled };
+            }
             StoppingRule::RelativeResidual => self.tolerance * scale,
             StoppingRule::AbsoluteResidual => self.tolerance,
         };
@@ -76,6 +103,9 @@ impl Monitor {
         iteration: usize,
         certificate: &Certificate,
     ) -> Option<Status> {
+        if self.rule == StoppingRule::Stationarity && certificate.relative_gap() <= self.tolerance {
+            self.rule = StoppingRule::RelativeGap;
+        }
         if self.rule != StoppingRule::RelativeGap {
             return None;
         }

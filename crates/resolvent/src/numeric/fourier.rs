@@ -7,7 +7,7 @@
 use super::Real;
 use super::parallel::{Scratch, map_tasks};
 use super::vector::{update, vectorized};
-use ndarray::{ArrayViewMut2, Axis};
+use ndarray::{Array3, ArrayViewMut2, Axis};
 use rustfft::{Fft, FftPlanner};
 use std::sync::Arc;
 
@@ -41,6 +41,20 @@ pub(crate) fn fast_length(least: usize) -> usize {
         length += step;
     }
     length
+}
+
+/// A shape of one to three axes as `[outer, middle, inner]`.
+pub(crate) fn grid_of(shape: &[usize]) -> Option<[usize; 3]> {
+    match *shape {
+        [inner] => Some([1, 1, inner]),
+        [outer, inner] => Some([outer, 1, inner]),
+        [outer, middle, inner] => Some([outer, middle, inner]),
+        _ => None,
+    }
+}
+
+pub(crate) fn narrowed<T: Real>(table: &[Complex<f64>]) -> Vec<Complex<T>> {
+    table.iter().map(|gain| Complex::new(T::of(gain.re), T::of(gain.im))).collect()
 }
 
 /// A run of Fourier coefficients handed to a filter.
@@ -220,6 +234,27 @@ impl<T: Real> Fourier<T> {
             });
         });
         table
+    }
+
+    /// The frequency of each entry in a [`Self::table`] of one channel.
+    pub(crate) fn frequencies(shape: [usize; 3]) -> impl Iterator<Item = [usize; 3]> {
+        ndarray::indices((shape[1], shape[2] / 2 + 1, shape[0]))
+            .into_iter()
+            .map(|(middle, inner, outer)| [outer, middle, inner])
+    }
+
+    /// The [`Self::table`] of a kernel whose centre is at `size / 2`.
+    pub(crate) fn transfer(&self, kernel: &Array3<T>) -> Vec<Complex<T>> {
+        let mut field = Array3::<T>::from_elem(self.shape, T::zero());
+        for (index, &value) in kernel.indexed_iter() {
+            let index: [usize; 3] = index.into();
+            let from_centre =
+                |axis: usize| index[axis] as isize - (kernel.shape()[axis] / 2) as isize;
+            field[[0, 1, 2]
+                .map(|axis| from_centre(axis).rem_euclid(self.shape[axis] as isize) as usize)] +=
+                value;
+        }
+        self.table(field.as_slice().expect("a new array is contiguous"))
     }
 
     fn line(&self, column: usize, columns: usize) -> Line {

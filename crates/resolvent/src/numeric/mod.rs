@@ -1,8 +1,12 @@
-//! Floats, vector kernels, threads and Fourier transforms.
+//! Floats, vector kernels, threads, Fourier transforms and factorizations.
 
+pub(crate) mod dense;
 pub(crate) mod fourier;
 pub(crate) mod parallel;
+pub(crate) mod random;
 mod real;
+pub(crate) mod scalar;
+pub(crate) mod sparse;
 pub(crate) mod vector;
 
 pub(crate) use real::{EitherView, View};

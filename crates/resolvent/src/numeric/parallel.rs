@@ -2,10 +2,16 @@
 
 use crate::error::{Error, Result};
 use rayon::prelude::*;
+use std::cell::Cell;
 use std::sync::{Mutex, PoisonError};
 
 /// Below this many samples for each thread, waking it costs more than it saves.
 const SAMPLES_PER_THREAD: usize = 12_000;
+
+thread_local! {
+/// Whether this thread runs a solve that must start no others.
+static IS_LIMITED: Cell<bool> = const { Cell::new(false) };
+}
 
 /// Runs `body` with at most `threads` threads (all cores for `None`) ready for [`map_tasks`].
 ///
@@ -19,7 +25,10 @@ pub(crate) fn with_threads<R: Send>(
     // Inside a caller's own pool, tasks run on that pool unless a count is given.
     let inside_pool = rayon::current_thread_index().is_some();
     if if inside_pool { threads.is_none() } else { useful < 2 || threads == Some(1) } {
-        return body();
+        let outer = IS_LIMITED.replace(threads == Some(1));
+        let result = body();
+        IS_LIMITED.set(outer);
+        return result;
     }
     let cores = || std::thread::available_parallelism().map_or(1, usize::from);
     rayon::ThreadPoolBuilder::new()
@@ -63,5 +72,47 @@ impl<T: Copy + Default> Scratch<T> {
         }
         let start = buffer.as_ptr().align_offset(LINE).min(LINE);
         body(&mut buffer[start..start + length])
+    }
+}
+
+/// Buffers for code that may nest or run on several threads at once.
+#[derive(Default)]
+pub(crate) struct Spares<T>(Mutex<Vec<Vec<T>>>);
+
+impl<T: Copy + Default> Spares<T> {
+    /// Lends `length` values of arbitrary content.
+    pub(crate) fn with<R>(&self, length: usize, body: impl FnOnce(&mut [T]) -> R) -> R {
+        let stack = || self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut buffer = stack().pop().unwrap_or_default();
+        buffer.resize(length.max(buffer.len()), T::default());
+        let result = body(&mut buffer[..length]);
+        stack().push(buffer);
+        result
+    }
+}
+
+/// Runs a method's blocks, on threads of its own once they prove slow enough to be worth it.
+#[derive(Default)]
+pub(crate) struct Crew(Option<rayon::ThreadPool>);
+
+impl Crew {
+    pub(crate) fn map<Task: Send, R: Send>(
+        &mut self,
+        tasks: impl Iterator<Item = Task> + Send,
+        work: impl Fn(Task) -> Result<R> + Sync + Send,
+    ) -> Result<Vec<R>> {
+        if let Some(pool) = &self.0 {
+            return pool.install(|| map_tasks(tasks, work)).into_iter().collect();
+        }
+        let start = std::time::Instant::now();
+        let results: Vec<R> = map_tasks(tasks, work).into_iter().collect::<Result<_>>()?;
+        // Inside a pool, or a solve that is limited to one thread, the choice is already made.
+        let is_free = rayon::current_thread_index().is_none() && !IS_LIMITED.get();
+        if is_free && results.len() > 1 && start.elapsed().as_micros() > 200 {
+            let cores = std::thread::available_parallelism().map_or(1, usize::from);
+            self.0 =
+                rayon::ThreadPoolBuilder::new().num_threads(cores.min(results.len())).build().ok();
+        }
+        Ok(results)
     }
 }

@@ -156,3 +156,58 @@ fn at<S: Copy, const N: usize>(sources: &[&[S]; N], i: usize) -> [S; N] {
         |source| sources[source][i],
     )
 }
+
+pub(crate) fn dot<T: Real>(a: &[T], b: &[T]) -> f64 {
+    vectorized!(sum([a, b], |[a, b]| a.wide() * b.wide()))
+}
+
+pub(crate) fn distance<T: Real>(a: &[T], b: &[T]) -> f64 {
+    vectorized!(sum([a, b], |[a, b]| (a.wide() - b.wide()).powi(2))).sqrt()
+}
+
+pub(crate) fn largest_size<T: Real>(values: &[T]) -> f64 {
+    vectorized!(peak([values], |[value]| value.abs()))
+}
+
+/// `target = Σ factors[i] · sources[i]`.
+pub(crate) fn combine<T: Real, const N: usize>(
+    target: &mut [T],
+    factors: [f64; N],
+    sources: [&[T]; N],
+) {
+    let factors = factors.map(T::of);
+    vectorized!(update(target, sources, |_, values| (1..N)
+        .fold(factors[0] * values[0], |total, i| total + factors[i] * values[i])));
+}
+
+/// `target = own · target + factor · source`.
+pub(crate) fn blend<T: Real>(target: &mut [T], own: f64, factor: f64, source: &[T]) {
+    let (own, factor) = (T::of(own), T::of(factor));
+    vectorized!(update(target, [source], |value, [source]| own * value + factor * source));
+}
+
+/// `target += factor · source`.
+pub(crate) fn add<T: Real>(target: &mut [T], factor: f64, source: &[T]) {
+    blend(target, 1.0, factor, source);
+}
+
+pub(crate) fn scale<T: Real>(target: &mut [T], factor: f64) {
+    let factor = T::of(factor);
+    vectorized!(update::<T, T, 0>(target, [], |value, []| factor * value));
+}
+
+pub(crate) fn zeros<T: Real>(length: usize) -> Vec<T> {
+    vec![T::zero(); length]
+}
+
+/// The values in another precision.
+pub(crate) fn cast<S: Real, T: Real>(values: &[S]) -> Vec<T> {
+    values.iter().map(|value| T::of(value.wide())).collect()
+}
+
+pub(crate) fn cast_into<'a, S: Real, T: Real>(
+    target: &mut [T],
+    values: impl IntoIterator<Item = &'a S>,
+) {
+    target.iter_mut().zip(values).for_each(|(target, value)| *target = T::of(value.wide()));
+}

@@ -139,3 +139,31 @@ fn the_objective_is_that_of_the_returned_array() {
     assert!((result.certificate().objective() / objective - 1.0).abs() < 1e-12);
     assert_eq!(result.summary().status(), Status::Converged);
 }
+
+#[test]
+fn the_general_methods_reach_the_same_optima() {
+    for name in ["linearized-admm", "pdhg", "condat-vu", "gfb", "theta"] {
+        for case in cases().into_iter().filter(|case| !is_linear_program(case)).step_by(5) {
+            let data = data::<f64>(&case);
+            let outcome = request(&case, &data)
+                .method(name.parse().unwrap())
+                .solve_with(Driver::new().trace(true));
+            if case["loss"] != "l2" && ["condat-vu", "gfb"].contains(&name) {
+                assert!(outcome.unwrap_err().to_string().contains("does not apply"));
+                continue;
+            }
+            let result = outcome.unwrap();
+            assert_eq!(
+                (result.summary().status(), &*result.method().to_string()),
+                (Status::Converged, name),
+                "{result:?} for {case}"
+            );
+            result
+                .summary()
+                .trace()
+                .iter()
+                .filter_map(|row| row.certificate)
+                .for_each(|certificate| assert_brackets(certificate, &case));
+        }
+    }
+}

@@ -1,6 +1,7 @@
 //! The losses, on rows of values.
 
 use crate::numeric::Real;
+use crate::numeric::scalar::kullback_leibler;
 use crate::numeric::vector::{clamp, larger, peak, sum, update};
 
 /// How a prediction `m` is compared with the data `y`. The terms are summed over all samples.
@@ -103,16 +104,5 @@ impl Loss {
                 });
             }
         }
-    }
-}
-
-#[inline(always)]
-fn kullback_leibler(predicted: f64, data: f64) -> f64 {
-    let ratio = predicted / data;
-    match data {
-        0.0 => predicted.max(0.0),
-        _ if ratio <= 0.0 => f64::INFINITY,
-        _ if ratio.is_infinite() => predicted,
-        _ => (data * (ratio - 1.0 - ratio.ln())).max(0.0),
     }
 }

@@ -26,6 +26,7 @@
 mod admm;
 mod certificate;
 mod divergence;
+mod general;
 mod lattice;
 mod layout;
 mod loss;

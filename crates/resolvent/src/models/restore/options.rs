@@ -2,6 +2,7 @@
 
 use super::{Loss, Psf, TotalVariation};
 use crate::Precision;
+use crate::problem::Algorithm;
 
 /// What a blur sees beyond the edge of the data.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -26,5 +27,6 @@ pub(super) struct Options {
     pub channel_axis: Option<usize>,
     pub spacing: Option<Vec<f64>>,
     pub penalty: Option<f64>,
+    pub method: Algorithm,
     pub precision: Option<Precision>,
 }

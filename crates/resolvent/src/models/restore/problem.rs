@@ -8,7 +8,6 @@ use super::layout::Layout;
 use super::options::Options;
 use super::{Loss, TotalVariation};
 use crate::error::{Error, Result, require_finite, require_positive, require_values};
-use crate::numeric::fourier::{Complex, Fourier};
 use crate::numeric::vector::{sum, update, vectorized};
 use crate::numeric::{EitherView, Precision, Real};
 use ndarray::{Array3, ArrayView4, ArrayViewD, Axis, Ix4, IxDyn, s};
@@ -195,20 +194,6 @@ impl<'a> Problem<'a> {
             field.extend(values.iter().map(|&value| T::of(value)));
         });
         field
-    }
-
-    /// The blur's transfer function as a [`Fourier::table`], if there is a blur.
-    pub fn transfer(&self, fourier: &Fourier<f64>) -> Option<Vec<Complex<f64>>> {
-        let (kernel, grid) = (self.kernel.as_ref()?, self.lattice.grid);
-        let mut field = Array3::<f64>::zeros(grid);
-        for (index, value) in kernel.indexed_iter() {
-            let index: [usize; 3] = index.into();
-            let from_centre =
-                |axis: usize| index[axis] as isize - (kernel.shape()[axis] / 2) as isize;
-            field[[0, 1, 2]
-                .map(|axis| from_centre(axis).rem_euclid(grid[axis] as isize) as usize)] += value;
-        }
-        Some(fourier.table(field.as_slice().expect("a new array is contiguous")))
     }
 
     /// The mean absolute difference between neighbours, in working units, from a sample of strips.

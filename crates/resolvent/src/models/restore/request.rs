@@ -1,6 +1,7 @@
 //! Setting up a restoration and running it.
 
 use super::admm::Start;
+use super::general::{self, GeneralSolver};
 use super::options::Options;
 use super::problem::Problem;
 use super::restoration::Outcome;
@@ -10,6 +11,7 @@ use crate::engine::Driver;
 use crate::error::{Error, Result, require_non_negative, require_positive};
 use crate::numeric::parallel::with_threads;
 use crate::numeric::{Precision, Real, View};
+use crate::problem::Algorithm;
 use ndarray::{Array, AsArray, Dimension, aview1, s};
 use std::time::Instant;
 
@@ -83,6 +85,13 @@ impl<'a, T: Real, D: Dimension> Restore<'a, T, D> {
         self
     }
 
+    /// Picks the method. The default, a tuned ADMM, is by far the fastest. For comparison there are
+    /// linearized ADMM, PDHG and the θ method, and for the L2 loss Condat–Vũ and GFB.
+    pub fn method(mut self, method: Algorithm) -> Self {
+        self.options.method = method;
+        self
+    }
+
     /// Fixes ADMM's penalty (ρ) on the differences, for research. The automatic one is faster.
     pub fn penalty(mut self, penalty: f64) -> Self {
         self.options.penalty = Some(penalty);
@@ -139,6 +148,13 @@ fn run(
     start: Instant,
 ) -> Result<Outcome> {
     options.penalty.map(|penalty| require_positive("penalty", penalty)).transpose()?;
+    let is_general = general::is_general(options.method, options.loss)?;
+    if is_general && (options.penalty.is_some() || options.precision == Some(Precision::F32)) {
+        return Err(Error::Unsupported(format!(
+            "the method {} runs in f64 with its own steps; only admm takes a penalty or f32",
+            options.method
+        )));
+    }
     let (weight, noise) = match options.weight {
         Some(weight) => (require_non_negative("weight", weight)?, None),
         None => {
@@ -157,16 +173,34 @@ fn run(
     let first =
         earlier.map_or_else(|| Ok(Start::default()), |earlier| earlier.start_for(problem))?;
     with_threads(driver.thread_limit()?, problem.lattice.field_len(), || {
-        let mut solver = Solver::new(
-            problem,
-            options,
-            first,
-            driver.chosen_tolerance().unwrap_or(DEFAULT_TOLERANCE),
-        )?;
-        let summary = driver.run_since(start, &mut solver)?;
-        let (precision, rise, multipliers) =
-            (solver.precision, solver.schedule.rise, solver.finish());
-        let (scene, lattice) = (solver.certifier.into_best(), problem.lattice.clone());
+        let (summary, certifier, method, precision, rise, multipliers) = if is_general {
+            let mut solver = GeneralSolver::new(problem, options.method, &first.x)?;
+            (
+                driver.run_since(start, &mut solver)?,
+                solver.certifier,
+                options.method,
+                Precision::F64,
+                None,
+                Vec::new(),
+            )
+        } else {
+            let mut solver = Solver::new(
+                problem,
+                options,
+                first,
+                driver.chosen_tolerance().unwrap_or(DEFAULT_TOLERANCE),
+            )?;
+            let (summary, multipliers) = (driver.run_since(start, &mut solver)?, solver.finish());
+            (
+                summary,
+                solver.certifier,
+                Algorithm::Admm,
+                solver.precision,
+                Some(solver.schedule.rise),
+                multipliers,
+            )
+        };
+        let (scene, lattice) = (certifier.into_best(), problem.lattice.clone());
         Ok(Outcome {
             summary,
             weight,
@@ -177,6 +211,7 @@ fn run(
             multipliers,
             working_weight: problem.weight,
             rise,
+            method,
         })
     })
 }

@@ -7,6 +7,7 @@ use super::problem::Problem;
 use crate::engine::{Certificate, Summary};
 use crate::error::{Error, Result};
 use crate::numeric::Precision;
+use crate::problem::Algorithm;
 use ndarray::{Array, Dimension};
 use std::fmt;
 
@@ -30,7 +31,8 @@ pub(super) struct Outcome {
     /// In working units, at the weight `working_weight`.
     pub multipliers: Vec<f32>,
     pub working_weight: f64,
-    pub rise: Rise,
+    pub rise: Option<Rise>,
+    pub method: Algorithm,
 }
 
 impl Outcome {
@@ -48,7 +50,7 @@ impl Outcome {
         Ok(Start {
             x,
             multipliers: if ratio.is_finite() { multipliers.collect() } else { Vec::new() },
-            rise: Some(self.rise),
+            rise: self.rise,
         })
     }
 }
@@ -82,6 +84,11 @@ impl<T, D: Dimension> Restoration<T, D> {
     /// The estimate of the noise's standard deviation, if the weight was chosen from it.
     pub fn estimated_noise(&self) -> Option<f64> {
         self.outcome.noise
+    }
+
+    /// The method that ran.
+    pub fn method(&self) -> Algorithm {
+        self.outcome.method
     }
 
     /// The precision in which the iteration ended.

@@ -2,7 +2,7 @@
 
 use super::Loss;
 use super::admm::{Admm, Splitting, Start, folds_loss};
-use super::certificate::{Certifier, Dual};
+use super::certificate::Certifier;
 use super::options::Options;
 use super::penalty::{Need, Schedule};
 use super::problem::Problem;
@@ -31,17 +31,7 @@ impl<'a> Solver<'a> {
         start: Start,
         tolerance: f64,
     ) -> Result<Self> {
-        let mut certifier = Certifier::new(problem)?;
-        if problem.kernel.is_none()
-            && (problem.weight == 0.0 || problem.lattice.directions.is_empty())
-        {
-            certifier.offer_data();
-            certifier.offer_dual::<f64>(&Dual {
-                loss: &[],
-                bounds: &[],
-                edges: &|_, edges| edges.fill(0.0),
-            });
-        }
+        let certifier = Certifier::new(problem)?;
         // A long line is too ill-conditioned for `f32`, and is cheap anyway.
         let needs_double = tolerance < 1e-5 || problem.lattice.directions.len() < 2;
         let penalty_unit = problem.weight_unit() / problem.scale * problem.lattice.finest_spacing;

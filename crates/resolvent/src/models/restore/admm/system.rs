@@ -3,7 +3,7 @@
 use super::Penalties;
 use crate::models::restore::lattice::Lattice;
 use crate::numeric::Real;
-use crate::numeric::fourier::{Complex, Fourier, Line};
+use crate::numeric::fourier::{Complex, Fourier, Line, narrowed};
 use crate::numeric::vector::{quick_sum, vectorized};
 use std::f64::consts::PI;
 
@@ -30,9 +30,7 @@ impl<T: Real> System<T> {
     /// `folded` is the data, if the loss is to be part of the system.
     pub fn new(lattice: &Lattice, transfer: Option<&[Complex<f64>]>, folded: Option<&[T]>) -> Self {
         let fourier = Fourier::new(lattice.grid);
-        let narrow = |gain: &Complex<f64>| Complex::new(T::of(gain.re), T::of(gain.im));
-        let transfer: Option<Vec<_>> =
-            transfer.map(|transfer| transfer.iter().map(narrow).collect());
+        let transfer = transfer.map(narrowed);
         let coupling = match (folded, transfer) {
             (Some(data), transfer) => {
                 let data = fourier.table(data);

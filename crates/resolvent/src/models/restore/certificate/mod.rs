@@ -34,13 +34,14 @@ pub(super) struct Certifier<'a> {
 }
 
 impl<'a> Certifier<'a> {
-    /// Starts from the best constant, and from zero as the lower bound.
+    /// Starts from the best constant, and from zero as the lower bound. If the data itself is the
+    /// answer, starts from that, with its proof.
     pub fn new(problem: &'a Problem<'a>) -> Result<Self> {
         let lattice = &problem.lattice;
-        let blur = problem.kernel.as_ref().and_then(|_| {
+        let blur = problem.kernel.as_ref().map(|kernel| {
             let fourier = Fourier::new(lattice.grid);
-            let transfer = problem.transfer(&fourier)?;
-            Some(Blur { spectrum: fourier.spectrum(lattice.channels), fourier, transfer })
+            let transfer = fourier.transfer(kernel);
+            Blur { spectrum: fourier.spectrum(lattice.channels), fourier, transfer }
         });
         let mut certifier = Self {
             problem,
@@ -54,6 +55,14 @@ impl<'a> Certifier<'a> {
             scratch: Scratch::new(),
         };
         certifier.start_flat();
+        if problem.kernel.is_none() && (problem.weight == 0.0 || lattice.directions.is_empty()) {
+            certifier.offer_data();
+            certifier.offer_dual::<f64>(&Dual {
+                loss: &[],
+                bounds: &[],
+                edges: &|_, edges| edges.fill(0.0),
+            });
+        }
         Ok(certifier)
     }
 

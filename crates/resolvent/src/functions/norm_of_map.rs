@@ -1,0 +1,128 @@
+//! A norm of a linear map, whose prox is an inner iteration.
+
+use super::{Convex, Function, Properties, Prox, Workspace};
+use crate::error::Result;
+use crate::linear::Linear;
+use crate::numeric::Real;
+use crate::numeric::vector::{add, blend, combine, dot, norm, scale};
+
+/// An inexact prox stops here even if it is short of the accuracy, and reports what it reached.
+const MOST_INNER_STEPS: usize = 20_000;
+
+#[allow(clippy::missing_errors_doc)]
+impl<T: Real> Function<T> {
+    /// `f(map · x)` for any map, where `f` is a norm or another finite homogeneous function. The
+    /// prox is an accelerated, warm-started iteration on the dual, whose gap bounds its error.
+    pub fn of(&self, map: &Linear<T>) -> Result<Self> {
+        self.require_size(map.rows())?;
+        if !self.properties.is_homogeneous {
+            return Err(self.lacks("the homogeneity of a norm"));
+        }
+        let squared_norm = map.safe_norm()?.powi(2).max(f64::MIN_POSITIVE);
+        Ok(Self::new(NormOfMap { outer: self.clone(), map: map.clone(), squared_norm })
+            .unfolding_to(self.clone(), map.clone()))
+    }
+}
+
+struct NormOfMap<T> {
+    outer: Function<T>,
+    map: Linear<T>,
+    squared_norm: f64,
+}
+
+/// The dual iteration of a [`NormOfMap`]'s prox.
+struct DualIterate<T> {
+    /// A subgradient of the outer function.
+    dual: Vec<T>,
+    ahead: Vec<T>,
+    image: Vec<T>,
+    next: Vec<T>,
+    workspace: Workspace<T>,
+}
+
+impl<T: Real> Workspace<T> {
+    /// After the prox of a [`Function::of`]: the outer function's multiplier.
+    pub(crate) fn inner_dual(&self) -> Option<&[T]> {
+        self.existing::<DualIterate<T>>().map(|iterate| &iterate.dual[..])
+    }
+}
+
+impl<T: Real> NormOfMap<T> {
+    /// Writes the point that `dual` gives, and its image.
+    fn recover(
+        &self,
+        point: &[T],
+        step: f64,
+        dual: &[T],
+        result: &mut [T],
+        image: &mut [T],
+    ) -> Result<()> {
+        self.map.adjoint(dual, result)?;
+        blend(result, -step, 1.0, point);
+        self.map.apply(result, image)
+    }
+}
+
+impl<T: Real> Convex<T> for NormOfMap<T> {
+    fn value(&self, x: &[T]) -> Result<f64> {
+        self.outer.value(&self.map.times(x)?)
+    }
+
+    fn prox(
+        &self,
+        point: &[T],
+        request: Prox<'_, T>,
+        result: &mut [T],
+        workspace: &mut Workspace<T>,
+    ) -> Result<f64> {
+        let [dual, ahead, image, next] = [0; 4].map(|_| Vec::new());
+        let iterate = workspace.state(|| {
+            Ok(DualIterate { dual, ahead, image, next, workspace: Workspace::default() })
+        })?;
+        let DualIterate { dual, ahead, image, next, workspace } = iterate;
+        [&mut *dual, image, next]
+            .into_iter()
+            .for_each(|values| values.resize(self.map.rows(), T::zero()));
+        ahead.clone_from(dual);
+        let (step, mut age) = (request.step, 0.0);
+        let inner_step = step * self.squared_norm;
+        for count in 1.. {
+            // A projected gradient step on the dual, by Moreau's identity.
+            self.recover(point, step, ahead, result, image)?;
+            add(image, inner_step, ahead);
+            self.outer.prox_into(image, Prox::new(inner_step, 0.0), next, workspace)?;
+            blend(next, -1.0, 1.0, image);
+            scale(next, inner_step.recip());
+            // The momentum starts again when it points uphill.
+            add(ahead, -1.0, next);
+            blend(dual, -1.0, 1.0, next);
+            age = if dot(ahead, dual) > 0.0 { 0.0 } else { age + 1.0 };
+            combine(ahead, [1.0, age / (age + 3.0)], [next, dual]);
+            std::mem::swap(dual, next);
+            if count > 4 && count % (1 + count / 8) != 0 && count < MOST_INNER_STEPS {
+                continue;
+            }
+            // The prox's problem is strongly convex in the point, and its dual is in `Aᵀ dual`.
+            self.recover(point, step, dual, result, image)?;
+            let value = self.outer.value(image)?;
+            let (gap, floor) = (
+                (value - dot(dual, image)).max(0.0),
+                T::PRECISION.epsilon() * (value + norm(dual) * norm(point)),
+            );
+            let error = (step * (gap + floor)).sqrt();
+            if error <= request.accuracy
+                || gap <= floor
+                || count >= MOST_INNER_STEPS
+                || error.is_nan()
+            {
+                return Ok(error);
+            }
+        }
+        unreachable!("the count is limited")
+    }
+
+    fn properties(&self) -> Properties {
+        let name = format!("{} of a linear map", self.outer.properties.name);
+        Properties { size: Some(self.map.columns()), is_inexact: true, ..Properties::named(name) }
+    }
+}

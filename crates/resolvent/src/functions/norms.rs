@@ -1,0 +1,335 @@
+//! Norms that couple their entries, and their balls.
+
+use super::entrywise::non_negative;
+use super::{Convex, Function, Properties, Prox, Workspace, at_most};
+use crate::error::{Error, Result, require_non_negative};
+use crate::linear::checked_size;
+use crate::numeric::Real;
+use crate::numeric::dense::Singular;
+use crate::numeric::vector::{
+    blend, cast, cast_into, clamp, larger, largest_size, norm, sum, update, vectorized,
+};
+use ndarray::Array2;
+
+#[derive(Clone)]
+enum Norm {
+    L1,
+    L2,
+    Infinity,
+    /// The vector is this many planes, and a group has one entry from each.
+    Planes(usize),
+    /// The group of each entry, and the number of groups.
+    Groups(Vec<usize>, usize),
+    /// Falling weights.
+    Sorted(Vec<f64>),
+    /// A norm of the singular values of a matrix of this shape.
+    Singular((usize, usize), Box<Norm>),
+}
+
+#[allow(clippy::missing_errors_doc)]
+impl<T: Real> Function<T> {
+    /// `‖x‖`.
+    pub fn l2() -> Self {
+        Self::new(NormOrBall(Norm::L2, None, "the L2 norm"))
+    }
+
+    /// `max |xᵢ|`.
+    pub fn l_infinity() -> Self {
+        Self::new(NormOrBall(Norm::Infinity, None, "the L∞ norm"))
+    }
+
+    /// The sum of the Euclidean norms of groups, where `groups[i]` numbers the group of entry `i`.
+    pub fn group_l21(groups: &[usize]) -> Result<Self> {
+        checked_size(&[groups.len()])?;
+        let mut names = groups.to_vec();
+        names.sort_unstable();
+        names.dedup();
+        let groups =
+            groups.iter().map(|group| names.partition_point(|name| name < group)).collect();
+        Ok(Self::new(NormOrBall(Norm::Groups(groups, names.len()), None, "the group L2,1 norm")))
+    }
+
+    /// As [`Self::group_l21`] for a vector of `planes` equal parts, where a group has one entry from
+    /// each. Of a [gradient](crate::linear::Linear::gradient), it is the isotropic total variation.
+    pub fn l21(planes: usize) -> Result<Self> {
+        Ok(Self::new(NormOrBall(Norm::Planes(checked_size(&[planes])?), None, "the L2,1 norm")))
+    }
+
+    /// `Σ weightsᵢ · (the i-th largest |x|)`, for weights that never rise and start above zero.
+    pub fn sorted_l1(weights: &[T]) -> Result<Self> {
+        let weights = non_negative("list of weights", weights)?;
+        if weights[0] == 0.0 || !weights.iter().rev().is_sorted() {
+            return Err(Error::parameter("weights", "they must start above zero and never rise"));
+        }
+        Ok(Self::new(NormOrBall(Norm::Sorted(weights), None, "the sorted L1 norm")))
+    }
+
+    /// The sum of the singular values of a matrix of `shape`.
+    pub fn nuclear(shape: (usize, usize)) -> Result<Self> {
+        Ok(Self::new(NormOrBall(Norm::of_matrix(shape, Norm::L1)?, None, "the nuclear norm")))
+    }
+
+    /// The largest singular value of a matrix of `shape`.
+    pub fn spectral(shape: (usize, usize)) -> Result<Self> {
+        Ok(Self::new(NormOrBall(
+            Norm::of_matrix(shape, Norm::Infinity)?,
+            None,
+            "the spectral norm",
+        )))
+    }
+
+    /// The indicator of `‖x‖₁ ≤ radius`.
+    pub fn l1_ball(radius: f64) -> Result<Self> {
+        Self::dual_ball(Norm::Infinity, radius, "the L1 ball")
+    }
+
+    /// The indicator of `‖x‖ ≤ radius`.
+    pub fn l2_ball(radius: f64) -> Result<Self> {
+        Self::dual_ball(Norm::L2, radius, "the L2 ball")
+    }
+
+    /// The indicator of a nuclear norm up to `radius`, for a matrix of `shape`.
+    pub fn nuclear_ball(shape: (usize, usize), radius: f64) -> Result<Self> {
+        Self::dual_ball(Norm::of_matrix(shape, Norm::Infinity)?, radius, "the nuclear ball")
+    }
+
+    fn dual_ball(norm: Norm, radius: f64, name: &'static str) -> Result<Self> {
+        Ok(Self::new(NormOrBall(norm, Some(require_non_negative("radius", radius)?), name)))
+    }
+}
+
+impl Norm {
+    fn of_matrix(shape: (usize, usize), of_values: Self) -> Result<Self> {
+        checked_size(&[shape.0, shape.1]).map(|_| Self::Singular(shape, Box::new(of_values)))
+    }
+
+    /// The norm, and the dual norm.
+    fn measure<T: Real>(&self, x: &[T]) -> Result<(f64, f64)> {
+        Ok(match self {
+            Self::L1 => (vectorized!(sum([x], |[x]| x.abs())), largest_size(x)),
+            Self::L2 => (norm(x), norm(x)),
+            Self::Infinity => Self::L1.measure(x).map(|(own, dual)| (dual, own))?,
+            Self::Planes(_) | Self::Groups(..) => {
+                Self::L1.measure(self.group_norms(x, &mut Workspace::default())?)?
+            }
+            Self::Sorted(weights) => {
+                let mut sizes: Vec<_> = x.iter().map(|x| x.wide().abs()).collect();
+                sizes.sort_by(|a, b| b.total_cmp(a));
+                let (mut own, mut dual, mut totals) = (0.0, 0.0, [0.0; 2]);
+                for (size, weight) in sizes.iter().zip(weights) {
+                    totals = [totals[0] + size, totals[1] + weight];
+                    (own, dual) = (own + size * weight, f64::max(dual, totals[0] / totals[1]));
+                }
+                (own, dual)
+            }
+            Self::Singular(shape, of_values) => {
+                of_values.measure::<f64>(&factorize(*shape, x)?.values)?
+            }
+        })
+    }
+
+    fn group_norms<'a, T: Real>(
+        &self,
+        x: &[T],
+        workspace: &'a mut Workspace<T>,
+    ) -> Result<&'a mut [T]> {
+        let count = match self {
+            Self::Groups(_, count) => *count,
+            Self::Planes(planes) if x.len().is_multiple_of(*planes) && !x.is_empty() => {
+                x.len() / planes
+            }
+            _ => {
+                return Err(Error::Shape(format!(
+                    "{} values do not divide into the L2,1 norm's planes",
+                    x.len()
+                )));
+            }
+        };
+        let (norms, _) = workspace.split(count, 0);
+        norms.fill(T::zero());
+        vectorized!({
+            match self {
+                Self::Groups(groups, _) => {
+                    groups.iter().zip(x).for_each(|(&group, &x)| norms[group] += x * x)
+                }
+                _ => {
+                    for plane in x.chunks(count) {
+                        update(norms, [plane], |square, [x]| square + x * x);
+                    }
+                }
+            }
+            update::<T, T, 0>(norms, [], |square, []| square.sqrt());
+        });
+        Ok(norms)
+    }
+
+    /// Projects onto the ball of the dual norm or, with `complement`, writes what that takes off:
+    /// the prox of the norm.
+    fn project<T: Real>(
+        &self,
+        point: &[T],
+        radius: f64,
+        complement: bool,
+        result: &mut [T],
+        workspace: &mut Workspace<T>,
+    ) -> Result<()> {
+        let clip = |result: &mut [T], level: f64| {
+            vectorized!(update(result, [point], |_, [x]| clamp(x, T::of(-level), T::of(level))))
+        };
+        let is_complement = match self {
+            Self::L1 => {
+                clip(result, radius);
+                false
+            }
+            Self::L2 => {
+                crate::numeric::vector::combine(result, [(radius / norm(point)).min(1.0)], [point]);
+                false
+            }
+            Self::Infinity => {
+                clip(result, water_level(point, radius, f64::abs).max(0.0));
+                true
+            }
+            Self::Planes(_) | Self::Groups(..) => {
+                let (shares, radius) = (
+                    self.group_norms(point, workspace)?,
+                    larger(T::of(radius), T::min_positive_value()),
+                );
+                vectorized!(update::<T, T, 0>(shares, [], |norm, []| radius / larger(norm, radius)));
+                match self {
+                    Self::Groups(groups, _) => result
+                        .iter_mut()
+                        .zip(point)
+                        .zip(groups)
+                        .for_each(|((result, &x), &group)| *result = shares[group] * x),
+                    _ => vectorized!(for (result, plane) in
+                        result.chunks_mut(shares.len()).zip(point.chunks(shares.len()))
+                    {
+                        update(result, [plane, shares], |_, [x, share]| share * x);
+                    }),
+                }
+                false
+            }
+            Self::Sorted(weights) => {
+                shrink_sorted(
+                    point,
+                    weights,
+                    radius,
+                    result,
+                    workspace.state(|| Ok(Default::default()))?,
+                );
+                true
+            }
+            Self::Singular(shape, of_values) => {
+                let factors = factorize(*shape, point)?;
+                let mut values = factors.values.clone();
+                of_values.project::<f64>(
+                    &factors.values,
+                    radius,
+                    complement,
+                    &mut values,
+                    &mut Workspace::default(),
+                )?;
+                cast_into(result, &factors.with_values(&values));
+                complement
+            }
+        };
+        if is_complement != complement {
+            blend(result, -1.0, 1.0, point);
+        }
+        Ok(())
+    }
+}
+
+fn factorize<T: Real>(shape: (usize, usize), x: &[T]) -> Result<Singular> {
+    Singular::of(Array2::from_shape_vec(shape, cast(x)).expect("the size is checked").view())
+}
+
+/// The level above which the heights add up to `total`. Each round averages over those above the
+/// last level, which only raises it (Michelot's method).
+pub(super) fn water_level<T: Real>(point: &[T], total: f64, height: impl Fn(f64) -> f64) -> f64 {
+    let mut level = f64::NEG_INFINITY;
+    loop {
+        let above = point.iter().map(|x| height(x.wide())).filter(|&height| height > level);
+        let (count, sum) =
+            above.fold((0.0, 0.0), |(count, sum), height| (count + 1.0, sum + height));
+        let next = (sum - total) / count;
+        if !(next > level && next.is_finite()) {
+            return level;
+        }
+        level = next;
+    }
+}
+
+/// Takes the weights off the sorted sizes, and pools neighbours until the result falls again.
+fn shrink_sorted<T: Real>(
+    point: &[T],
+    weights: &[f64],
+    step: f64,
+    result: &mut [T],
+    (order, pools): &mut (Vec<usize>, Vec<(f64, usize)>),
+) {
+    order.clear();
+    order.extend(0..point.len());
+    order.sort_unstable_by(|&a, &b| point[b].wide().abs().total_cmp(&point[a].wide().abs()));
+    pools.clear();
+    for (&index, weight) in order.iter().zip(weights) {
+        let (mut total, mut count) = (point[index].wide().abs() - step * weight, 1);
+        while let Some((other, size)) =
+            pools.pop_if(|(other, size)| *other / *size as f64 <= total / count as f64)
+        {
+            (total, count) = (total + other, count + size);
+        }
+        pools.push((total, count));
+    }
+    let sizes = pools
+        .iter()
+        .flat_map(|&(total, count)| std::iter::repeat_n((total / count as f64).max(0.0), count));
+    for (&index, size) in order.iter().zip(sizes) {
+        result[index] = T::of(size.copysign(point[index].wide()));
+    }
+}
+
+/// A norm or, with a radius, the ball of its dual norm. Each is the other's conjugate.
+struct NormOrBall(Norm, Option<f64>, &'static str);
+
+impl<T: Real> Convex<T> for NormOrBall {
+    fn value(&self, x: &[T]) -> Result<f64> {
+        Ok(self.0.measure(x)?.0)
+    }
+
+    fn prox(
+        &self,
+        point: &[T],
+        request: Prox<'_, T>,
+        result: &mut [T],
+        workspace: &mut Workspace<T>,
+    ) -> Result<f64> {
+        self.0
+            .project(point, self.1.unwrap_or(request.step), self.1.is_none(), result, workspace)
+            .map(|()| 0.0)
+    }
+
+    fn properties(&self) -> Properties {
+        let size = match &self.0 {
+            Norm::Groups(groups, _) => Some(groups.len()),
+            Norm::Sorted(weights) => Some(weights.len()),
+            Norm::Singular((rows, columns), _) => Some(rows * columns),
+            _ => None,
+        };
+        Properties {
+            size,
+            is_indicator: self.1.is_some(),
+            is_homogeneous: self.1.is_none(),
+            ..Properties::named(self.2)
+        }
+    }
+
+    fn conjugate(&self, y: &[T]) -> Result<Option<f64>> {
+        let (own, dual) = self.0.measure(y)?;
+        Ok(Some(self.1.map_or(at_most::<T>(dual, 1.0), |radius| radius * own)))
+    }
+
+    fn dual_gauge(&self, y: &[T]) -> Result<f64> {
+        if self.1.is_some() { Ok(0.0) } else { Ok(self.0.measure(y)?.1) }
+    }
+}

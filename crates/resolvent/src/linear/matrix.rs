@@ -1,0 +1,163 @@
+//! Dense and sparse matrices.
+
+use super::{Facts, Linear, LinearMap, checked_size};
+use crate::error::{Result, require_finite};
+use crate::numeric::Real;
+use crate::numeric::parallel::map_tasks;
+use crate::numeric::sparse::Compressed;
+use crate::numeric::vector::{norm, quick_sum, update, vectorized};
+use ndarray::{AsArray, Ix2};
+
+/// The entries that one parallel task reads.
+const TASK: usize = 1 << 16;
+
+/// By rows.
+struct Dense<T> {
+    entries: Vec<T>,
+    columns: usize,
+}
+
+impl<T: Real> Linear<T> {
+    /// A copy of a matrix.
+    ///
+    /// # Errors
+    /// If it is empty or an entry is not finite.
+    pub fn dense<'a>(matrix: impl AsArray<'a, T, Ix2>) -> Result<Self> {
+        let matrix = matrix.into();
+        require_finite("matrix", &matrix)?;
+        let cost = checked_size(matrix.shape())?;
+        let entries = matrix.as_slice().map_or_else(|| matrix.iter().copied().collect(), Vec::from);
+        Ok(Self::with_facts(
+            Dense { entries, columns: matrix.ncols() },
+            Facts { cost, ..Facts::default() },
+        ))
+    }
+
+    /// A sparse matrix by rows: row `i` has `values[k]` in column `indices[k]`, for `k` from
+    /// `starts[i]` up to `starts[i + 1]`. Repeated entries add up.
+    ///
+    /// # Errors
+    /// If the parts do not fit each other or the shape, or a value is not finite.
+    pub fn csr(
+        shape: (usize, usize),
+        starts: &[usize],
+        indices: &[usize],
+        values: &[T],
+    ) -> Result<Self> {
+        checked_size(&[shape.0.min(shape.1)])?;
+        let matrix = Compressed::new(shape, starts, indices, values)?;
+        let cost = 3 * values.len();
+        Ok(Self::with_facts(
+            Sparse([matrix.transposed(), matrix]),
+            Facts { cost, ..Facts::default() },
+        ))
+    }
+
+    /// As [`Self::csr`], but by columns.
+    ///
+    /// # Errors
+    /// As for [`Self::csr`].
+    pub fn csc(
+        shape: (usize, usize),
+        starts: &[usize],
+        indices: &[usize],
+        values: &[T],
+    ) -> Result<Self> {
+        Ok(Self::csr((shape.1, shape.0), starts, indices, values)?.transpose())
+    }
+}
+
+impl<T: Real> LinearMap<T> for Dense<T> {
+    fn shape(&self) -> (usize, usize) {
+        (self.entries.len() / self.columns, self.columns)
+    }
+
+    fn apply(&self, x: &[T], image: &mut [T]) -> Result<()> {
+        let height = TASK.div_ceil(self.columns);
+        map_tasks(
+            image.chunks_mut(height).zip(self.entries.chunks(height * self.columns)),
+            |(image, rows)| {
+                vectorized!(for (value, row) in image.iter_mut().zip(rows.chunks(self.columns)) {
+                    *value = T::of(quick_sum([row, x], |[entry, x]| entry * x));
+                });
+            },
+        );
+        Ok(())
+    }
+
+    fn adjoint(&self, y: &[T], image: &mut [T]) -> Result<()> {
+        let width = TASK.div_ceil(y.len()).max(self.columns.div_ceil(8)).max(256);
+        map_tasks(image.chunks_mut(width).enumerate(), |(task, image)| {
+            image.fill(T::zero());
+            vectorized!(for (row, &y) in self.entries.chunks(self.columns).zip(y) {
+                update(image, [&row[task * width..]], |total, [entry]| total + y * entry);
+            });
+        });
+        Ok(())
+    }
+
+    fn norm_bound(&self) -> f64 {
+        norm(&self.entries).min(schur_bound(self.absolute_sums()))
+    }
+
+    fn absolute_sums(&self) -> Option<[Vec<f64>; 2]> {
+        let (mut rows, mut columns) = (Vec::new(), vec![0.0; self.columns]);
+        vectorized!(for row in self.entries.chunks(self.columns) {
+            rows.push(crate::numeric::vector::sum([row], |[entry]| entry.abs()));
+            update(&mut columns, [row], |total, [entry]| total + entry.wide().abs());
+        });
+        Some([rows, columns])
+    }
+}
+
+/// The transpose and the matrix, so that both products run by rows and in parallel.
+struct Sparse<T>([Compressed<T>; 2]);
+
+impl<T: Real> Sparse<T> {
+    fn multiply(matrix: &Compressed<T>, x: &[T], image: &mut [T]) -> Result<()> {
+        let height = (TASK / 4 * image.len()).div_ceil(matrix.values.len().max(1));
+        map_tasks(image.chunks_mut(height).enumerate(), |(task, image)| {
+            for (value, row) in image.iter_mut().zip(task * height..) {
+                *value = T::of(
+                    matrix
+                        .entries(row)
+                        .map(|(column, entry)| entry.wide() * x[column].wide())
+                        .sum(),
+                );
+            }
+        });
+        Ok(())
+    }
+}
+
+impl<T: Real> LinearMap<T> for Sparse<T> {
+    fn shape(&self) -> (usize, usize) {
+        (self.0[1].lines(), self.0[0].lines())
+    }
+
+    fn apply(&self, x: &[T], image: &mut [T]) -> Result<()> {
+        Self::multiply(&self.0[1], x, image)
+    }
+
+    fn adjoint(&self, y: &[T], image: &mut [T]) -> Result<()> {
+        Self::multiply(&self.0[0], y, image)
+    }
+
+    fn norm_bound(&self) -> f64 {
+        schur_bound(self.absolute_sums())
+    }
+
+    fn absolute_sums(&self) -> Option<[Vec<f64>; 2]> {
+        let sums = |matrix: &Compressed<T>| {
+            (0..matrix.lines())
+                .map(|line| matrix.entries(line).map(|(_, entry)| entry.wide().abs()).sum())
+                .collect()
+        };
+        Some([sums(&self.0[1]), sums(&self.0[0])])
+    }
+}
+
+/// `√(‖A‖₁ ‖A‖∞)`.
+fn schur_bound(sums: Option<[Vec<f64>; 2]>) -> f64 {
+    sums.into_iter().flatten().map(|sums| sums.into_iter().fold(0.0, f64::max).sqrt()).product()
+}

@@ -1,0 +1,72 @@
+//! The spectral norm, from above.
+
+use super::Linear;
+use crate::error::Result;
+use crate::numeric::dense::{greatest_eigenvalue, product};
+use crate::numeric::vector::{add, dot, norm, scale, zeros};
+use crate::numeric::{Real, random};
+use ndarray::Array2;
+
+/// After this many Lanczos steps from a random start, the estimate of the squared norm is over
+/// [`SHORTFALL`] too low with a probability below `1.65 √n exp(−√0.1 · 99)`, which is under 1e-9 for
+/// n up to 1e8 (the bound of Kuczyński and Woźniakowski).
+const STEPS: usize = 50;
+const SHORTFALL: f64 = 0.1;
+
+impl<T: Real> Linear<T> {
+    /// A proved upper bound on the spectral norm. It may be loose, and is infinite if unknown.
+    pub fn norm_bound(&self) -> f64 {
+        self.map.norm_bound()
+    }
+
+    /// A value at most 6% above the spectral norm, on which step sizes rest. It is a bound for a
+    /// structured or small map. For others it is a Lanczos estimate with a margin, which is too low
+    /// with a probability below 1e-9.
+    ///
+    /// # Errors
+    /// If a user's map fails or returns values that are not finite.
+    pub fn safe_norm(&self) -> Result<f64> {
+        if let Some(&norm) = self.norm.get() {
+            return Ok(norm);
+        }
+        let tall = if self.rows() < self.columns() { self.transpose() } else { self.clone() };
+        let norm = if self.facts.has_tight_bound {
+            f64::INFINITY
+        } else if tall.columns() <= 2 * STEPS && tall.rows() * tall.columns() <= 1 << 24 {
+            let entries = tall.to_dense()?;
+            greatest_eigenvalue(product(entries.t(), entries.view()).view())?.sqrt()
+                * (1.0 + 64.0 * T::PRECISION.epsilon())
+        } else {
+            (tall.lanczos()? / (1.0 - SHORTFALL)).sqrt()
+        };
+        Ok(*self.norm.get_or_init(|| norm.min(self.norm_bound())))
+    }
+
+    /// The largest Ritz value of `AᵀA`, by bidiagonalization, which squares no entry in `T`.
+    fn lanczos(&self) -> Result<f64> {
+        let mut right: Vec<T> = random::gaussian(&mut random::seeded(1), self.columns());
+        let (mut left, mut image, mut pulled) =
+            (zeros(self.rows()), zeros(self.rows()), zeros(self.columns()));
+        let (mut bidiagonal, mut coupling) = (Array2::zeros((STEPS, STEPS + 1)), norm(&right));
+        for step in 0..STEPS {
+            scale(&mut right, coupling.recip());
+            self.apply(&right, &mut image)?;
+            add(&mut image, -coupling, &left);
+            let length = dot(&image, &image).sqrt();
+            if length <= T::PRECISION.epsilon() * bidiagonal[[0, 0]] {
+                break;
+            }
+            std::mem::swap(&mut left, &mut image);
+            scale(&mut left, length.recip());
+            self.adjoint(&left, &mut pulled)?;
+            add(&mut pulled, -length, &right);
+            std::mem::swap(&mut right, &mut pulled);
+            coupling = norm(&right);
+            (bidiagonal[[step, step]], bidiagonal[[step, step + 1]]) = (length, coupling);
+            if coupling <= T::PRECISION.epsilon() * length {
+                break;
+            }
+        }
+        greatest_eigenvalue(product(bidiagonal.view(), bidiagonal.t()).view())
+    }
+}

@@ -1,0 +1,172 @@
+//! Orthogonal transforms that work one axis at a time.
+
+use super::{Facts, Linear, LinearMap, Normal, checked_size};
+use crate::error::{Error, Result};
+use crate::numeric::Real;
+use crate::numeric::parallel::Spares;
+use ndarray::{ArrayViewMutD, Axis, Slice, aview_mut1, aview1};
+use rustdct::{DctPlanner, TransformType2And3};
+use std::sync::Arc;
+
+/// An orthogonal wavelet.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Wavelet {
+    /// Two taps.
+    Haar,
+    /// Daubechies' four taps, whose details vanish on a slope.
+    Daubechies2,
+}
+
+enum Kernel<T> {
+    /// A plan for each axis.
+    Cosine(Vec<Arc<dyn TransformType2And3<T>>>),
+    /// The low-pass filter.
+    Wavelet(Vec<T>),
+}
+
+struct Transform<T> {
+    shape: Vec<usize>,
+    levels: usize,
+    kernel: Kernel<T>,
+    spares: Spares<T>,
+}
+
+impl<T: Real> Linear<T> {
+    /// The orthonormal discrete cosine transform (type II) of an array of `shape`.
+    ///
+    /// # Errors
+    /// If the shape is empty.
+    pub fn dct(shape: &[usize]) -> Result<Self> {
+        let (size, mut planner) = (checked_size(shape)?, DctPlanner::new());
+        Ok(Self::transform(
+            shape,
+            size,
+            1,
+            Kernel::Cosine(shape.iter().map(|&length| planner.plan_dct2(length)).collect()),
+        ))
+    }
+
+    /// The periodic wavelet transform of an array of `shape`. Each level splits the leading corner
+    /// into averages, which come first on each axis, and details.
+    ///
+    /// # Errors
+    /// Unless every length can be halved `levels` times.
+    pub fn wavelet(shape: &[usize], wavelet: Wavelet, levels: usize) -> Result<Self> {
+        let size = checked_size(shape)?;
+        if shape.iter().any(|length| (length.trailing_zeros() as usize) < levels) {
+            return Err(Error::Shape(format!(
+                "the lengths {shape:?} cannot all be halved {levels} times"
+            )));
+        }
+        let root = 3f64.sqrt();
+        let taps = match wavelet {
+            Wavelet::Haar => vec![4.0, 4.0],
+            Wavelet::Daubechies2 => vec![1.0 + root, 3.0 + root, 3.0 - root, 1.0 - root],
+        };
+        Ok(Self::transform(
+            shape,
+            size,
+            levels,
+            Kernel::Wavelet(taps.iter().map(|tap| T::of(tap / 32f64.sqrt())).collect()),
+        ))
+    }
+
+    fn transform(shape: &[usize], size: usize, levels: usize, kernel: Kernel<T>) -> Self {
+        let facts = Facts {
+            normal: Normal::Scalar(1.0),
+            frame: Some(1.0),
+            has_tight_bound: true,
+            cost: 40 * size,
+        };
+        Self::with_facts(
+            Transform { shape: shape.to_vec(), levels, kernel, spares: Spares::default() },
+            facts,
+        )
+    }
+}
+
+impl<T: Real> Transform<T> {
+    fn run(&self, input: &[T], image: &mut [T], is_inverse: bool) -> Result<()> {
+        image.copy_from_slice(input);
+        let mut array =
+            ArrayViewMutD::from_shape(&self.shape[..], image).expect("the length is checked");
+        for level in
+            (0..self.levels).map(|level| if is_inverse { self.levels - 1 - level } else { level })
+        {
+            let mut corner = array.slice_each_axis_mut(|axis| Slice::from(..axis.len >> level));
+            for axis in 0..self.shape.len() {
+                let length = self.shape[axis] >> level;
+                let spare = if let Kernel::Cosine(plans) = &self.kernel {
+                    plans[axis].get_scratch_len()
+                } else {
+                    length
+                };
+                self.spares.with(length + spare, |buffer| {
+                    let (line, spare) = buffer.split_at_mut(length);
+                    for mut lane in corner.lanes_mut(Axis(axis)) {
+                        aview_mut1(line).assign(&lane);
+                        match &self.kernel {
+                            Kernel::Cosine(plans) => cosine(&*plans[axis], line, spare, is_inverse),
+                            Kernel::Wavelet(taps) => filter_bank(taps, line, spare, is_inverse),
+                        }
+                        lane.assign(&aview1(line));
+                    }
+                });
+            }
+        }
+        Ok(())
+    }
+}
+
+fn cosine<T: Real>(
+    plan: &dyn TransformType2And3<T>,
+    line: &mut [T],
+    spare: &mut [T],
+    is_inverse: bool,
+) {
+    if is_inverse {
+        line[0] *= T::of(2f64.sqrt());
+        plan.process_dct3_with_scratch(line, spare);
+    } else {
+        plan.process_dct2_with_scratch(line, spare);
+        line[0] *= T::of(0.5f64.sqrt());
+    }
+    crate::numeric::vector::scale(line, (2.0 / line.len() as f64).sqrt());
+}
+
+fn filter_bank<T: Real>(taps: &[T], line: &mut [T], result: &mut [T], is_inverse: bool) {
+    let half = line.len() / 2;
+    result.fill(T::zero());
+    for pair in 0..half {
+        for (k, (&low, &mirrored)) in taps.iter().zip(taps.iter().rev()).enumerate() {
+            let (high, sample) =
+                (if k % 2 == 0 { mirrored } else { -mirrored }, (2 * pair + k) % line.len());
+            if is_inverse {
+                result[sample] += low * line[pair] + high * line[half + pair];
+            } else {
+                result[pair] += low * line[sample];
+                result[half + pair] += high * line[sample];
+            }
+        }
+    }
+    line.copy_from_slice(result);
+}
+
+impl<T: Real> LinearMap<T> for Transform<T> {
+    fn shape(&self) -> (usize, usize) {
+        (self.shape.iter().product(), self.shape.iter().product())
+    }
+
+    fn apply(&self, x: &[T], image: &mut [T]) -> Result<()> {
+        self.run(x, image, false)
+    }
+
+    fn adjoint(&self, y: &[T], image: &mut [T]) -> Result<()> {
+        self.run(y, image, true)
+    }
+
+    fn norm_bound(&self) -> f64 {
+        1.0
+    }
+}

@@ -1,0 +1,184 @@
+//! Generalized forward–backward splitting, and consensus.
+
+use super::backward::{Backward, Forward};
+use super::balance::{Balance, nudge};
+use super::{Method, StepSize, averagedness_after_forward, checked_start, require};
+use crate::engine::{Criterion, Iteration, Operator};
+use crate::error::{Result, require_length, require_positive};
+use crate::functions::Monotone;
+use crate::numeric::Real;
+use crate::numeric::parallel::Crew;
+use crate::numeric::vector::{add, blend, combine, dot, zeros};
+
+/// Solves `0 ∈ B x + Σ Aᵢ x`, with one `zᵢ` and one weight `ωᵢ` for each term:
+///
+/// ```text
+/// x = Σ ωᵢ zᵢ,   uᵢ = J_(γ/ωᵢ)Aᵢ (2x − zᵢ − γ B x),   zᵢ ← zᵢ + uᵢ − x
+/// ```
+///
+/// It converges if `γ L < 2`. The default step is `1 / L`, and the resolvents run in parallel. Its
+/// [criteria](Iteration::with_criteria) are those of Propositions 5.5 and 5.6 in Liang, Fadili and
+/// Peyré, §5.1.
+pub fn generalized_forward_backward<T: Real>(
+    smooth: impl Into<Monotone<T>>,
+    terms: impl IntoIterator<Item = impl Into<Monotone<T>>>,
+) -> GeneralizedForwardBackward<T> {
+    GeneralizedForwardBackward { forward: Forward::new(Some(smooth.into())), ..consensus(terms) }
+}
+
+/// Minimizes `Σ fᵢ(x)` with the blocks solved in parallel (Ren §3.1). It is
+/// [`generalized_forward_backward`] without `B`, and also ADMM on copies of `x` that must agree. It
+/// converges for every γ, and the default balances the primal and the dual progress.
+pub fn consensus<T: Real>(
+    blocks: impl IntoIterator<Item = impl Into<Monotone<T>>>,
+) -> GeneralizedForwardBackward<T> {
+    let backward: Vec<_> = blocks.into_iter().map(Backward::new).collect();
+    GeneralizedForwardBackward {
+        forward: Forward::new(None),
+        weights: vec![1.0; backward.len()],
+        backward,
+        step: 1.0,
+        step_size: None,
+        balance: Balance::default(),
+        crew: Crew::default(),
+        x: Vec::new(),
+        averages: (0.0, Default::default()),
+    }
+}
+
+/// See [`generalized_forward_backward`].
+#[must_use]
+pub struct GeneralizedForwardBackward<T> {
+    forward: Forward<T>,
+    backward: Vec<Backward<T>>,
+    weights: Vec<f64>,
+    step: f64,
+    step_size: Option<StepSize>,
+    balance: Balance<T>,
+    crew: Crew,
+    x: Vec<T>,
+    /// For the ergodic criterion: a count, and the averages of `x` and of `Σ ωᵢ uᵢ`.
+    averages: (f64, [Vec<T>; 2]),
+}
+
+impl<T: Real> GeneralizedForwardBackward<T> {
+    /// Sets γ.
+    pub fn step_size(mut self, step: impl Into<StepSize>) -> Self {
+        self.step_size = Some(step.into());
+        self
+    }
+
+    /// Sets the positive weights, which are scaled to sum to one. The default is equal ones.
+    pub fn weights(mut self, weights: &[f64]) -> Self {
+        self.weights = weights.to_vec();
+        self
+    }
+
+    /// Starts with every `zᵢ` at `x`.
+    ///
+    /// # Errors
+    /// If there is no term, the sizes differ, a weight is not positive or `B` is not cocoercive.
+    pub fn start(mut self, x: &[T]) -> Result<Iteration<T, Self>> {
+        self.x = checked_start(x)?;
+        require_length("the list of weights", self.weights.len(), self.backward.len())?;
+        let total: f64 = self
+            .weights
+            .iter()
+            .map(|&weight| require_positive("weight", weight))
+            .sum::<Result<_>>()?;
+        require_positive("number of terms", total)?;
+        self.weights.iter_mut().for_each(|weight| *weight /= total);
+        self.forward.begin_known(x.len())?;
+        self.backward.iter_mut().try_for_each(|backward| backward.begin(x))?;
+        (self.step, self.averages.1) =
+            (self.forward.natural_step(), [0; 2].map(|_| zeros(x.len())));
+        let z = x.repeat(self.backward.len());
+        Ok(Iteration::new(self, z))
+    }
+
+    fn average<'a>(weights: &[f64], parts: impl Iterator<Item = &'a [T]>, average: &mut [T]) {
+        average.fill(T::zero());
+        parts.zip(weights).for_each(|(part, &weight)| add(average, weight, part));
+    }
+}
+
+impl<T: Real> Operator<T> for GeneralizedForwardBackward<T> {
+    fn prepare(&mut self, index: usize, z: &mut [T], checked: bool) -> Result<bool> {
+        let (before, mut has_changed) = (self.step, false);
+        if let Some(schedule) = &self.step_size {
+            has_changed = schedule.update(index, &mut self.step)?;
+        } else if self.forward.lipschitz == 0.0 && self.balance.is_due(index) {
+            has_changed = self
+                .balance
+                .ratio(index, self.subgradients(), &self.weights)
+                .is_some_and(|ratio| nudge(&mut self.step, ratio));
+            // Each `zᵢ − x` is the step times a multiplier, which is to stay.
+            Self::average(&self.weights, z.chunks(self.x.len()), &mut self.x);
+            z.chunks_mut(self.x.len())
+                .for_each(|z| blend(z, self.step / before, 1.0 - self.step / before, &self.x));
+        }
+        let load = self.step * self.forward.lipschitz;
+        require(checked, load < 2.0, "generalized forward–backward splitting", "step · L < 2", load)
+            .map(|()| has_changed)
+    }
+
+    fn apply(&mut self, z: &[T], image: &mut [T], accuracy: f64) -> Result<f64> {
+        let (length, step) = (self.x.len(), self.step);
+        Self::average(&self.weights, z.chunks(length), &mut self.x);
+        let (x, slope) = (&self.x, self.forward.evaluate(&self.x)?);
+        let blocks = self
+            .backward
+            .iter_mut()
+            .zip(&self.weights)
+            .zip(z.chunks(length).zip(image.chunks_mut(length)));
+        let squares = self.crew.map(blocks, |((backward, weight), (z, image))| {
+            backward.step = step / weight;
+            combine(&mut backward.input, [2.0, -1.0, -step], [x, z, slope]);
+            let error = backward.evaluate(accuracy)?;
+            combine(image, [1.0, -1.0, 1.0], [&backward.output, x, z]);
+            Ok(weight * error * error)
+        })?;
+        Ok(squares.iter().sum::<f64>().sqrt())
+    }
+
+    fn averagedness(&self) -> f64 {
+        averagedness_after_forward(self.step * self.forward.lipschitz)
+    }
+
+    fn inner_product(&self, a: &[T], b: &[T]) -> f64 {
+        a.chunks(self.x.len())
+            .zip(b.chunks(self.x.len()))
+            .zip(&self.weights)
+            .map(|((a, b), weight)| weight * dot(a, b))
+            .sum()
+    }
+
+    fn criterion(&mut self, _: &[T]) -> Result<Option<Criterion>> {
+        let mut mean = zeros(self.x.len());
+        Self::average(
+            &self.weights,
+            self.backward.iter().map(|backward| &backward.output[..]),
+            &mut mean,
+        );
+        let (count, averages) = &mut self.averages;
+        *count += 1.0;
+        averages.iter_mut().zip([&self.x, &mean]).for_each(|(average, latest)| {
+            blend(average, 1.0 - count.recip(), count.recip(), latest)
+        });
+        let ergodic = self.forward.stationarity(self.step, &averages[0], &averages[1])?;
+        Ok(Some(Criterion::new(
+            self.forward.stationarity(self.step, &self.x, &mean)?,
+            Some(ergodic),
+        )))
+    }
+}
+
+impl<T: Real> Method<T> for GeneralizedForwardBackward<T> {
+    fn x(&self) -> &[T] {
+        &self.x
+    }
+
+    fn subgradients(&self) -> Vec<(Vec<T>, Vec<T>)> {
+        self.backward.iter().map(Backward::subgradient).collect()
+    }
+}

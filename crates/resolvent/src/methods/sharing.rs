@@ -1,0 +1,141 @@
+//! Sharing and exchange.
+
+use super::backward::Backward;
+use super::balance::{Balance, nudge};
+use super::{Method, StepSize, checked_start};
+use crate::engine::{Iteration, Operator};
+use crate::error::{Error, Result};
+use crate::functions::{Function, Monotone};
+use crate::numeric::Real;
+use crate::numeric::parallel::Crew;
+use crate::numeric::vector::{add, combine, zeros};
+
+/// Minimizes `Σ fᵢ(xᵢ) + g(Σ xᵢ)` over N blocks of one length, solved in parallel (Ren §3.1):
+///
+/// ```text
+/// y = (Σ zᵢ − J_Nγg (Σ zᵢ)) / (N γ),   xᵢ = J_γfᵢ (zᵢ − 2γ y),   zᵢ ← xᵢ + γ y
+/// ```
+///
+/// This is Douglas–Rachford splitting, so it converges for every γ. The default balances the primal
+/// and the dual progress. The solution joins the blocks, and the last dual, `y`, is their price.
+pub fn sharing<T: Real>(
+    blocks: impl IntoIterator<Item = impl Into<Monotone<T>>>,
+    shared: impl Into<Monotone<T>>,
+) -> Sharing<T> {
+    let blocks = blocks.into_iter().map(Backward::new).collect();
+    Sharing {
+        blocks,
+        shared: Backward::new(shared),
+        step: 1.0,
+        step_size: None,
+        balance: Balance::default(),
+        crew: Crew::default(),
+        x: Vec::new(),
+        price: Vec::new(),
+    }
+}
+
+/// Minimizes `Σ fᵢ(xᵢ)` subject to `Σ xᵢ = 0`: [`sharing`] with a point as `g`.
+pub fn exchange<T: Real>(blocks: impl IntoIterator<Item = impl Into<Monotone<T>>>) -> Sharing<T> {
+    sharing(blocks, Function::zero().conjugate())
+}
+
+/// See [`sharing`].
+#[must_use]
+pub struct Sharing<T> {
+    blocks: Vec<Backward<T>>,
+    shared: Backward<T>,
+    step: f64,
+    step_size: Option<StepSize>,
+    balance: Balance<T>,
+    crew: Crew,
+    x: Vec<T>,
+    price: Vec<T>,
+}
+
+impl<T: Real> Sharing<T> {
+    /// Sets γ.
+    pub fn step_size(mut self, step: impl Into<StepSize>) -> Self {
+        self.step_size = Some(step.into());
+        self
+    }
+
+    /// Starts at `x`, which joins the blocks.
+    ///
+    /// # Errors
+    /// If the sizes do not fit.
+    pub fn start(mut self, x: &[T]) -> Result<Iteration<T, Self>> {
+        self.x = checked_start(x)?;
+        if !x.len().is_multiple_of(self.blocks.len()) {
+            return Err(Error::Shape(format!(
+                "{} values do not divide into {} blocks",
+                x.len(),
+                self.blocks.len()
+            )));
+        }
+        self.price = zeros(x.len() / self.blocks.len());
+        self.blocks
+            .iter_mut()
+            .zip(x.chunks(self.price.len()))
+            .try_for_each(|(block, x)| block.begin(x))?;
+        self.shared.begin(&self.price)?;
+        Ok(Iteration::new(self, x.to_vec()))
+    }
+}
+
+impl<T: Real> Operator<T> for Sharing<T> {
+    fn prepare(&mut self, index: usize, z: &mut [T], _: bool) -> Result<bool> {
+        if let Some(schedule) = &self.step_size {
+            return schedule.update(index, &mut self.step);
+        }
+        let before = self.step;
+        let pairs = || self.blocks.iter().map(Backward::subgradient).collect();
+        let ratio = if self.balance.is_due(index) {
+            self.balance.ratio(index, pairs(), &vec![1.0; self.blocks.len()])
+        } else {
+            None
+        };
+        let has_changed = ratio.is_some_and(|ratio| nudge(&mut self.step, ratio));
+        z.chunks_mut(self.price.len())
+            .filter(|_| has_changed)
+            .for_each(|z| add(z, self.step - before, &self.price));
+        Ok(has_changed)
+    }
+
+    fn apply(&mut self, z: &[T], image: &mut [T], accuracy: f64) -> Result<f64> {
+        let (length, step, root) = (self.price.len(), self.step, (self.blocks.len() as f64).sqrt());
+        self.shared.input.fill(T::zero());
+        z.chunks(length).for_each(|z| add(&mut self.shared.input, 1.0, z));
+        self.shared.step = root * root * step;
+        let shared_error = 3.0 * self.shared.evaluate(accuracy * root / 6.0)? / root;
+        self.shared.write_dual(&mut self.price, &mut []);
+        let price = &self.price;
+        let blocks = self
+            .blocks
+            .iter_mut()
+            .zip(z.chunks(length))
+            .zip(self.x.chunks_mut(length).zip(image.chunks_mut(length)));
+        let errors = self.crew.map(blocks, |((block, z), (x, image))| {
+            block.step = step;
+            let error = block.evaluate_from(z, -2.0, price, 0.5 * accuracy / root)?;
+            x.copy_from_slice(&block.output);
+            combine(image, [1.0, step], [x, price]);
+            Ok(error)
+        })?;
+        Ok(shared_error + errors.into_iter().fold(0.0, f64::hypot))
+    }
+
+    fn averagedness(&self) -> f64 {
+        0.5
+    }
+}
+
+impl<T: Real> Method<T> for Sharing<T> {
+    fn x(&self) -> &[T] {
+        &self.x
+    }
+
+    fn subgradients(&self) -> Vec<(Vec<T>, Vec<T>)> {
+        self.blocks.iter().chain([&self.shared]).map(Backward::subgradient).collect()
+    }
+}

@@ -1,0 +1,85 @@
+//! A sparse matrix as compressed lines: rows or columns.
+
+use super::Real;
+use crate::error::{Error, Result, require_finite, require_length};
+
+#[derive(Clone)]
+pub(crate) struct Compressed<T> {
+    pub starts: Vec<usize>,
+    pub indices: Vec<u32>,
+    pub values: Vec<T>,
+    /// The length of a line.
+    pub width: usize,
+}
+
+impl<T: Real> Compressed<T> {
+    pub fn new(
+        (lines, width): (usize, usize),
+        starts: &[usize],
+        indices: &[usize],
+        values: &[T],
+    ) -> Result<Self> {
+        if lines.max(width) > u32::MAX as usize {
+            return Err(Error::Shape(format!(
+                "a sparse matrix has at most {} rows and columns",
+                u32::MAX
+            )));
+        }
+        require_length("the sparse matrix's list of starts", starts.len(), lines + 1)?;
+        require_length("the sparse matrix's list of indices", indices.len(), values.len())?;
+        require_finite("sparse matrix's list of values", &ndarray::aview1(values))?;
+        if starts[0] != 0 || starts[lines] != values.len() || !starts.is_sorted() {
+            return Err(Error::Shape(format!(
+                "a sparse matrix's starts must rise from 0 to {}",
+                values.len()
+            )));
+        }
+        if let Some(index) = indices.iter().find(|&&index| index >= width) {
+            return Err(Error::Shape(format!(
+                "a sparse matrix's index is {index}, but must be below {width}"
+            )));
+        }
+        Ok(Self {
+            starts: starts.to_vec(),
+            indices: indices.iter().map(|&index| index as u32).collect(),
+            values: values.to_vec(),
+            width,
+        })
+    }
+
+    /// From `(line, index, value)`, all in range. Each line keeps their order.
+    pub fn from_entries(
+        (lines, width): (usize, usize),
+        entries: impl Iterator<Item = (usize, usize, T)> + Clone,
+    ) -> Self {
+        let mut starts = vec![0; lines + 1];
+        entries.clone().for_each(|(line, ..)| starts[line + 1] += 1);
+        (0..lines).for_each(|line| starts[line + 1] += starts[line]);
+        let (mut next, mut indices, mut values) =
+            (starts.clone(), vec![0; starts[lines]], vec![T::zero(); starts[lines]]);
+        for (line, index, value) in entries {
+            (indices[next[line]], values[next[line]]) = (index as u32, value);
+            next[line] += 1;
+        }
+        Self { starts, indices, values, width }
+    }
+
+    pub fn lines(&self) -> usize {
+        self.starts.len() - 1
+    }
+
+    #[inline(always)]
+    pub fn entries(&self, line: usize) -> impl Iterator<Item = (usize, T)> + Clone {
+        let span = self.starts[line]..self.starts[line + 1];
+        self.indices[span.clone()]
+            .iter()
+            .zip(&self.values[span])
+            .map(|(&index, &value)| (index as usize, value))
+    }
+
+    pub fn transposed(&self) -> Self {
+        let entries = (0..self.lines())
+            .flat_map(|line| self.entries(line).map(move |(index, value)| (index, line, value)));
+        Self::from_entries((self.width, self.lines()), entries)
+    }
+}

@@ -1,0 +1,198 @@
+//! A problem written as a sum of terms, `minimize Σ fⱼ(Aⱼ x)`, and the choice of a method for it.
+//!
+//! A lasso:
+//!
+//! ```
+//! use resolvent::{functions::Function, linear::Linear, ndarray::array};
+//!
+//! let design = Linear::dense(&array![[1.0_f64, 0.5], [0.0, 1.0], [1.0, 0.0]])?;
+//! let solution = (Function::least_squares(&design, &[2.0, 0.0, 2.0])? + Function::l1()).solve()?;
+//! assert!((solution.x()[0] - 1.5).abs() < 1e-3 && solution.x()[1] == 0.0);
+//! assert!(solution.gap().unwrap() < 1e-5);
+//! # Ok::<(), resolvent::Error>(())
+//! ```
+//!
+//! Filling the gap in a 3×3 picture by total variation:
+//!
+//! ```
+//! use resolvent::{functions::Function, linear::Linear};
+//!
+//! let picture = [1.0_f64, 1.0, 5.0, 1.0, 0.0, 5.0, 1.0, 1.0, 5.0];
+//! let seen = Linear::mask(&picture.map(|value| value != 0.0))?;
+//! let variation = Function::l1().at(&Linear::gradient(&[3, 3])?);
+//! let solution = (Function::point(&picture)?.at(&seen) + variation).solve()?;
+//! assert!((solution.x()[4] - 1.0).abs() < 1e-4);
+//! println!("{}, because {}", solution.method(), solution.reason());
+//! # Ok::<(), resolvent::Error>(())
+//! ```
+
+mod algorithm;
+mod choice;
+mod launch;
+mod optimality;
+mod solution;
+mod solver;
+
+pub use algorithm::Algorithm;
+pub(crate) use launch::Running;
+pub use solution::Solution;
+
+use crate::engine::{Acceleration, Driver};
+use crate::error::{Error, Result, require_length};
+use crate::functions::Function;
+use crate::linear::Linear;
+use crate::numeric::Real;
+use crate::numeric::parallel::with_threads;
+use std::ops::Add;
+use std::time::Instant;
+
+#[derive(Clone)]
+pub(crate) struct Term<T> {
+    function: Function<T>,
+    map: Option<Linear<T>>,
+}
+
+impl<T: Real> Term<T> {
+    /// The term with any map inside its function moved outside.
+    fn unfolded(&self) -> Result<Self> {
+        let Some((outer, inner)) = self.function.unfolded() else { return Ok(self.clone()) };
+        let map = self.map.as_ref().map_or(Ok(inner.clone()), |map| inner.compose(map))?;
+        Ok(Self { function: outer.clone(), map: Some(map) })
+    }
+
+    fn is_smooth(&self) -> bool {
+        self.function.properties().smoothness.is_some()
+    }
+
+    fn map_or_identity(&self, size: usize) -> Linear<T> {
+        self.map.clone().unwrap_or_else(|| Linear::identity(size))
+    }
+
+    fn image(&self, x: &[T]) -> Result<Vec<T>> {
+        self.map.as_ref().map_or_else(|| Ok(x.to_vec()), |map| map.times(x))
+    }
+}
+
+/// A sum of terms. Add [functions](Function), or functions [`at`](Function::at) a linear map.
+#[derive(Clone)]
+#[must_use]
+pub struct Problem<T> {
+    terms: Vec<Term<T>>,
+    start: Option<Vec<T>>,
+    algorithm: Algorithm,
+    step_size: Option<f64>,
+    acceleration: Option<Acceleration>,
+}
+
+impl<T: Real> Function<T> {
+    /// The term `f(map · x)` of a problem.
+    pub fn at(&self, map: &Linear<T>) -> Problem<T> {
+        Problem {
+            terms: vec![Term { function: self.clone(), map: Some(map.clone()) }],
+            ..self.clone().into()
+        }
+    }
+}
+
+impl<T> From<Function<T>> for Problem<T> {
+    fn from(function: Function<T>) -> Self {
+        Self {
+            terms: vec![Term { function, map: None }],
+            start: None,
+            algorithm: Algorithm::Auto,
+            step_size: None,
+            acceleration: None,
+        }
+    }
+}
+
+/// The sum keeps the left side's options.
+impl<T, Other: Into<Problem<T>>> Add<Other> for Problem<T> {
+    type Output = Self;
+
+    fn add(mut self, other: Other) -> Self {
+        self.terms.extend(other.into().terms);
+        self
+    }
+}
+
+impl<T, Other: Into<Problem<T>>> Add<Other> for Function<T> {
+    type Output = Problem<T>;
+
+    fn add(self, other: Other) -> Problem<T> {
+        Problem::from(self) + other
+    }
+}
+
+impl<T: Real> Problem<T> {
+    /// Starts at `x`. The default is zero, if some term fixes the length.
+    pub fn start_from(mut self, x: &[T]) -> Self {
+        self.start = Some(x.to_vec());
+        self
+    }
+
+    /// Picks the method by hand.
+    pub fn method(mut self, algorithm: Algorithm) -> Self {
+        self.algorithm = algorithm;
+        self
+    }
+
+    /// Fixes the method's (primal) step size, which for the ADMM family is the penalty's inverse.
+    pub fn step_size(mut self, step: f64) -> Self {
+        self.step_size = Some(step);
+        self
+    }
+
+    /// Sets the acceleration. The default is Anderson's method where that measures faster.
+    pub fn acceleration(mut self, acceleration: Acceleration) -> Self {
+        self.acceleration = Some(acceleration);
+        self
+    }
+
+    /// Solves to a relative gap or stationarity of 1e-6, or 1e-4 in `f32`.
+    ///
+    /// # Errors
+    /// If the shapes do not fit, or the chosen method does not apply to the terms.
+    pub fn solve(&self) -> Result<Solution<T>> {
+        self.solve_with(Driver::new())
+    }
+
+    /// Solves with the tolerance, limits and observers of `driver`.
+    ///
+    /// # Errors
+    /// As for [`Self::solve`] and [`Driver::run`].
+    pub fn solve_with(&self, driver: Driver<'_>) -> Result<Solution<T>> {
+        let start = Instant::now();
+        let work: usize = self
+            .terms
+            .iter()
+            .filter_map(|term| term.unfolded().ok()?.map)
+            .map(|map| map.cost())
+            .sum();
+        with_threads(driver.thread_limit()?, work / 40, || {
+            let mut solver = solver::Solver::new(self.launch()?);
+            let summary = driver.run_since(start, &mut solver)?;
+            solver.into_solution(summary)
+        })
+    }
+
+    /// The length of `x`, on which all terms and the start must agree.
+    fn size(&self) -> Result<usize> {
+        let mut size = self.start.as_ref().map(Vec::len);
+        for (term, number) in self.terms.iter().zip(1..) {
+            term.map.iter().try_for_each(|map| term.function.require_size(map.rows()))?;
+            if let Some(own) =
+                term.map.as_ref().map(Linear::columns).or(term.function.properties().size)
+            {
+                require_length(
+                    &format!("the variable of term {number}"),
+                    own,
+                    *size.get_or_insert(own),
+                )?;
+            }
+        }
+        size.ok_or_else(|| {
+            Error::Shape("no term fixes the length of x; give a starting point".into())
+        })
+    }
+}
