@@ -25,6 +25,10 @@ enum Command {
     Denoise(commands::restore::Denoise),
     /// Undo a known blur in a signal, an image or a volume
     Deblur(commands::restore::Deblur),
+    /// Split a video into background and foreground, or a matrix into low-rank and sparse parts
+    Separate(commands::separate::Separate),
+    /// Fill the gaps in a table or a matrix
+    Complete(commands::complete::Complete),
 }
 
 /// Runs the command line `arguments`, the program's name first, and returns the exit code.
@@ -40,6 +44,8 @@ pub fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
     exit_code(match command {
         Command::Denoise(denoise) => denoise.run(),
         Command::Deblur(deblur) => deblur.run(),
+        Command::Separate(separate) => separate.run(),
+        Command::Complete(complete) => complete.run(),
     })
 }
 

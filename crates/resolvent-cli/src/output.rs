@@ -5,7 +5,7 @@ use std::fmt::{self, Display};
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
-use tempfile::NamedTempFile;
+use tempfile::TempDir;
 
 /// Marks a failure that is not the input's fault.
 #[derive(Debug)]
@@ -33,10 +33,15 @@ impl Files {
 
     /// Checks that `path` can be written, and leaves no trace.
     pub fn claim(&mut self, path: &Path) -> Result<Destination> {
-        self.check(path).with_context(|| format!("cannot write {}", path.display()))
+        self.check(path, false).with_context(|| format!("cannot write {}", path.display()))
     }
 
-    fn check(&mut self, path: &Path) -> Result<Destination> {
+    /// As [`Self::claim`], for a folder that is new or empty.
+    pub fn claim_folder(&mut self, path: &Path) -> Result<Destination> {
+        self.check(path, true).with_context(|| format!("cannot write {}", path.display()))
+    }
+
+    fn check(&mut self, path: &Path, is_folder: bool) -> Result<Destination> {
         // A link is written through, not replaced.
         let target = path.canonicalize().or_else(|_| {
             let folder = path
@@ -51,6 +56,9 @@ impl Files {
         ensure!(!self.inputs.contains(&target), "it is also an input, which would be lost");
         ensure!(!self.outputs.contains(&target), "it is named for two outputs");
         match fs::metadata(&target) {
+            Ok(_) if is_folder => {
+                ensure!(fs::read_dir(&target)?.next().is_none(), "the folder is not empty")
+            }
             Ok(found) if found.is_dir() => bail!("it is a folder"),
             Ok(found) if !found.is_file() => bail!("it is not a regular file"),
             Ok(found) if found.permissions().readonly() => bail!("it is read-only"),
@@ -58,7 +66,7 @@ impl Files {
             _ => {}
         }
         self.outputs.push(target.clone());
-        let destination = Destination { name: path.to_owned(), target };
+        let destination = Destination { name: path.to_owned(), target, is_folder };
         destination.draft()?;
         Ok(destination)
     }
@@ -67,51 +75,59 @@ impl Files {
 pub struct Destination {
     name: PathBuf,
     target: PathBuf,
+    is_folder: bool,
 }
 
 impl Destination {
     /// Writes the content under a temporary name beside the target.
     pub fn stage(
         &self,
-        write: impl FnOnce(&mut BufWriter<&File>) -> Result<()>,
+        write: impl FnOnce(&mut BufWriter<File>) -> Result<()>,
     ) -> Result<Staged<'_>> {
-        let stage = || {
-            let draft = self.draft()?;
-            let mut writer = BufWriter::new(draft.as_file());
+        self.stage_at(|path| {
+            let mut writer = BufWriter::new(File::create(path)?);
             write(&mut writer)?;
-            writer.into_inner().map_err(io::IntoInnerError::into_error)?.sync_all()?;
-            anyhow::Ok(Staged { draft, destination: self })
+            Ok(writer.into_inner().map_err(io::IntoInnerError::into_error)?.sync_all()?)
+        })
+    }
+
+    /// As [`Self::stage`], for a writer that takes a path: a file to create, or an empty folder.
+    pub fn stage_at(&self, write: impl FnOnce(&Path) -> Result<()>) -> Result<Staged<'_>> {
+        let stage = || {
+            let staged = self.draft()?;
+            if self.is_folder {
+                fs::create_dir(&staged.path)?;
+            }
+            write(&staged.path)?;
+            if let Ok(replaced) = fs::metadata(&self.target) {
+                fs::set_permissions(&staged.path, replaced.permissions())?;
+            }
+            anyhow::Ok(staged)
         };
         stage().with_context(|| WriteFailed(self.name.clone()))
     }
 
-    fn draft(&self) -> io::Result<NamedTempFile> {
-        let folder = self.target.parent().unwrap_or(&self.target);
-        // Opened as any new file is, it gets the usual permissions.
-        let create =
-            |path: &Path| File::options().read(true).write(true).create_new(true).open(path);
-        let draft = tempfile::Builder::new().prefix(".resolvent-").make_in(folder, create)?;
-        if let Ok(replaced) = fs::metadata(&self.target) {
-            draft.as_file().set_permissions(replaced.permissions())?;
-        }
-        Ok(draft)
+    fn draft(&self) -> io::Result<Staged<'_>> {
+        let folder = tempfile::Builder::new()
+            .prefix(".resolvent-")
+            .tempdir_in(self.target.parent().unwrap_or(&self.target))?;
+        let path =
+            folder.path().join("draft").with_extension(self.name.extension().unwrap_or_default());
+        Ok(Staged { _folder: folder, path, destination: self })
     }
 }
 
-/// A finished file that vanishes unless it is published.
+/// A finished output that vanishes unless it is published.
 pub struct Staged<'a> {
-    draft: NamedTempFile,
+    _folder: TempDir,
+    path: PathBuf,
     destination: &'a Destination,
 }
 
 impl Staged<'_> {
     pub fn publish(self) -> Result<()> {
-        let Destination { name, target } = self.destination;
-        self.draft
-            .persist(target)
-            .map(drop)
-            .map_err(|failure| failure.error)
-            .with_context(|| WriteFailed(name.clone()))
+        fs::rename(&self.path, &self.destination.target)
+            .with_context(|| WriteFailed(self.destination.name.clone()))
     }
 }
 

@@ -27,6 +27,7 @@ pub mod models;
 pub mod problem;
 
 pub use error::{Error, Result};
+pub use models::lowrank::{complete, complete_entries, separate};
 pub use models::restore::{deblur, denoise};
 pub use ndarray;
 pub use numeric::{Precision, Real};

@@ -1,12 +1,17 @@
 //! Reading and writing files.
 
+pub mod entries;
+pub mod frames;
 mod jpeg;
 pub mod kernel;
+pub mod market;
+pub mod matrix;
 mod npy;
 pub mod picture;
 mod png;
 pub mod table;
 mod tiff;
+pub mod video;
 
 use anyhow::{Context, Result, anyhow, ensure};
 use std::fmt;

@@ -1,7 +1,7 @@
 //! NumPy's `.npy`.
 
 use super::SizeLimit;
-use super::picture::{Appearance, Depth, Picture, Values, with_array};
+use super::picture::{Depth, Picture, Values, with_array};
 use anyhow::{Context, Result, bail, ensure};
 use ndarray::{ArrayD, ArrayViewD, IxDyn, ShapeBuilder};
 use npyz::{
@@ -50,14 +50,7 @@ pub fn read(path: &Path, limit: SizeLimit) -> Result<Picture> {
     };
     let channel_axis =
         matches!(values.shape(), [_, _, 3 | 4] | [_, _, _, _]).then(|| values.shape().len() - 1);
-    Ok(Picture {
-        values,
-        channel_axis,
-        alpha: None,
-        depth,
-        is_bare: true,
-        appearance: Appearance::default(),
-    })
+    Ok(Picture { channel_axis, depth, ..Picture::bare(values) })
 }
 
 fn convert<S: Deserialize, T>(

@@ -84,6 +84,18 @@ macro_rules! with_array {
 }
 pub(crate) use with_array;
 
+impl From<ArrayD<f32>> for Values {
+    fn from(array: ArrayD<f32>) -> Self {
+        Self::F32(array)
+    }
+}
+
+impl From<ArrayD<f64>> for Values {
+    fn from(array: ArrayD<f64>) -> Self {
+        Self::F64(array)
+    }
+}
+
 impl Values {
     pub fn shape(&self) -> &[usize] {
         with_array!(self, array => array.shape())
@@ -174,18 +186,30 @@ impl Picture {
             .as_deref_mut()
             .and_then(Orientation::remove_from_exif_chunk)
             .or(orientation);
-        let (values, alpha) = match samples {
-            Values::F32(samples) => {
-                let (values, alpha) = arrange(samples, has_alpha, orientation);
-                (Values::F32(values), alpha)
-            }
-            Values::F64(samples) => {
-                let (values, alpha) = arrange(samples, has_alpha, orientation);
-                (Values::F64(values), alpha)
-            }
-        };
+        let (values, alpha) = with_array!(samples, samples => {
+            let (values, alpha) = arrange(samples, has_alpha, orientation);
+            (Values::from(values), alpha)
+        });
         let channel_axis = (values.shape().len() == axes).then_some(axes - 1);
         Self { values, channel_axis, alpha, depth, is_bare: false, appearance }
+    }
+
+    /// A plain array without channels.
+    pub fn bare(values: Values) -> Self {
+        let depth = if matches!(values, Values::F32(_)) { Depth::F32 } else { Depth::F64 };
+        Self {
+            values,
+            channel_axis: None,
+            alpha: None,
+            depth,
+            is_bare: true,
+            appearance: Appearance::default(),
+        }
+    }
+
+    /// Other values, to be shown as this picture is but without its transparency.
+    pub fn like(&self, values: Values) -> Self {
+        Self { values, alpha: None, appearance: self.appearance.clone(), ..*self }
     }
 
     pub fn channels(&self) -> usize {
@@ -310,19 +334,27 @@ impl PictureWriter {
         Ok(writer)
     }
 
+    pub fn is_array(&self) -> bool {
+        self.format == Format::Npy
+    }
+
+    /// All samples in 8 bits.
+    pub fn bytes(&self, picture: &Picture) -> Vec<u8> {
+        picture.samples(self.gain, |value| value.round() as u8)
+    }
+
     /// Integers are rounded and saturate.
     pub fn write(&self, file: &mut (impl Write + Seek), picture: &Picture) -> Result<()> {
-        let bytes = || picture.samples(self.gain, |value| value.round() as u8);
         match self.format {
             Format::Npy => npy::write(file, picture),
             Format::Tiff => tiff::write(file, picture),
-            Format::Jpeg => jpeg::write(file, picture, &bytes()),
+            Format::Jpeg => jpeg::write(file, picture, &self.bytes(picture)),
             Format::Png if self.wide => {
                 let samples =
                     picture.samples(self.gain, |value| (value.round() as u16).to_be_bytes());
                 png::write(file, picture, samples.as_flattened(), true)
             }
-            Format::Png => png::write(file, picture, &bytes(), false),
+            Format::Png => png::write(file, picture, &self.bytes(picture), false),
         }
     }
 }

@@ -19,7 +19,7 @@ pub struct Driver<'a> {
     max_iterations: usize,
     time_limit: Option<Duration>,
     relaxation: Option<Relaxation>,
-    budget: ErrorBudget,
+    budget: Option<ErrorBudget>,
     certify_every: Option<usize>,
     checked: bool,
     tracing: bool,
@@ -43,7 +43,7 @@ impl<'a> Driver<'a> {
             max_iterations: 20_000,
             time_limit: None,
             relaxation: None,
-            budget: ErrorBudget::default(),
+            budget: None,
             certify_every: None,
             checked: true,
             tracing: false,
@@ -85,7 +85,7 @@ impl<'a> Driver<'a> {
 
     /// Sets the errors that an inexact map may make.
     pub fn error_budget(mut self, budget: ErrorBudget) -> Self {
-        self.budget = budget;
+        self.budget = Some(budget);
         self
     }
 
@@ -141,6 +141,16 @@ impl<'a> Driver<'a> {
         self.tolerance
     }
 
+    /// A driver for the trial solves that choose a weight. It shares only the ways to be stopped.
+    pub(crate) fn for_trial(&self) -> Driver<'static> {
+        Driver { time_limit: self.time_limit, cancel: self.cancel.clone(), ..Driver::new() }
+    }
+
+    /// Whether the run is cancelled or out of time.
+    pub(crate) fn is_spent(&self, start: Instant) -> bool {
+        self.for_trial().limit_reached(start, 0).is_some()
+    }
+
     pub(crate) fn thread_limit(&self) -> Result<Option<usize>> {
         match self.threads {
             Some(0) => Err(Error::parameter("number of threads", "it must be at least 1")),
@@ -158,7 +168,8 @@ impl<'a> Driver<'a> {
             "tolerance",
             self.tolerance.unwrap_or_else(|| map.default_tolerance()),
         )?;
-        self.budget.validate(self.checked)?;
+        let budget = self.budget.unwrap_or_else(|| map.default_error_budget());
+        budget.validate(self.checked)?;
         let relaxation = self.relaxation.take().unwrap_or_else(|| map.default_relaxation());
         let rule = self.rule.unwrap_or_else(|| map.default_stopping_rule());
         let mut monitor = Monitor::new(rule, map.default_stopping_rule(), tolerance);
@@ -204,7 +215,7 @@ impl<'a> Driver<'a> {
             let step = Step {
                 index: iteration,
                 relaxation: relaxation.at(iteration, map.averagedness(), self.checked)?,
-                accuracy: self.budget.at(iteration, monitor.residuals()),
+                accuracy: budget.at(iteration, monitor.residuals()),
                 tolerance,
             };
             let report = map.step(&step)?;

@@ -1,6 +1,6 @@
 //! What the driver asks of a map.
 
-use super::{Certificate, Criterion, Relaxation, StoppingRule};
+use super::{Certificate, Criterion, ErrorBudget, Relaxation, StoppingRule};
 use crate::error::Result;
 
 /// A map `T` together with its iterate `z`, in whatever form suits it.
@@ -30,6 +30,11 @@ pub trait FixedPointMap {
     /// The relaxation to use if the user chooses none.
     fn default_relaxation(&self) -> Relaxation {
         Relaxation::safe_for(self.averagedness())
+    }
+
+    /// The error budget to use if the user chooses none.
+    fn default_error_budget(&self) -> ErrorBudget {
+        ErrorBudget::default()
     }
 
     /// The stopping rule to use if the user chooses none.
@@ -100,6 +105,20 @@ impl StepReport {
             stationarity: None,
             ergodic_residual: None,
             criterion: None,
+        }
+    }
+
+    pub(crate) fn residual(&self) -> f64 {
+        self.residual
+    }
+
+    /// The report in a norm that is `factor` times as large.
+    pub(crate) fn scaled(self, factor: f64) -> Self {
+        Self {
+            residual: factor * self.residual,
+            error: factor * self.error,
+            scale: factor * self.scale,
+            ..self
         }
     }
 

@@ -45,12 +45,12 @@ impl<T: Real> Linear<T> {
         values: &[T],
     ) -> Result<Self> {
         checked_size(&[shape.0.min(shape.1)])?;
-        let matrix = Compressed::new(shape, starts, indices, values)?;
-        let cost = 3 * values.len();
-        Ok(Self::with_facts(
-            Sparse([matrix.transposed(), matrix]),
-            Facts { cost, ..Facts::default() },
-        ))
+        Compressed::new(shape, starts, indices, values).map(Self::from_rows)
+    }
+
+    pub(crate) fn from_rows(matrix: Compressed<T>) -> Self {
+        let cost = 3 * matrix.values.len();
+        Self::with_facts(Sparse([matrix.transposed(), matrix]), Facts { cost, ..Facts::default() })
     }
 
     /// As [`Self::csr`], but by columns.

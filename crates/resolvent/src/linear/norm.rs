@@ -37,23 +37,23 @@ impl<T: Real> Linear<T> {
             greatest_eigenvalue(product(entries.t(), entries.view()).view())?.sqrt()
                 * (1.0 + 64.0 * T::PRECISION.epsilon())
         } else {
-            (tall.lanczos()? / (1.0 - SHORTFALL)).sqrt()
+            (tall.lanczos(STEPS)? / (1.0 - SHORTFALL)).sqrt()
         };
         Ok(*self.norm.get_or_init(|| norm.min(self.norm_bound())))
     }
 
     /// The largest Ritz value of `AᵀA`, by bidiagonalization, which squares no entry in `T`.
-    fn lanczos(&self) -> Result<f64> {
+    pub(crate) fn lanczos(&self, steps: usize) -> Result<f64> {
         let mut right: Vec<T> = random::gaussian(&mut random::seeded(1), self.columns());
         let (mut left, mut image, mut pulled) =
             (zeros(self.rows()), zeros(self.rows()), zeros(self.columns()));
-        let (mut bidiagonal, mut coupling) = (Array2::zeros((STEPS, STEPS + 1)), norm(&right));
-        for step in 0..STEPS {
+        let (mut bidiagonal, mut coupling) = (Vec::<[f64; 2]>::new(), norm(&right));
+        for _ in 0..steps {
             scale(&mut right, coupling.recip());
             self.apply(&right, &mut image)?;
             add(&mut image, -coupling, &left);
             let length = dot(&image, &image).sqrt();
-            if length <= T::PRECISION.epsilon() * bidiagonal[[0, 0]] {
+            if length <= T::PRECISION.epsilon() * bidiagonal.first().map_or(0.0, |row| row[0]) {
                 break;
             }
             std::mem::swap(&mut left, &mut image);
@@ -62,11 +62,18 @@ impl<T: Real> Linear<T> {
             add(&mut pulled, -length, &right);
             std::mem::swap(&mut right, &mut pulled);
             coupling = norm(&right);
-            (bidiagonal[[step, step]], bidiagonal[[step, step + 1]]) = (length, coupling);
+            bidiagonal.push([length, coupling]);
             if coupling <= T::PRECISION.epsilon() * length {
                 break;
             }
         }
-        greatest_eigenvalue(product(bidiagonal.view(), bidiagonal.t()).view())
+        let mut gram = Array2::zeros([bidiagonal.len().max(1); 2]);
+        for (row, [length, coupling]) in bidiagonal.iter().enumerate() {
+            gram[[row, row]] = length * length + coupling * coupling;
+            if row > 0 {
+                gram[[row, row - 1]] = bidiagonal[row - 1][1] * length;
+            }
+        }
+        greatest_eigenvalue(gram.view())
     }
 }

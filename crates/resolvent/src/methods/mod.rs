@@ -97,7 +97,7 @@ impl<T: Real, M: Method<T> + ?Sized> Iteration<T, M> {
 }
 
 /// The averagedness claimed for a map that is only known to converge without over-relaxation.
-const NO_OVERRELAXATION: f64 = 1.0 - 1e-9;
+pub(crate) const NO_OVERRELAXATION: f64 = 1.0 - 1e-9;
 /// Room for rounding in a condition that allows equality.
 const SLACK: f64 = 1.0 + 1e-6;
 

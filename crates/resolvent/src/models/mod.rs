@@ -1,3 +1,4 @@
 //! Ready-made problems, each with a tuned map and a certificate.
 
+pub mod lowrank;
 pub mod restore;

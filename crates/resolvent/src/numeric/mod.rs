@@ -7,6 +7,7 @@ pub(crate) mod random;
 mod real;
 pub(crate) mod scalar;
 pub(crate) mod sparse;
+pub(crate) mod tall;
 pub(crate) mod vector;
 
 pub(crate) use real::{EitherView, View};

@@ -70,10 +70,12 @@ pub(super) fn assess<T: Real>(running: &Running<T>, scales: &mut Scales) -> Resu
         if let Some(curvature) = properties.curvature {
             // A quadratic that fits exactly has no pull and no value to measure rounding against.
             *pull_scale = pull_scale.max(1e-2 * gain * curvature * norm(point));
-*value_scale = value_scale.max(curvature * dot(point, point));
+            *value_scale = value_scale.max(curvature * dot(point, point));
         } else if value != 0.0 && norm(dual) == 0.0 && !term.is_smooth() {
             // Far out, rounding swallows a prox's whole move. A long step shows whether it is real.
-            let further = term.function.prox(point, (dot(point, point) / value.abs()).clamp(1e-300, 1e300))?;
+            let further = term
+                .function
+                .prox(point, (dot(point, point) / value.abs()).clamp(1e-300, 1e300))?;
             primal = primal.max(ratio(distance(&further, point), norm(point).max(*x_scale)));
         }
     }

@@ -6,9 +6,11 @@
 mod number;
 mod split;
 pub mod text;
+mod writer;
 
 pub use number::{Decimal, is_missing};
 pub use split::Row;
+pub use writer::Writer;
 
 use super::{SizeLimit, reading};
 use anyhow::{Context, Result, bail, ensure};
@@ -48,14 +50,38 @@ pub struct Table {
 impl Table {
     pub fn read(path: &Path, options: &TableOptions, limit: SizeLimit) -> Result<Self> {
         reading(path, || {
-            let table = Self::parse(&std::fs::read(path)?, options)?;
+            let (table, _) = Self::parse(path, options, usize::MAX)?;
             limit.check(&[table.rows.len() as u64, table.width as u64])?;
             Ok(table)
         })
     }
 
-    fn parse(bytes: &[u8], options: &TableOptions) -> Result<Self> {
-        let (mut text, storage) = text::decode(bytes, options.encoding.as_deref())?;
+    /// Visits the rows that are not blank, without keeping them. The table holds only the first.
+    pub fn stream(
+        path: &Path,
+        options: &TableOptions,
+        mut visit: impl FnMut(&Self, &Row) -> Result<()>,
+    ) -> Result<Self> {
+        reading(path, || {
+            let (table, text) = Self::parse(path, options, 2000)?;
+            let width = table.rows[0].cells.len().max(table.width);
+            for row in split::rows(&text, table.delimiter) {
+                let row = row?;
+                if row.line >= table.rows[0].line
+                    && !row.is_blank()
+                    && !(row.cells.len() < table.width && is_note(&row))
+                {
+                    require_width(&row, table.width, width)?;
+                    visit(&table, &row)?;
+                }
+            }
+            Ok(table)
+        })
+    }
+
+    /// The table of the first `most` rows, and the whole text.
+    fn parse(path: &Path, options: &TableOptions, most: usize) -> Result<(Self, String)> {
+        let (mut text, storage) = text::decode(&std::fs::read(path)?, options.encoding.as_deref())?;
         let delimiter = match *text.as_bytes() {
             // Excel's way to name the delimiter.
             [b's', b'e', b'p', b'=', delimiter, b'\n', ..] => {
@@ -64,13 +90,13 @@ impl Table {
             }
             _ => split::find_delimiter(&text)?,
         };
-        let mut rows = split::rows(&text, delimiter, usize::MAX)?;
+        let mut rows = split::rows(&text, delimiter).take(most).collect::<Result<Vec<_>>>()?;
         let (full_width, _) = split::usual_width(&rows);
         let is_remark = |row: &Row| row.is_blank() || is_prose(row, full_width);
         let first = rows.iter().position(|row| !is_remark(row)).context("it holds no table")?;
         let last = rows
             .iter()
-            .rposition(|row| !row.is_blank() && (row.cells.len() >= full_width || !is_remark(row)))
+            .rposition(|row| !row.is_blank() && (row.cells.len() >= full_width || !is_note(row)))
             .unwrap_or(first);
         let notes = rows.split_off(last.max(first) + 1);
         let titles = rows.drain(..first).collect();
@@ -79,16 +105,9 @@ impl Table {
         // A spreadsheet often saves empty columns on the right.
         let is_used = |column: usize| rows.iter().any(|row| !row.cell(column).trim().is_empty());
         let width = (0..full_width).rfind(|&column| is_used(column)).map_or(1, |column| column + 1);
-        for row in rows.iter().filter(|row| !row.is_blank()) {
-            let fits = row.cells.len() >= width
-                && row.cells.iter().skip(full_width).all(|cell| cell.trim().is_empty());
-            ensure!(
-                fits,
-                "line {} has {} cells, but most lines have {full_width}",
-                row.line,
-                row.cells.len()
-            );
-        }
+        rows.iter()
+            .filter(|row| !row.is_blank())
+            .try_for_each(|row| require_width(row, width, full_width))?;
         let header = options
             .header
             .unwrap_or_else(|| starts_with_header(&rows, width))
@@ -105,13 +124,58 @@ impl Table {
         };
         ensure!(!table.rows.is_empty(), "it has a header but no data");
         table.decimal = options.decimal.map_or_else(|| table.find_decimal(), Ok)?;
-        Ok(table)
+        Ok((table, text))
     }
 
     /// The column's name in the header, or its number from one.
     pub fn name(&self, column: usize) -> String {
         let name = self.header.as_ref().map_or("", |header| header.cell(column).trim());
         if name.is_empty() { (column + 1).to_string() } else { name.to_owned() }
+    }
+
+    /// The column with this name or, failing that, this number.
+    pub fn find(&self, name: &str) -> Result<usize> {
+        let named = |is_same: fn(&str, &str) -> bool| {
+            (0..self.width)
+                .filter(|&column| is_same(&self.name(column), name.trim()))
+                .collect::<Vec<_>>()
+        };
+        let matches = Some(named(|a, b| a == b))
+            .filter(|matches| !matches.is_empty())
+            .unwrap_or_else(|| named(str::eq_ignore_ascii_case));
+        ensure!(
+            matches.len() < 2,
+            "columns {} and {} are both named `{name}`",
+            matches[0] + 1,
+            matches[1] + 1
+        );
+        let numbered =
+            || name.parse::<usize>().ok()?.checked_sub(1).filter(|&column| column < self.width);
+        let names = || {
+            (0..self.width.min(20)).map(|column| self.name(column)).collect::<Vec<_>>().join(", ")
+        };
+        matches.first().copied().or_else(numbered).with_context(|| {
+            format!("it has no column `{name}`; its columns start with {}", names())
+        })
+    }
+
+    pub fn find_all(&self, names: &[String]) -> Result<Vec<usize>> {
+        names.iter().map(|name| self.find(name)).collect()
+    }
+
+    /// Whether most of a column's values are no numbers. In any other, such a value is an error.
+    pub fn holds_text(&self, column: usize) -> bool {
+        let count = |test: fn(&str) -> bool| {
+            self.rows.iter().take(2000).filter(|row| test(row.cell(column))).count()
+        };
+        count(is_text) > count(is_number)
+    }
+
+    /// Whether a column is the unnamed first one in which pandas and R label the rows.
+    pub fn is_index(&self, column: usize) -> bool {
+        column == 0
+            && self.width > 1
+            && self.header.as_ref().is_some_and(|header| header.cell(0).trim().is_empty())
     }
 
     /// Where a cell is, for a message.
@@ -182,6 +246,20 @@ impl Table {
         let by_custom = points + commas == 0 && self.delimiter == b';';
         Ok(if commas > points || by_custom { Decimal::Comma } else { Decimal::Point })
     }
+}
+
+/// A row needs `least` cells, and any beyond `usual` must be empty.
+fn require_width(row: &Row, least: usize, usual: usize) -> Result<()> {
+    let fits =
+        row.cells.len() >= least && row.cells.iter().skip(usual).all(|cell| cell.trim().is_empty());
+    ensure!(fits, "line {} has {} cells, but most lines have {usual}", row.line, row.cells.len());
+    Ok(())
+}
+
+/// Whether a short row below the data is a remark, and not a row that was cut off.
+fn is_note(row: &Row) -> bool {
+    row.cell(0).starts_with('#')
+        || (row.cells.len() == 1 && row.cell(0).trim().contains([' ', ':']) && is_text(row.cell(0)))
 }
 
 fn is_text(cell: &str) -> bool {

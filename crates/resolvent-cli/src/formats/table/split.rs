@@ -28,36 +28,37 @@ impl Row {
     }
 }
 
-/// The first `most` rows, without the lines that hold only blanks.
-pub fn rows(text: &str, delimiter: u8, most: usize) -> Result<Vec<Row>> {
+/// The rows, without the lines that hold only blanks.
+pub fn rows(text: &str, delimiter: u8) -> Box<dyn Iterator<Item = Result<Row>> + '_> {
     if delimiter == BLANKS {
         let lines = text.lines().zip(1..).filter(|(line, _)| !line.trim().is_empty());
-        return Ok(lines
-            .take(most)
-            .map(|(text, line)| Row { line, cells: text.split_whitespace().collect() })
-            .collect());
+        return Box::new(
+            lines.map(|(text, line)| Ok(Row { line, cells: text.split_whitespace().collect() })),
+        );
     }
-    let mut reader = ReaderBuilder::new()
+    let reader = ReaderBuilder::new()
         .delimiter(delimiter)
         .has_headers(false)
         .flexible(true)
         .from_reader(text.as_bytes());
-    let (mut rows, mut cells) = (Vec::new(), StringRecord::new());
-    while rows.len() < most && reader.read_record(&mut cells)? {
+    let located = |cells: StringRecord| {
         // The reader's position is before the empty lines that it skipped.
-        let line = cells.position().map_or(0, |position| {
-            position.line() as usize
-                + text
-                    .bytes()
-                    .skip(position.byte() as usize)
-                    .take_while(|&byte| byte == b'\n')
-                    .count()
-        });
-        if cells.len() > 1 || !cells[0].trim().is_empty() {
-            rows.push(Row { line, cells: cells.iter().collect() });
+        let skipped = |start: u64| {
+            text.as_bytes()[start as usize..].iter().take_while(|&&byte| byte == b'\n').count()
+        };
+        Row {
+            line: cells
+                .position()
+                .map_or(0, |position| position.line() as usize + skipped(position.byte())),
+            cells,
         }
-    }
-    Ok(rows)
+    };
+    let rows = reader.into_records().map(move |cells| Ok(located(cells?)));
+    Box::new(
+        rows.filter(|row| {
+            !row.as_ref().is_ok_and(|row: &Row| row.cells.len() == 1 && row.is_blank())
+        }),
+    )
 }
 
 /// The most frequent number of cells in a row, the larger in a tie, and how many rows have it.
@@ -78,7 +79,7 @@ pub fn usual_width(rows: &[Row]) -> (usize, usize) {
 pub fn find_delimiter(text: &str) -> Result<u8> {
     let mut best = (b',', 0);
     for delimiter in [b'\t', b';', b'|', BLANKS, b','] {
-        let mut rows = rows(text, delimiter, SAMPLE)?;
+        let mut rows = rows(text, delimiter).take(SAMPLE).collect::<Result<Vec<_>>>()?;
         let total = rows.len();
         if delimiter == BLANKS {
             // Blanks are in any prose, so they count only between numbers.

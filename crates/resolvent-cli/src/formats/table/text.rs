@@ -39,7 +39,12 @@ pub fn decode(bytes: &[u8], label: Option<&str>) -> Result<(String, Storage)> {
     let storage = Storage { encoding, has_mark: mark > 0, has_crlf: text.contains("\r\n") };
     // Old programs end a file with Ctrl-Z.
     let text = text.trim_start_matches('\u{feff}').trim_end_matches('\u{1a}');
-    Ok((text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n"), storage))
+    let text = if text.contains('\r') {
+        text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n")
+    } else {
+        text.to_owned()
+    };
+    Ok((text, storage))
 }
 
 fn guess(bytes: &[u8]) -> &'static Encoding {

@@ -1,0 +1,272 @@
+//! `separate`.
+
+use super::solving::{Outcome, SolverOptions, method_among, rounded};
+use crate::formats::frames::{self, FramesOutput, Selection};
+use crate::formats::matrix::{Frame, MatrixOutput, TABLE_EXTENSIONS};
+use crate::formats::picture::{self, Depth, Format, Picture, Values};
+use crate::formats::table::TableOptions;
+use crate::formats::{extension, reading, video};
+use crate::output::{Files, Staged};
+use anyhow::{Context, Result, ensure};
+use clap::{ArgGroup, Args};
+use ndarray::{ArrayD, Axis};
+use resolvent::Real;
+use resolvent::engine::Status;
+use resolvent::problem::Algorithm;
+use serde_json::json;
+use std::path::{Path, PathBuf};
+
+#[derive(Args)]
+#[command(group(ArgGroup::new("outputs").required(true).multiple(true).args(["low_rank", "sparse", "mask"])))]
+pub struct Separate {
+    /// A video, a folder of frames, a TIFF stack, a .npy array or a table
+    input: PathBuf,
+    /// Where to write the low-rank part, a video's background; a name without an extension is a folder
+    #[arg(long, value_name = "OUT")]
+    low_rank: Option<PathBuf>,
+    /// Where to write the sparse part, a video's foreground; unsigned formats get its size
+    #[arg(long, value_name = "OUT")]
+    sparse: Option<PathBuf>,
+    /// Where to write a mask of the foreground
+    #[arg(long, value_name = "OUT")]
+    mask: Option<PathBuf>,
+    /// The residual beyond which a value counts as sparse [default: from the estimated noise]
+    #[arg(long, value_name = "A", allow_hyphen_values = true)]
+    sparse_weight: Option<f64>,
+    /// The weight of the nuclear norm; more gives a lower rank [default: from A and the shape]
+    #[arg(long, value_name = "B", allow_hyphen_values = true)]
+    rank_weight: Option<f64>,
+    /// Allow no negative values in the low-rank part
+    #[arg(long)]
+    nonneg: bool,
+    /// Make the two parts add up to the input exactly
+    #[arg(long)]
+    exact: bool,
+    /// The splitting method; auto is the fastest and the leanest
+    #[arg(long, default_value = "auto", value_parser = method_among(&["auto", "gfb", "condat-vu"]))]
+    method: Algorithm,
+    /// Columns of a table to pass through untouched
+    #[arg(long, value_name = "COL,..", value_delimiter = ',')]
+    ignore: Vec<String>,
+    #[command(flatten)]
+    selection: Selection,
+    #[command(flatten)]
+    table: TableOptions,
+    #[command(flatten)]
+    solver: SolverOptions,
+}
+
+/// The input without its values.
+struct Source {
+    /// With no values left.
+    picture: Picture,
+    frame: Option<Frame>,
+}
+
+enum Output {
+    Matrix(MatrixOutput),
+    Frames(FramesOutput),
+}
+
+impl Separate {
+    pub fn run(&self) -> Result<Status> {
+        let mut files = Files::reading([&*self.input]);
+        let solve = self.solver.prepare(&mut files)?;
+        let (mut picture, frame, rate) = self.read()?;
+        let is_matrix = picture.values.shape().len() == 2;
+        let mut claim = |path: &Option<PathBuf>, like: &Picture| {
+            let claim = |path: &Path| {
+                if is_matrix {
+                    MatrixOutput::claim(&mut files, path).map(Output::Matrix)
+                } else {
+                    FramesOutput::claim(&mut files, path, like, rate.as_deref()).map(Output::Frames)
+                }
+            };
+            path.as_deref().map(claim).transpose()
+        };
+        let blank_mask =
+            mask_picture(ArrayD::zeros([&[1], &picture.spatial_shape()[1..]].concat()));
+        let outputs = [
+            claim(&self.low_rank, &picture)?,
+            claim(&self.sparse, &picture)?,
+            claim(&self.mask, &blank_mask)?,
+        ];
+        let values = std::mem::replace(&mut picture.values, blank_mask.values);
+        let source = Source { picture, frame };
+        match if self.solver.wants_double() { Values::F64(values.into_f64()) } else { values } {
+            Values::F32(values) => self.solve(values, &source, &outputs, &solve),
+            Values::F64(values) => self.solve(values, &source, &outputs, &solve),
+        }
+    }
+
+    /// The values, the table around them and the frame rate.
+    fn read(&self) -> Result<(Picture, Option<Frame>, Option<String>)> {
+        let (path, limit) = (&*self.input, self.solver.max_samples);
+        let (mut picture, frame) = if path.is_dir() {
+            return Ok((frames::read_folder(path, &self.selection, limit)?, None, None));
+        } else if reading(path, || Format::of_file(path))?.is_some() {
+            (picture::read(path, limit)?, None)
+        } else if TABLE_EXTENSIONS.contains(&&*extension(path)) {
+            Frame::read(path, &self.table, &self.ignore, limit)
+                .map(|(frame, values)| (Picture::bare(values.into_dyn().into()), Some(frame)))?
+        } else {
+            return reading(path, || video::read(path, &self.selection, limit))
+                .map(|(picture, rate)| (picture, None, Some(rate)));
+        };
+        // Here a bare array of three axes is grey frames, however narrow.
+        picture.channel_axis = picture.channel_axis.filter(|&axis| axis == 3 || !picture.is_bare);
+        let picture = reading(path, || {
+            if picture.values.shape().len() == 2 {
+                ensure!(
+                    !self.selection.is_set(),
+                    "--frames, --resize and --grey are for frames, but it is a matrix"
+                );
+                return Ok(picture);
+            }
+            ensure!(
+                picture.spatial_shape().len() == 3,
+                "it is a {}, but must be a matrix or a stack of frames",
+                picture.describe()
+            );
+            self.selection.apply(picture, limit)
+        })?;
+        Ok((picture, frame, None))
+    }
+
+    fn solve<T: Real>(
+        &self,
+        values: ArrayD<T>,
+        source: &Source,
+        outputs: &[Option<Output>; 3],
+        solve: &super::solving::Solve<'_>,
+    ) -> Result<Status>
+    where
+        Values: From<ArrayD<T>>,
+    {
+        let shape = values.shape().to_vec();
+        let matrix = frames::flattened(values)?;
+        let mut request = resolvent::separate(&matrix).method(self.method);
+        request = self
+            .sparse_weight
+            .into_iter()
+            .fold(request, |request, weight| request.sparse_weight(weight));
+        request = self
+            .rank_weight
+            .into_iter()
+            .fold(request, |request, weight| request.rank_weight(weight));
+        request = self
+            .solver
+            .precision()
+            .into_iter()
+            .fold(request, |request, precision| request.precision(precision));
+        request = if self.nonneg { request.non_negative() } else { request };
+        let result =
+            if self.exact { request.exact() } else { request }.solve_with(solve.driver()?)?;
+        drop(matrix);
+
+        let (summary, values, weights) = (
+            result.summary().clone(),
+            result.singular_values(),
+            [result.sparse_weight(), result.rank_weight()],
+        );
+        let line = format!(
+            "{} matrix; sparse weight {}, rank weight {}; rank {}",
+            shape.iter().map(usize::to_string).collect::<Vec<_>>().join("×"),
+            rounded(weights[0], 4),
+            rounded(weights[1], 4),
+            values.len()
+        );
+        let fields = json!({
+            "sparse_weight": weights[0],
+            "rank_weight": weights[1],
+            "estimated_noise": result.estimated_noise(),
+            "rank": values.len(),
+            "singular_values": values,
+        });
+        let outcome = Outcome {
+            summary: &summary,
+            method: result.method().to_string(),
+            precision: result.precision(),
+            fields,
+            lines: vec![line],
+        };
+        let (low_rank, sparse) = result.into_parts();
+        let shaped = |part: ndarray::Array2<T>| {
+            if shape.len() == 2 {
+                Ok(part.into_dyn())
+            } else {
+                part.into_shape_with_order(shape.clone())
+                    .context("the parts have the input's shape")
+            }
+        };
+        let mut staged = source.stage(&outputs[0], shaped(low_rank)?, false)?;
+        let sparse = shaped(sparse)?;
+        let mask = outputs[2].as_ref().map(|_| self.mask_of(&sparse, source, weights[0]));
+        staged.extend(source.stage(&outputs[1], sparse, true)?);
+        match (&outputs[2], mask) {
+            (Some(Output::Matrix(output)), Some(mask)) => staged.push(
+                output.stage::<f32>(mask.view().into_dimensionality()?, source.frame.as_ref())?,
+            ),
+            (Some(Output::Frames(output)), Some(mask)) => {
+                let level = if output.is_unsigned(Depth::U8) { 255.0 } else { 1.0 };
+                staged.push(output.stage(&mask_picture(mask * level))?);
+            }
+            _ => {}
+        }
+        solve.conclude(outcome, staged)
+    }
+
+    /// One where the sparse part stands well clear of the noise, in any channel.
+    fn mask_of<T: Real>(
+        &self,
+        sparse: &ArrayD<T>,
+        source: &Source,
+        sparse_weight: f64,
+    ) -> ArrayD<f32> {
+        // An exact split leaves the noise in the sparse part, so its mean size stands in.
+        let (total, largest) = sparse.fold((0.0, 0.0_f64), |(total, largest), value| {
+            (total + value.wide().abs(), largest.max(value.wide().abs()))
+        });
+        let level = if self.exact {
+            (5.0 * total / sparse.len() as f64).clamp(0.01 * largest, 0.1 * largest)
+        } else {
+            4.0 * sparse_weight
+        };
+        let stands_out = |value: &T| value.wide().abs() > level;
+        match source.picture.channel_axis {
+            Some(axis) => {
+                sparse.map_axis(Axis(axis), |channels| channels.iter().any(stands_out).into())
+            }
+            None => sparse.map(|value| stands_out(value).into()),
+        }
+    }
+}
+
+fn mask_picture(values: ArrayD<f32>) -> Picture {
+    Picture { depth: Depth::U8, ..Picture::bare(values.into()) }
+}
+
+impl Source {
+    fn stage<'a, T: Real>(
+        &self,
+        output: &'a Option<Output>,
+        mut part: ArrayD<T>,
+        is_signed: bool,
+    ) -> Result<Vec<Staged<'a>>>
+    where
+        Values: From<ArrayD<T>>,
+    {
+        Ok(match output {
+            None => Vec::new(),
+            Some(Output::Matrix(output)) => {
+                vec![output.stage(part.view().into_dimensionality()?, self.frame.as_ref())?]
+            }
+            Some(Output::Frames(output)) => {
+                if is_signed && output.is_unsigned(self.picture.depth) {
+                    part.mapv_inplace(|value| T::of(value.wide().abs()));
+                }
+                vec![output.stage(&self.picture.like(part.into()))?]
+            }
+        })
+    }
+}

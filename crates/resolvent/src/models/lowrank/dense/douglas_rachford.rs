@@ -1,0 +1,170 @@
+//! Douglas–Rachford splitting, for a loss without a gradient or with a sign constraint:
+//!
+//! ```text
+//! L = threshold(s),   X = prox of loss and constraint (2L − s),   s ← s + λ (X − L)
+//! ```
+//!
+//! The second half is done entry by entry within the first sweep of the next threshold.
+
+use super::streaming::sweep;
+use super::{Matrix, Model};
+use crate::engine::{Step, StepReport};
+use crate::error::Result;
+use crate::models::lowrank::factors::Factors;
+use crate::models::lowrank::proof::{Check, Scheme};
+use crate::models::lowrank::threshold::Thresholder;
+use crate::numeric::Real;
+use crate::numeric::vector::{larger, quick_sum, update, vectorized, zeros};
+
+/// The step changes at most this often, which keeps convergence.
+const MOST_CHANGES: usize = 60;
+
+pub(super) struct DouglasRachford<'a, T> {
+    matrix: &'a Matrix<'a>,
+    model: Model,
+    data: Vec<T>,
+    state: Vec<T>,
+    low_rank: Factors,
+    thresholder: Thresholder,
+    /// The step that the state is scaled for, and the one to change to.
+    steps: (f64, f64),
+    is_started: bool,
+    changes: usize,
+    /// Since the last change: the iterations, and the summed squares of the two sides' moves.
+    movement: (usize, f64, f64),
+}
+
+/// The prox of the loss and the constraint, for one entry.
+#[derive(Clone, Copy)]
+struct EntryProx<T> {
+    share: T,
+    most: T,
+    least: T,
+}
+
+impl<T: Real> EntryProx<T> {
+    fn new(model: Model, step: f64) -> Self {
+        let least = if model.is_non_negative { 0.0 } else { f64::NEG_INFINITY };
+        Self {
+            share: T::of(if model.is_exact { 1.0 } else { step / (1.0 + step) }),
+            most: T::of(step * model.width),
+            least: T::of(least),
+        }
+    }
+
+    #[inline(always)]
+    fn at(self, point: T, data: T) -> T {
+        larger(point + Model::clipped(self.share * (data - point), self.most), self.least)
+    }
+}
+
+impl<'a, T: Real> DouglasRachford<'a, T> {
+    pub fn new(matrix: &'a Matrix<'a>, model: Model, first: Factors) -> Self {
+        // An exact split starts by moving each entry a small part of the data's size.
+        let step = if model.is_exact { 0.05 / model.width } else { 2.0 };
+        let (data, state, thresholder) =
+            (matrix.copy(), zeros(matrix.len()), Thresholder::new(&first.right));
+        Self {
+            matrix,
+            model,
+            data,
+            state,
+            low_rank: first,
+            thresholder,
+            steps: (step, step),
+            is_started: false,
+            changes: 0,
+            movement: (0, 0.0, 0.0),
+        }
+    }
+
+    /// Balances how far the point and the multiplier move.
+    fn adapt(&mut self, point_moved: f64, dual_moved: f64) {
+        let (count, point, dual) = &mut self.movement;
+        (*count, *point, *dual) = (*count + 1, *point + point_moved, *dual + dual_moved);
+        if *count > 2 + self.changes && self.changes < MOST_CHANGES {
+            let factor = (*point / *dual).powf(0.25).clamp(0.3, 3.0);
+            self.steps.1 *= if factor.is_nan() { 1.0 } else { factor };
+            (self.movement, self.changes) = ((0, 0.0, 0.0), self.changes + 1);
+        }
+    }
+}
+
+impl<T: Real> Scheme for DouglasRachford<'_, T> {
+    fn step(&mut self, request: &Step) -> Result<(StepReport, f64)> {
+        let (before, step) = self.steps;
+        let (prox, rescaling, relaxation) = (
+            EntryProx::<T>::new(self.model, step),
+            T::of(step / before),
+            T::of(request.relaxation),
+        );
+        let (is_started, none, level) =
+            (self.is_started, Factors::zero(self.matrix.shape()), step * self.model.rank_weight);
+        let pull = if self.model.is_exact { T::one() } else { T::of(step) };
+        let advance = |place: std::ops::Range<usize>, block: &mut [T], state: &mut [T]| {
+            let data = &self.data[place];
+            vectorized!({
+                if is_started {
+                    update(state, [block], |state, [low]| low + rescaling * (state - low));
+                    update(block, [state, data], |low, [state, data]| {
+                        prox.at(low + low - state, data) - low
+                    });
+                    update(state, [block], |state, [change]| state + relaxation * change);
+                } else {
+                    update(state, [block, data], |_, [low, data]| {
+                        low + Model::clipped(pull * (data - low), prox.most)
+                    });
+                    update(block, [state], |low, [state]| state - low);
+                }
+                let moved = quick_sum([block], |[change]| change * change);
+                block.copy_from_slice(state);
+                moved
+            })
+        };
+        let mut moved = None;
+        let (next, error) = self.thresholder.shrink(level, request.accuracy / 3.0, |basis| {
+            let (image, pulled, squares) = match moved {
+                None => sweep(self.matrix, &self.low_rank, basis, &mut self.state, advance),
+                Some(_) => sweep(self.matrix, &none, basis, &mut self.state, |_, block, state| {
+                    block.copy_from_slice(state);
+                    0.0
+                }),
+            };
+            moved.get_or_insert(squares);
+            (image, pulled)
+        })?;
+        let (moved, square) = (moved.unwrap_or(0.0), |factors: &Factors| {
+            factors.values().iter().map(|value| value * value).sum::<f64>()
+        });
+        let point_moved = (square(&next) + square(&self.low_rank)
+            - 2.0 * next.inner_product(&self.low_rank))
+        .max(0.0);
+        (self.low_rank, self.steps.0, self.is_started) = (next, step, true);
+        if is_started && point_moved > 1e3 * f64::EPSILON * square(&self.low_rank) {
+            self.adapt(point_moved, (request.relaxation.powi(2) * moved - point_moved).abs());
+        }
+        let report =
+            StepReport::new(moved.sqrt()).with_error(3.0 * error).with_scale(self.matrix.norm);
+        Ok((report, moved.sqrt() / level))
+    }
+
+    fn relaxation(&self) -> (f64, f64) {
+        (0.5, 1.6)
+    }
+
+    fn check(&mut self, margin: f64) -> Result<Check> {
+        let (step, prox) = (self.steps.0, EntryProx::<f64>::new(self.model, self.steps.0));
+        self.model.check(self.matrix, &self.low_rank, margin, &|place, data, block| {
+            vectorized!(for ((low, &data), state) in
+                block.iter_mut().zip(data).zip(&self.state[place])
+            {
+                let reflected = 2.0 * *low - state.wide();
+                *low = (prox.at(reflected, data) - reflected) / step;
+            });
+        })
+    }
+
+    fn widen(&mut self) {
+        self.thresholder.widen();
+    }
+}

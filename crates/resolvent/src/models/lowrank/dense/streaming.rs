@@ -1,0 +1,110 @@
+//! One pass over a matrix that exists only a block at a time.
+
+use super::{Matrix, Model};
+use crate::error::Result;
+use crate::models::lowrank::accelerated::SmoothLoss;
+use crate::models::lowrank::factors::Factors;
+use crate::models::lowrank::proof::Check;
+use crate::numeric::Real;
+use crate::numeric::parallel::map_tasks;
+use crate::numeric::tall::band_height;
+use crate::numeric::vector::{update, vectorized, zeros};
+use ndarray::{Array2, ArrayViewMut2, Axis, s};
+use std::ops::Range;
+
+/// Forms each block of `low_rank`, lets `turn` make it that block of `Z`, and multiplies. `turn`
+/// gets the block's place among all values, and its part of `state`. Returns `Z · basis`, `Zᵀ` times
+/// that, and the sum of what `turn` returns.
+pub(super) fn sweep<T: Real>(
+    matrix: &Matrix<'_>,
+    low_rank: &Factors,
+    basis: &Array2<f64>,
+    state: &mut [T],
+    turn: impl Fn(Range<usize>, &mut [T], &mut [T]) -> f64 + Sync,
+) -> (Array2<f64>, Array2<f64>, f64) {
+    let ((rows, columns), width) = (matrix.shape(), basis.ncols());
+    let (height, right, basis) = (band_height(rows), low_rank.right.mapv(T::of), basis.mapv(T::of));
+    let mut image = Array2::zeros((rows, width));
+    let mut states = state.chunks_mut(height * columns);
+    let bands = image
+        .axis_chunks_iter_mut(Axis(0), height)
+        .zip((0..).step_by(height))
+        .map(|band| (band, states.next().unwrap_or_default()));
+    let parts = map_tasks(bands, |((mut image, first), mut state)| {
+        let (mut values, mut products) = (
+            zeros::<T>(matrix.block_height() * columns),
+            zeros::<T>(matrix.block_height() * width),
+        );
+        let (mut pulled, mut part, mut total) = (
+            Array2::<f64>::zeros((columns, width)),
+            Array2::from_elem((columns, width), T::zero()),
+            0.0,
+        );
+        for rows in matrix.blocks(first, height) {
+            let values = &mut values[..rows.len() * columns];
+            let shaped = |values, width| {
+                ArrayViewMut2::from_shape((rows.len(), width), values)
+                    .expect("a block of these rows")
+            };
+            T::multiply(
+                ArrayViewMut2::from_shape((rows.len(), columns), &mut *values)
+                    .expect("a block of these rows"),
+                false,
+                low_rank.left.slice(s![rows.clone(), ..]).mapv(T::of).view(),
+                right.t(),
+                T::one(),
+            );
+            total += turn(
+                rows.start * columns..rows.end * columns,
+                values,
+                state.split_off_mut(..values.len()).unwrap_or_default(),
+            );
+            let (block, mut product) =
+                (shaped(values, columns), shaped(&mut products[..rows.len() * width], width));
+            T::multiply(product.view_mut(), false, block.view(), basis.view(), T::one());
+            T::multiply(part.view_mut(), false, block.t(), product.view(), T::one());
+            image
+                .slice_mut(s![rows.start - first..rows.end - first, ..])
+                .zip_mut_with(&product, |target, value| *target = value.wide());
+            pulled.zip_mut_with(&part, |total, value| *total += value.wide());
+        }
+        (pulled, total)
+    });
+    let (pulled, total) =
+        parts.into_iter().fold((Array2::zeros((columns, width)), 0.0), |(pulled, total), part| {
+            (pulled + part.0, total + part.1)
+        });
+    (image, pulled, total)
+}
+
+/// The loss that is left when the sparse part is minimized out.
+pub(super) struct Huber<'a, T> {
+    matrix: &'a Matrix<'a>,
+    model: Model,
+    data: Vec<T>,
+}
+
+impl<'a, T: Real> Huber<'a, T> {
+    pub fn new(matrix: &'a Matrix<'a>, model: Model) -> Self {
+        Self { matrix, model, data: matrix.copy() }
+    }
+}
+
+impl<T: Real> SmoothLoss for Huber<'_, T> {
+    fn sweep(&self, ahead: &Factors, _: f64, basis: &Array2<f64>) -> (Array2<f64>, Array2<f64>) {
+        let width = T::of(self.model.width);
+        let (image, pulled, _) =
+            sweep::<T>(self.matrix, ahead, basis, &mut [], |place, block, _| {
+                vectorized!(update(block, [&self.data[place]], |low, [data]| low
+                    + Model::clipped(data - low, width)));
+                0.0
+            });
+        (image, pulled)
+    }
+
+    fn check(&self, point: &Factors, margin: f64) -> Result<Check> {
+        self.model.check(self.matrix, point, margin, &|_, data, block| {
+            vectorized!(update(block, [data], |low, [data]| data - low))
+        })
+    }
+}

@@ -1,0 +1,196 @@
+//! Setting up a separation and running it.
+
+use super::Separation;
+use super::dense::{Matrix, Model, Solved};
+use super::factors::Factors;
+use crate::engine::Driver;
+use crate::error::{Result, require_positive};
+use crate::numeric::parallel::{map_tasks, with_threads};
+use crate::numeric::{Precision, Real, View};
+use crate::problem::Algorithm;
+use ndarray::{Array2, ArrayView2, ArrayViewMut2, AsArray, Axis, Ix2, ShapeBuilder, Zip};
+use std::time::Instant;
+
+/// Splits a matrix into a low-rank part and a sparse one. For a video, make each frame a row or a
+/// column. NaN marks a missing entry.
+pub fn separate<'a, T: Real>(matrix: impl AsArray<'a, T, Ix2>) -> Separate<'a, T> {
+    Separate { data: matrix.into(), options: Options::default() }
+}
+
+/// A separation that is ready to [`solve`](Self::solve). Every option has a default.
+#[derive(Clone)]
+#[must_use]
+pub struct Separate<'a, T> {
+    data: View<'a, T, Ix2>,
+    options: Options<'a>,
+}
+
+#[derive(Clone, Default)]
+struct Options<'a> {
+    sparse_weight: Option<f64>,
+    rank_weight: Option<f64>,
+    is_non_negative: bool,
+    is_exact: bool,
+    method: Algorithm,
+    precision: Option<Precision>,
+    earlier: Option<&'a Factors>,
+}
+
+impl<'a, T: Real> Separate<'a, T> {
+    /// Sets the weight of `‖S‖₁`: the size of a residual beyond which it counts as sparse. The
+    /// default comes from the noise, or from the rank weight if that is set.
+    pub fn sparse_weight(mut self, weight: f64) -> Self {
+        self.options.sparse_weight = Some(weight);
+        self
+    }
+
+    /// Sets the weight of `‖L‖∗`. The default is the sparse weight times the root of the longer side,
+    /// and more for a very oblong matrix such as a video.
+    pub fn rank_weight(mut self, weight: f64) -> Self {
+        self.options.rank_weight = Some(weight);
+        self
+    }
+
+    /// Requires `L ≥ 0`.
+    pub fn non_negative(mut self) -> Self {
+        self.options.is_non_negative = true;
+        self
+    }
+
+    /// Requires `L + S = M` and drops the squared term: principal component pursuit. Only the ratio
+    /// of the weights then matters, and the rank weight's default is 1.
+    pub fn exact(mut self) -> Self {
+        self.options.is_exact = true;
+        self
+    }
+
+    /// Picks the method: for comparison, GFB or Condat–Vũ. The default is far faster and leaner.
+    pub fn method(mut self, method: Algorithm) -> Self {
+        self.options.method = method;
+        self
+    }
+
+    /// Fixes the precision of the sweeps. The default is `f32` for a large matrix, where that
+    /// reaches the tolerance. The certificate is computed in `f64` either way.
+    pub fn precision(mut self, precision: Precision) -> Self {
+        self.options.precision = Some(precision);
+        self
+    }
+
+    /// Starts from the result for a similar matrix of the same shape.
+    pub fn start_from(mut self, earlier: &'a Separation<T>) -> Self {
+        self.options.earlier = Some(&earlier.factors);
+        self
+    }
+
+    /// Solves to a relative gap of 1e-4.
+    ///
+    /// # Errors
+    /// If the matrix is empty, all missing or holds an infinity, or a weight is not positive.
+    pub fn solve(self) -> Result<Separation<T>> {
+        self.solve_with(Driver::new())
+    }
+
+    /// Solves with the tolerance, limits and observers of `driver`.
+    ///
+    /// # Errors
+    /// As for [`Self::solve`] and [`Driver::run`].
+    pub fn solve_with(self, driver: Driver<'_>) -> Result<Separation<T>> {
+        let (start, matrix) = (Instant::now(), Matrix::new(self.data.view())?);
+        with_threads(driver.thread_limit()?, matrix.len() / 4, || {
+            let (weights, noise, model, solved) = self.options.run(&matrix, driver, start)?;
+            // The parts lie in memory as the data does.
+            let shape = self.data.raw_dim().set_f(self.data.t().is_standard_layout());
+            let [mut low_rank, mut sparse] = [0; 2].map(|_| Array2::from_elem(shape, T::zero()));
+            let parts = [low_rank.view_mut(), sparse.view_mut()]
+                .map(|part| if matrix.is_transposed { part.reversed_axes() } else { part });
+            write_parts(&matrix, model, &solved.low_rank, parts);
+            let Solved { low_rank: mut factors, summary, method, precision } = solved;
+            factors.left *= matrix.scale;
+            let factors = if matrix.is_transposed { factors.transposed() } else { factors };
+            Ok(Separation { low_rank, sparse, factors, summary, weights, noise, method, precision })
+        })
+    }
+}
+
+impl Options<'_> {
+    fn run(
+        &self,
+        matrix: &Matrix<'_>,
+        driver: Driver<'_>,
+        start: Instant,
+    ) -> Result<([f64; 2], Option<f64>, Model, Solved)> {
+        let (rows, columns) = (matrix.shape().0 as f64, matrix.shape().1 as f64);
+        // The root of the longer side is Candès, Li, Ma and Wright's ratio. With few columns it lets
+        // whatever lingers in some of them into the low-rank part.
+        let ratio = rows.sqrt() * (rows / columns).powf(0.2).min(0.25 * columns.sqrt()).max(1.0);
+        let given = |name, weight: Option<f64>| {
+            weight.map(|weight| require_positive(name, weight)).transpose()
+        };
+        let mut noise = None;
+        let weights = match (
+            given("sparse weight", self.sparse_weight)?,
+            given("rank weight", self.rank_weight)?,
+        ) {
+            (Some(sparse), Some(rank)) => [sparse, rank],
+            (Some(sparse), None) => [sparse, if self.is_exact { 1.0 } else { sparse * ratio }],
+            (None, Some(rank)) => [rank / ratio, rank],
+            (None, None) if self.is_exact => [ratio.recip(), 1.0],
+            (None, None) => {
+                let sparse =
+                    2.0 * noise.insert(matrix.scale * matrix.noise()?).max(1e-3 * matrix.scale);
+                [sparse, sparse * ratio]
+            }
+        };
+        let [width, rank_weight] =
+            weights.map(|weight| if self.is_exact { weight } else { weight / matrix.scale });
+        let model = Model {
+            width,
+            rank_weight,
+            is_non_negative: self.is_non_negative,
+            is_exact: self.is_exact,
+        };
+        let first = self.earlier.map(|earlier| matrix.adopt(earlier)).transpose()?;
+        Ok((
+            weights,
+            noise,
+            model,
+            model.solve(matrix, first, (self.method, self.precision), driver, start)?,
+        ))
+    }
+}
+
+fn write_parts<T: Real>(
+    matrix: &Matrix<'_>,
+    model: Model,
+    factors: &Factors,
+    [mut low_rank, mut sparse]: [ArrayViewMut2<'_, T>; 2],
+) {
+    let (height, columns, scale) = (matrix.block_height(), matrix.shape().1, matrix.scale);
+    let (width, least) = (
+        if model.is_exact { 0.0 } else { model.width },
+        if model.is_non_negative { 0.0 } else { f64::NEG_INFINITY },
+    );
+    let blocks = low_rank
+        .axis_chunks_iter_mut(Axis(0), height)
+        .zip(sparse.axis_chunks_iter_mut(Axis(0), height))
+        .zip((0..).step_by(height));
+    map_tasks(blocks, |((low_rank, sparse), first)| {
+        let (rows, [mut data, mut low]) =
+            (first..first + low_rank.nrows(), [0; 2].map(|_| vec![0.0; low_rank.len()]));
+        matrix.read(rows.clone(), &mut data);
+        factors.expand(rows.clone(), &mut low);
+        let [data, low] = [&data, &low].map(|values| {
+            ArrayView2::from_shape((rows.len(), columns), values).expect("a block of these rows")
+        });
+        Zip::from(low_rank).and(sparse).and(data).and(low).for_each(
+            |low_rank, sparse, &data, &low| {
+                let residual = if data.is_nan() { 0.0 } else { data - low.max(least) };
+                (*low_rank, *sparse) = (
+                    T::of(scale * low.max(least)),
+                    T::of(scale * (residual - residual.clamp(-width, width))),
+                );
+            },
+        );
+    });
+}

@@ -1,0 +1,119 @@
+//! Singular value thresholding on a warm-started subspace.
+//!
+//! One sweep over a matrix `Z` gives `W = Z V` and `ZᵀW` for a basis `V`. From them come singular
+//! triplets that are exact for `Z` less their residuals, and the next, better basis. Thresholding
+//! is nonexpansive, so those residuals bound the error, if no value above the level lies outside
+//! the subspace. Spare vectors watch for one, and the subspace grows as soon as they are used up.
+//! The certificate bounds the whole spectrum, so a value that hides for longer cannot end a run.
+
+use super::factors::Factors;
+use crate::error::Result;
+use crate::numeric::dense::{Eigen, Singular, orthonormal, product};
+use crate::numeric::random;
+use crate::numeric::tall::{cross, joined, times};
+use ndarray::{Array2, ArrayView2, s};
+use rand_chacha::ChaCha8Rng;
+
+const MOST_SWEEPS: usize = 40;
+
+pub(super) struct Thresholder {
+    basis: Array2<f64>,
+    spare: usize,
+    random: ChaCha8Rng,
+    sweeps: usize,
+}
+
+impl Thresholder {
+    /// `guess` spans some of the right singular vectors.
+    pub fn new(guess: &Array2<f64>) -> Self {
+        let mut thresholder =
+            Self { basis: Array2::zeros((0, 0)), spare: 8, random: random::seeded(1), sweeps: 0 };
+        thresholder.rebase(guess.view(), guess.ncols() + thresholder.spare);
+        thresholder
+    }
+
+    /// Keeps more spare vectors from now on.
+    pub fn widen(&mut self) {
+        self.spare = (self.spare + 4).min(64);
+    }
+
+    /// A small matrix or a high rank takes the whole space, which makes the factorization exact.
+    fn rebase(&mut self, leading: ArrayView2<'_, f64>, width: usize) {
+        let columns = leading.nrows();
+        let width = if 3 * width >= 2 * columns { columns } else { width };
+        let leading = leading.slice_move(s![.., ..width.min(leading.ncols())]);
+        let shape = (columns, width - leading.ncols());
+        let fresh =
+            Array2::from_shape_vec(shape, random::gaussian(&mut self.random, shape.0 * shape.1))
+                .expect("as many values");
+        self.basis = orthonormal(joined(&[(1.0, leading), (1.0, fresh.view())]).view())
+            .as_standard_layout()
+            .into_owned();
+    }
+
+    /// Lowers the singular values by `level`. Returns the result and the bound on its error, which
+    /// is below `accuracy` unless more sweeps have stopped helping.
+    pub fn shrink(
+        &mut self,
+        level: f64,
+        accuracy: f64,
+        mut sweep: impl FnMut(&Array2<f64>) -> (Array2<f64>, Array2<f64>),
+    ) -> Result<(Factors, f64)> {
+        let (mut earlier_error, mut count) = (f64::INFINITY, 0);
+        loop {
+            let (image, pulled) = sweep(&self.basis);
+            (self.sweeps, count) = (self.sweeps + 1, count + 1);
+            let (values, turn) = ritz(&image, level)?;
+            let (width, is_whole) = (values.len(), values.len() == self.basis.nrows());
+            let rank = values.iter().take_while(|&&value| value > level).count();
+            let (right, pulled) =
+                (product(self.basis.view(), turn.view()), product(pulled.view(), turn.view()));
+            let outside =
+                &pulled - &product(right.view(), product(right.t(), pulled.view()).view());
+            let error = if is_whole {
+                0.0
+            } else {
+                (0..rank)
+                    .map(|j| outside.column(j).dot(&outside.column(j)) / values[j].powi(2))
+                    .sum::<f64>()
+                    .sqrt()
+            };
+            let is_full = !is_whole && rank + 2 > width;
+            let next_width =
+                if is_full { width + width / 2 + 4 } else { rank + self.spare.max(rank / 6) };
+            self.rebase(if is_whole { right.view() } else { pulled.view() }, next_width);
+            // The first basis is random, and its values far too low.
+            let is_settled = is_whole
+                || (!is_full
+                    && self.sweeps > 2
+                    && (error <= accuracy || error > 0.9 * earlier_error || count >= MOST_SWEEPS));
+            if is_settled {
+                let shares: Vec<_> =
+                    values[..rank].iter().map(|value| 1.0 - level / value).collect();
+                let left =
+                    times(&image, (&turn.slice(s![.., ..rank]) * &ndarray::aview1(&shares)).view());
+                return Ok((
+                    Factors {
+                        left,
+                        right: right.slice(s![.., ..rank]).as_standard_layout().into_owned(),
+                    },
+                    error,
+                ));
+            }
+            earlier_error = if is_full || self.sweeps <= 2 { f64::INFINITY } else { error };
+        }
+    }
+}
+
+/// The falling singular values of a tall matrix, and its right singular vectors.
+fn ritz(image: &Array2<f64>, level: f64) -> Result<(Vec<f64>, Array2<f64>)> {
+    let eigen = Eigen::of(cross(image, image).view())?;
+    // The Gram matrix squares the condition number, and would blur values near a low level.
+    if level * level < 1e-7 * eigen.greatest() && image.nrows() >= image.ncols() {
+        return Singular::of(image.view()).map(|factors| (factors.values, factors.right));
+    }
+    Ok((
+        eigen.values.iter().rev().map(|value| value.max(0.0).sqrt()).collect(),
+        eigen.vectors.slice(s![.., ..;-1]).as_standard_layout().into_owned(),
+    ))
+}
