@@ -29,6 +29,10 @@ enum Command {
     Separate(commands::separate::Separate),
     /// Fill the gaps in a table or a matrix
     Complete(commands::complete::Complete),
+    /// Fit a sparse linear model for a quantity or for two classes
+    Fit(commands::fit::Fit),
+    /// Apply a fitted model to new rows
+    Predict(commands::predict::Predict),
 }
 
 /// Runs the command line `arguments`, the program's name first, and returns the exit code.
@@ -46,6 +50,8 @@ pub fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
         Command::Deblur(deblur) => deblur.run(),
         Command::Separate(separate) => separate.run(),
         Command::Complete(complete) => complete.run(),
+        Command::Fit(fit) => fit.run(),
+        Command::Predict(predict) => predict.run(),
     })
 }
 

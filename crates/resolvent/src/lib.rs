@@ -28,6 +28,7 @@ pub mod problem;
 
 pub use error::{Error, Result};
 pub use models::lowrank::{complete, complete_entries, separate};
+pub use models::regression::{fit, predict};
 pub use models::restore::{deblur, denoise};
 pub use ndarray;
 pub use numeric::{Precision, Real};

@@ -52,12 +52,10 @@ pub fn read(path: &Path, selection: &Selection, limit: SizeLimit) -> Result<(Pic
     let scale =
         selection.resize.map_or("null".into(), |(width, height)| format!("scale={width}:{height}"));
     let input = |command: &mut Command| {
-        drop(
-            command
-                .args(["-protocol_whitelist", "file", "-i"])
-                .arg(as_file(path))
-                .args(["-map", "0:v:0"]),
-        )
+        command
+            .args(["-protocol_whitelist", "file", "-i"])
+            .arg(as_file(path))
+            .args(["-map", "0:v:0"]);
     };
     // This format's header gives the size after rotating and scaling, and the rate.
     let (header, _) = ffmpeg(

@@ -77,6 +77,27 @@ impl<T: Real> Compressed<T> {
             .map(|(&index, &value)| (index as usize, value))
     }
 
+    /// The same matrix with rising indices in each line, and repeated entries added up.
+    pub fn merged(self) -> Self {
+        let rises = |line: usize| {
+            self.indices[self.starts[line]..self.starts[line + 1]].is_sorted_by(|a, b| a < b)
+        };
+        if (0..self.lines()).all(rises) {
+            return self;
+        }
+        let (sorted, mut entries) =
+            (self.transposed().transposed(), Vec::<(usize, usize, T)>::new());
+        for line in 0..self.lines() {
+            for (index, value) in sorted.entries(line) {
+                match entries.last_mut() {
+                    Some(last) if (last.0, last.1) == (line, index) => last.2 += value,
+                    _ => entries.push((line, index, value)),
+                }
+            }
+        }
+        Self::from_entries((self.lines(), self.width), entries.iter().copied())
+    }
+
     pub fn transposed(&self) -> Self {
         let entries = (0..self.lines())
             .flat_map(|line| self.entries(line).map(move |(index, value)| (index, line, value)));

@@ -8,7 +8,7 @@ mod split;
 pub mod text;
 mod writer;
 
-pub use number::{Decimal, is_missing};
+pub use number::{Decimal, is_missing, is_missing_text};
 pub use split::Row;
 pub use writer::Writer;
 

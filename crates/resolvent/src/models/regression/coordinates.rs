@@ -1,0 +1,271 @@
+//! The quadratic model of the loss on a working set, and sweeps of coordinate prox steps on it.
+
+use super::design::Storage;
+use super::problem::Problem;
+use crate::engine::{Acceleration, Driver, Iteration, Operator, Relaxation, StoppingRule};
+use crate::error::Result;
+use crate::numeric::dense::product;
+use crate::numeric::parallel::map_tasks;
+use crate::numeric::sparse::Compressed;
+use crate::numeric::vector::{add, dot, sum, update, vectorized};
+use ndarray::{Array2, Axis, s};
+
+/// Beyond this many features, their Gram matrix costs more than it saves.
+const MOST_GRAM: usize = 3000;
+const BLOCK: usize = 96;
+
+/// The columns in the metric of the curvatures, with the intercept minimized out.
+enum Columns {
+    /// Dense and centred, one in each row, with their Gram matrix. A sweep keeps the correlations.
+    Gram { rows: Array2<f64>, gram: Array2<f64> },
+    /// A sweep keeps the weighted residuals and, last, the shift that centring would have made.
+    Sparse(Compressed<f64>),
+}
+
+/// One sweep as a map on the coefficients, followed by what it keeps. That is affine in them, so
+/// it stays right when iterates are mixed.
+pub(super) struct Sweep {
+    columns: Columns,
+    roots: Vec<f64>,
+    /// Under the curvatures, if there is an intercept.
+    means: Vec<f64>,
+    total_curvature: f64,
+    diagonal: Vec<f64>,
+    penalties: Vec<[f64; 2]>,
+    least: f64,
+    /// The last sweep's coefficients, which have exact zeros.
+    latest: Vec<f64>,
+}
+
+/// The model's minimizer, as changes.
+pub(super) struct Direction {
+    pub coefficients: Vec<f64>,
+    pub intercept: f64,
+    pub predictions: Vec<f64>,
+}
+
+/// Minimizes the model with these `pulls` and `curvatures`, both times the shares, until the sweep's
+/// residual has fallen by the factor `accuracy`.
+pub(super) fn descend(
+    problem: &Problem<'_>,
+    weight: f64,
+    features: &[usize],
+    start: &[f64],
+    [pulls, curvatures]: [&[f64]; 2],
+    accuracy: f64,
+    driver: Driver<'_>,
+) -> Result<Direction> {
+    let (total_curvature, has_intercept) =
+        (curvatures.iter().sum::<f64>(), problem.options.has_intercept);
+    let shift = if has_intercept { pulls.iter().sum::<f64>() / total_curvature } else { 0.0 };
+    let roots: Vec<_> = curvatures.iter().map(|curvature| curvature.sqrt()).collect();
+    let residuals = pulls
+        .iter()
+        .zip(&roots)
+        .map(|(pull, &root)| if root > 0.0 { pull / root - shift * root } else { 0.0 });
+    let mut kept: Vec<_> = residuals.collect();
+    let centring = f64::from(has_intercept) / total_curvature;
+    let (columns, means) = gather(problem, features, &roots, centring);
+    let diagonal = match &columns {
+        Columns::Gram { rows, gram } => {
+            kept = rows
+                .rows()
+                .into_iter()
+                .map(|row| dot(row.to_slice().expect("it is contiguous"), &kept))
+                .collect();
+            gram.diag().to_vec()
+        }
+        Columns::Sparse(columns) => {
+            kept.push(0.0);
+            let square = |line| columns.entries(line).map(|(_, value)| value * value).sum::<f64>();
+            means
+                .iter()
+                .enumerate()
+                .map(|(line, mean)| {
+                    (square(line) - total_curvature * mean * mean).max(1e-12 * square(line))
+                })
+                .collect()
+        }
+    };
+    let penalties = features.iter().map(|&feature| problem.penalties(weight, feature)).collect();
+    let least = if problem.options.is_non_negative { 0.0 } else { f64::NEG_INFINITY };
+    let mut sweep = Sweep {
+        columns,
+        roots,
+        means,
+        total_curvature,
+        diagonal,
+        penalties,
+        least,
+        latest: start.to_vec(),
+    };
+
+    let (point, mut image) = ([start, &kept].concat(), vec![0.0; start.len() + kept.len()]);
+    sweep.apply(&point, &mut image, 0.0)?;
+    let first =
+        sweep.norm(&image.iter().zip(start).map(|(next, start)| next - start).collect::<Vec<_>>());
+    let mut iteration = Iteration::new(sweep, image).accelerated(Acceleration::Anderson(5));
+    let driver =
+        driver.stopping_rule(StoppingRule::AbsoluteResidual).relaxation(Relaxation::constant(1.0));
+    driver.tolerance(accuracy * first).max_iterations(3000).run(&mut iteration)?;
+    Ok(iteration.operator().direction(problem, features, start, shift))
+}
+
+fn gather(
+    problem: &Problem<'_>,
+    features: &[usize],
+    roots: &[f64],
+    centring: f64,
+) -> (Columns, Vec<f64>) {
+    let column = |feature: usize, values: &mut [f64]| {
+        problem.design.add_column(feature, 1.0, values);
+        centring * vectorized!(sum([values, roots], |[value, root]| value * root * root))
+    };
+    if let Storage::Sparse(all) = &problem.design.0 {
+        let entries = features.iter().enumerate().flat_map(|(line, &feature)| {
+            all.entries(feature).map(move |(sample, value)| (line, sample, value * roots[sample]))
+        });
+        let columns = Compressed::from_entries((features.len(), roots.len()), entries);
+        let means = (0..features.len())
+            .map(|line| {
+                centring
+                    * columns
+                        .entries(line)
+                        .map(|(sample, value)| value * roots[sample])
+                        .sum::<f64>()
+            })
+            .collect();
+        return (Columns::Sparse(columns), means);
+    }
+    let mut rows = Array2::zeros((features.len(), roots.len()));
+    let means = map_tasks(
+        rows.axis_chunks_iter_mut(Axis(0), 16).zip(features.chunks(16)),
+        |(rows, features)| {
+            let centred = |(values, &feature): (&mut [f64], &usize)| {
+                let mean = column(feature, values);
+                vectorized!(update(values, [roots], |value, [root]| (value - mean) * root));
+                mean
+            };
+            rows.into_slice()
+                .expect("it is contiguous")
+                .chunks_mut(roots.len())
+                .zip(features)
+                .map(centred)
+                .collect::<Vec<_>>()
+        },
+    );
+    if features.len() > MOST_GRAM {
+        let entries =
+            (0..features.len()).flat_map(|line| (0..roots.len()).map(move |sample| (line, sample)));
+        let (means, shape) = (means.concat(), rows.dim());
+        let entries = entries.map(|(line, sample)| {
+            (line, sample, rows[[line, sample]] + means[line] * roots[sample])
+        });
+        return (Columns::Sparse(Compressed::from_entries(shape, entries)), means);
+    }
+    let mut gram = Array2::zeros((features.len(), features.len()));
+    let block = |first: usize| {
+        product(
+            rows.slice(s![first..features.len().min(first + BLOCK), ..]),
+            rows.slice(s![first.., ..]).t(),
+        )
+    };
+    for (block, first) in
+        map_tasks((0..features.len()).step_by(BLOCK), block).into_iter().zip((0..).step_by(BLOCK))
+    {
+        gram.slice_mut(s![first..first + block.nrows(), first..]).assign(&block);
+        gram.slice_mut(s![first.., first..first + block.nrows()]).assign(&block.t());
+    }
+    (Columns::Gram { rows, gram }, means.concat())
+}
+
+impl Sweep {
+    fn direction(
+        &self,
+        problem: &Problem<'_>,
+        features: &[usize],
+        start: &[f64],
+        shift: f64,
+    ) -> Direction {
+        let coefficients: Vec<_> =
+            self.latest.iter().zip(start).map(|(latest, start)| latest - start).collect();
+        let intercept = shift - dot(&coefficients, &self.means);
+        let moved = || {
+            features
+                .iter()
+                .zip(&coefficients)
+                .enumerate()
+                .filter(|(_, (_, change))| **change != 0.0)
+        };
+        let mut predictions = vec![0.0; self.roots.len()];
+        match &self.columns {
+            // The centred rows are at hand and lose no digits, unless a sample has no curvature.
+            Columns::Gram { rows, .. } if self.roots.iter().all(|&root| root > 0.0) => {
+                moved().for_each(|(line, (_, &change))| {
+                    add(
+                        &mut predictions,
+                        change,
+                        rows.row(line).to_slice().expect("it is contiguous"),
+                    )
+                });
+                update(&mut predictions, [&self.roots], |total, [root]| total / root + shift);
+            }
+            _ => {
+                predictions.fill(intercept);
+                moved().for_each(|(_, (&feature, &change))| {
+                    problem.design.add_column(feature, change, &mut predictions)
+                });
+            }
+        }
+        Direction { coefficients, intercept, predictions }
+    }
+}
+
+impl Operator<f64> for Sweep {
+    fn apply(&mut self, z: &[f64], image: &mut [f64], _: f64) -> Result<f64> {
+        image.copy_from_slice(z);
+        let (coefficients, kept) = image.split_at_mut(self.diagonal.len());
+        let last = kept.len().saturating_sub(1);
+        vectorized!(for (line, coefficient) in coefficients.iter_mut().enumerate() {
+            let ([l1, l2], diagonal) = (self.penalties[line], self.diagonal[line]);
+            let correlation = match &self.columns {
+                Columns::Gram { .. } => kept[line],
+                Columns::Sparse(columns) => {
+                    columns.entries(line).map(|(sample, value)| kept[sample] * value).sum::<f64>()
+                        + kept[last] * self.means[line]
+                }
+            };
+            let free = correlation + diagonal * *coefficient;
+            let next = if free.abs() <= l1 || diagonal == 0.0 {
+                0.0
+            } else {
+                ((free - l1.copysign(free)) / (diagonal + l2)).max(self.least)
+            };
+            let change = next - std::mem::replace(coefficient, next);
+            match &self.columns {
+                _ if change == 0.0 => {}
+                Columns::Gram { gram, .. } => update(
+                    kept,
+                    [gram.row(line).to_slice().expect("it is contiguous")],
+                    |correlation, [entry]| correlation - change * entry,
+                ),
+                Columns::Sparse(columns) => {
+                    columns
+                        .entries(line)
+                        .for_each(|(sample, value)| kept[sample] -= change * value);
+                    kept[last] += change * self.means[line] * self.total_curvature;
+                }
+            }
+        });
+        self.latest.copy_from_slice(coefficients);
+        Ok(0.0)
+    }
+
+    fn averagedness(&self) -> f64 {
+        crate::methods::NO_OVERRELAXATION
+    }
+
+    fn inner_product(&self, a: &[f64], b: &[f64]) -> f64 {
+        vectorized!(sum([&self.diagonal, a, b], |[diagonal, a, b]| diagonal * a * b))
+    }
+}

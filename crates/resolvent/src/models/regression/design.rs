@@ -1,0 +1,171 @@
+//! The design matrix, and the few things that a fit needs of it.
+
+use crate::error::{Result, require_finite};
+use crate::numeric::parallel::map_tasks;
+use crate::numeric::sparse::Compressed;
+use crate::numeric::vector::{add, sum, update, vectorized};
+use crate::numeric::{EitherView, Real};
+use ndarray::{Array2, ArrayView2, Axis, Ix2, aview_mut1};
+use std::sync::Arc;
+
+/// One row for each sample and one column for each feature. A dense matrix is borrowed as it lies,
+/// and a sparse one is never made dense.
+#[derive(Clone)]
+pub struct Design<'a>(pub(super) Storage<'a>);
+
+#[derive(Clone)]
+pub(super) enum Storage<'a> {
+    Dense(EitherView<'a, Ix2>),
+    /// By columns, with no entry twice.
+    Sparse(Arc<Compressed<f64>>),
+}
+
+impl<'a, T: Real> From<ArrayView2<'a, T>> for Design<'a> {
+    fn from(matrix: ArrayView2<'a, T>) -> Self {
+        Self(Storage::Dense(T::erase(matrix)))
+    }
+}
+
+impl<'a, T: Real> From<&'a Array2<T>> for Design<'a> {
+    fn from(matrix: &'a Array2<T>) -> Self {
+        matrix.view().into()
+    }
+}
+
+/// Evaluates an expression for a dense view of either type, or another for the sparse columns.
+macro_rules! by_storage {
+    ($design:expr, $view:ident => $dense:expr, $columns:ident => $sparse:expr) => {
+        match &$design.0 {
+            Storage::Dense(EitherView::F32($view)) => $dense,
+            Storage::Dense(EitherView::F64($view)) => $dense,
+            Storage::Sparse($columns) => $sparse,
+        }
+    };
+}
+
+impl Design<'_> {
+    /// A sparse design by rows, as in [`Linear::csr`](crate::linear::Linear::csr).
+    ///
+    /// # Errors
+    /// If the parts do not fit each other or the shape, or a value is not finite.
+    pub fn csr(
+        shape: (usize, usize),
+        starts: &[usize],
+        indices: &[usize],
+        values: &[f64],
+    ) -> Result<Self> {
+        Ok(Self(Storage::Sparse(
+            Compressed::new(shape, starts, indices, values)?.transposed().merged().into(),
+        )))
+    }
+
+    /// A sparse design by columns.
+    ///
+    /// # Errors
+    /// As for [`Self::csr`].
+    pub fn csc(
+        shape: (usize, usize),
+        starts: &[usize],
+        indices: &[usize],
+        values: &[f64],
+    ) -> Result<Self> {
+        Ok(Self(Storage::Sparse(
+            Compressed::new((shape.1, shape.0), starts, indices, values)?.merged().into(),
+        )))
+    }
+
+    /// The numbers of samples and of features.
+    pub fn shape(&self) -> (usize, usize) {
+        by_storage!(self, view => view.dim(), columns => (columns.width, columns.lines()))
+    }
+
+    pub(super) fn stored(&self) -> usize {
+        by_storage!(self, view => view.len(), columns => columns.values.len())
+    }
+
+    pub(super) fn require_finite(&self) -> Result<()> {
+        by_storage!(self, view => require_finite("design", view), _columns => Ok(()))
+    }
+
+    /// Adds `factor` times a column.
+    pub(super) fn add_column(&self, feature: usize, factor: f64, target: &mut [f64]) {
+        by_storage!(self,
+            view => aview_mut1(target).zip_mut_with(&view.column(feature), |total, value| *total += factor * value.wide()),
+            columns => columns.entries(feature).for_each(|(sample, value)| target[sample] += factor * value))
+    }
+
+    /// Each of `features` times `vector`.
+    pub(super) fn correlate(&self, features: &[usize], vector: &[f64]) -> Vec<f64> {
+        by_storage!(self,
+            view => dense_sums(*view, features, vector, &vec![0.0; view.ncols()], |value| value),
+            columns => each(features, |feature| columns.entries(feature).map(|(sample, value)| vector[sample] * value).sum()))
+    }
+
+    /// Each feature's mean square about `centres`, under `weights` that sum to one.
+    pub(super) fn mean_squares(&self, weights: &[f64], centres: &[f64]) -> Vec<f64> {
+        let features: Vec<_> = (0..centres.len()).collect();
+        by_storage!(self,
+        view => dense_sums(*view, &features, weights, centres, |value| value * value),
+        columns => each(&features, |feature| {
+            let term = |(squares, seen): (f64, f64), (sample, value): (usize, f64)| (squares + weights[sample] * (value - centres[feature]).powi(2), seen + weights[sample]);
+            let (squares, seen) = columns.entries(feature).fold((0.0, 0.0), term);
+            // The zeros weigh the rest, which for a full column is only rounding.
+            squares + Some(1.0 - seen).filter(|&rest| rest > 1e-11).unwrap_or(0.0) * centres[feature].powi(2)
+        }))
+    }
+}
+
+fn each(features: &[usize], value: impl Fn(usize) -> f64 + Sync) -> Vec<f64> {
+    map_tasks(features.chunks(features.len().div_ceil(32).max(1)), |features| {
+        features.iter().map(|&feature| value(feature)).collect::<Vec<_>>()
+    })
+    .concat()
+}
+
+/// `Σᵢ weightsᵢ · f(matrix[i, j] − centresⱼ)` for each `j` of `features`, along the memory.
+fn dense_sums<T: Real>(
+    matrix: ArrayView2<'_, T>,
+    features: &[usize],
+    weights: &[f64],
+    centres: &[f64],
+    f: impl Fn(f64) -> f64 + Sync,
+) -> Vec<f64> {
+    if !matrix.is_standard_layout() || 12 * features.len() < matrix.ncols() {
+        return each(features, |feature| match (matrix.column(feature), centres[feature]) {
+            (column, centre) if column.is_standard_layout() => {
+                let (values, mut lanes) = (column.to_slice().expect("it is contiguous"), 0.0);
+                vectorized!(for (values, weights) in values.chunks(256).zip(weights.chunks(256)) {
+                    let mut terms = [0.0; 256];
+                    update(&mut terms[..values.len()], [values], |_, [value]| {
+                        f(value.wide() - centre)
+                    });
+                    lanes += sum([weights, &terms], |[weight, term]| weight * term);
+                });
+                lanes
+            }
+            (column, centre) => column
+                .iter()
+                .zip(weights)
+                .map(|(value, weight)| weight * f(value.wide() - centre))
+                .sum(),
+        });
+    }
+    let height = matrix.nrows().div_ceil(8);
+    let parts = map_tasks(
+        matrix.axis_chunks_iter(Axis(0), height).zip(weights.chunks(height)),
+        |(rows, weights)| {
+            let mut totals = vec![0.0; matrix.ncols()];
+            vectorized!(for (row, &weight) in
+                rows.to_slice().expect("it is contiguous").chunks(totals.len()).zip(weights)
+            {
+                for ((total, value), centre) in totals.iter_mut().zip(row).zip(centres) {
+                    *total += weight * f(value.wide() - centre);
+                }
+            });
+            totals
+        },
+    );
+    let mut totals = vec![0.0; matrix.ncols()];
+    parts.iter().for_each(|part| add(&mut totals, 1.0, part));
+    features.iter().map(|&feature| totals[feature]).collect()
+}

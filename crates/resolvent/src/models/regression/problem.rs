@@ -1,0 +1,119 @@
+//! A checked problem, apart from its weight.
+
+use super::{Design, Loss};
+use crate::error::{Error, Result};
+use crate::numeric::vector::{dot, scale};
+
+#[derive(Clone, Copy)]
+pub(super) struct Options {
+    pub loss: Loss,
+    pub l1_ratio: f64,
+    pub has_intercept: bool,
+    pub is_non_negative: bool,
+    pub standardizes: bool,
+}
+
+pub(super) struct Problem<'a> {
+    pub design: &'a Design<'a>,
+    pub options: Options,
+    /// Less `offset`; or 1 and −1.
+    pub targets: Vec<f64>,
+    pub offset: f64,
+    /// They sum to one.
+    pub shares: Vec<f64>,
+    /// Each feature's mean if there is an intercept, and else zero.
+    pub centres: Vec<f64>,
+    /// Each feature's root mean square about its centre, which is zero for one that says nothing.
+    pub spreads: Vec<f64>,
+}
+
+impl<'a> Problem<'a> {
+    /// `targets` are finite, and `shares` not negative.
+    pub fn new(
+        design: &'a Design<'a>,
+        options: Options,
+        mut targets: Vec<f64>,
+        mut shares: Vec<f64>,
+    ) -> Result<Self> {
+        let (total, features) = (shares.iter().sum::<f64>(), design.shape().1);
+        if !total.is_normal() {
+            return Err(Error::parameter(
+                "sample weights",
+                "they are all zero, or too large to add up",
+            ));
+        }
+        scale(&mut shares, total.recip());
+        let counted = || {
+            targets
+                .iter()
+                .zip(&shares)
+                .filter(|(_, share)| **share > 0.0)
+                .map(|(&target, _)| target)
+        };
+        let (least, greatest) =
+            (counted().fold(f64::INFINITY, f64::min), counted().fold(f64::NEG_INFINITY, f64::max));
+        if options.loss != Loss::Squared && least == greatest {
+            return Err(Error::parameter(
+                "targets",
+                "a classifier needs samples of both classes, but there is only one class",
+            ));
+        }
+        let offset = if options.loss == Loss::Squared && options.has_intercept {
+            dot(&targets, &shares).clamp(least, greatest)
+        } else {
+            0.0
+        };
+        targets.iter_mut().for_each(|target| *target -= offset);
+        let centres = if options.has_intercept {
+            design.correlate(&(0..features).collect::<Vec<_>>(), &shares)
+        } else {
+            vec![0.0; features]
+        };
+        let squares = design.mean_squares(&shares, &centres);
+        // A NaN or an infinity shows in the sums, which saves a pass over a sound design.
+        if !(squares.iter().sum::<f64>() + dot(&targets, &targets)).is_finite() {
+            return design
+                .require_finite()
+                .and(Err(Error::parameter("data", "its values are too large to square")));
+        }
+        let spread = |(square, centre): (f64, &f64)| {
+            Some(square.sqrt()).filter(|spread| *spread > 1e-12 * centre.abs()).unwrap_or(0.0)
+        };
+        let spreads = squares.into_iter().zip(&centres).map(spread).collect();
+        Ok(Self { design, options, targets, offset, shares, centres, spreads })
+    }
+
+    /// What a coefficient is multiplied by in the penalty. Standardizing changes nothing else.
+    pub fn unit(&self, feature: usize) -> f64 {
+        if self.options.standardizes { self.spreads[feature] } else { 1.0 }
+    }
+
+    /// The weights of `|w|` and of `w²/2` for one feature.
+    pub fn penalties(&self, weight: f64, feature: usize) -> [f64; 2] {
+        let unit = self.unit(feature);
+        [
+            weight * self.options.l1_ratio * unit,
+            weight * (1.0 - self.options.l1_ratio) * unit * unit,
+        ]
+    }
+
+    pub fn penalty(&self, weight: f64, feature: usize, coefficient: f64) -> f64 {
+        let [l1, l2] = self.penalties(weight, feature);
+        l1 * coefficient.abs() + 0.5 * l2 * coefficient * coefficient
+    }
+
+    /// How strongly a correlation pulls a coefficient away from zero.
+    pub fn pull(&self, correlation: f64) -> f64 {
+        if self.options.is_non_negative { correlation.max(0.0) } else { correlation.abs() }
+    }
+
+    /// The best intercept without coefficients.
+    pub fn flat_intercept(&self) -> f64 {
+        let balance = dot(&self.targets, &self.shares);
+        match self.options.loss {
+            Loss::Logistic if self.options.has_intercept => 2.0 * balance.atanh(),
+            Loss::Hinge if self.options.has_intercept => balance.signum(),
+            _ => 0.0,
+        }
+    }
+}
