@@ -122,7 +122,7 @@ impl FixedPointMap for Solver<'_> {
 
     fn default_error_budget(&self) -> ErrorBudget {
         // The bound counts the residuals of values that barely pass the level, and so is generous.
-        ErrorBudget::relative(4.0, 1.1)
+        ErrorBudget::relative(8.0, 1.1)
     }
 
     fn default_stopping_rule(&self) -> StoppingRule {

@@ -73,7 +73,8 @@ impl Thresholder {
             let error = if is_whole {
                 0.0
             } else {
-                (0..rank)
+                // The result is within the residuals of the triplets', and that of the exact one.
+                2.0 * (0..rank)
                     .map(|j| outside.column(j).dot(&outside.column(j)) / values[j].powi(2))
                     .sum::<f64>()
                     .sqrt()
@@ -88,21 +89,36 @@ impl Thresholder {
                     && self.sweeps > 2
                     && (error <= accuracy || error > 0.9 * earlier_error || count >= MOST_SWEEPS));
             if is_settled {
-                let shares: Vec<_> =
-                    values[..rank].iter().map(|value| 1.0 - level / value).collect();
-                let left =
-                    times(&image, (&turn.slice(s![.., ..rank]) * &ndarray::aview1(&shares)).view());
-                return Ok((
-                    Factors {
-                        left,
-                        right: right.slice(s![.., ..rank]).as_standard_layout().into_owned(),
-                    },
-                    error,
-                ));
+                let values = ndarray::aview1(&values[..rank]);
+                let leading = |matrix: &Array2<f64>| matrix.slice(s![.., ..rank]).to_owned();
+                let (turn, right) = (leading(&turn), leading(&right));
+                let factors = if is_whole || rank == 0 {
+                    let shares = values.mapv(|value| 1.0 - level / value);
+                    let right = right.as_standard_layout().into_owned();
+                    Factors { left: times(&image, (turn * &shares).view()), right }
+                } else {
+                    let rows = right * values + leading(&outside) / values;
+                    shrink_projection(&image, turn / values, &rows, level)?
+                };
+                return Ok((factors, error));
             }
             earlier_error = if is_full || self.sweeps <= 2 { f64::INFINITY } else { error };
         }
     }
+}
+
+/// Thresholds `U Uᵀ Z`, for `U = image · turn` and `rows = Zᵀ U`. The right vectors of the triplets
+/// themselves lag one iteration behind `Z`, and with momentum that delay makes the iteration swing.
+fn shrink_projection(
+    image: &Array2<f64>,
+    turn: Array2<f64>,
+    rows: &Array2<f64>,
+    level: f64,
+) -> Result<Factors> {
+    let Singular { left: right, values, right: mix } = Singular::of(rows.view())?;
+    let lowered: Vec<_> = values.iter().map(|value| (value - level).max(0.0)).collect();
+    let turn = product(turn.view(), mix.view()) * ndarray::aview1(&lowered);
+    Ok(Factors { left: times(image, turn.view()), right: right.as_standard_layout().into_owned() })
 }
 
 /// The falling singular values of a tall matrix, and its right singular vectors.
