@@ -33,8 +33,10 @@ pub(super) struct Sweep {
     diagonal: Vec<f64>,
     penalties: Vec<[f64; 2]>,
     least: f64,
-    /// The last sweep's coefficients, which have exact zeros.
-    latest: Vec<f64>,
+    start: Vec<f64>,
+    /// The sweep's result with the least value of the model so far. It has exact zeros.
+    best: Vec<f64>,
+    best_change: f64,
 }
 
 /// The model's minimizer, as changes.
@@ -89,6 +91,7 @@ pub(super) fn descend(
     };
     let penalties = features.iter().map(|&feature| problem.penalties(weight, feature)).collect();
     let least = if problem.options.is_non_negative { 0.0 } else { f64::NEG_INFINITY };
+    let point = [start, &kept].concat();
     let mut sweep = Sweep {
         columns,
         roots,
@@ -97,10 +100,12 @@ pub(super) fn descend(
         diagonal,
         penalties,
         least,
-        latest: start.to_vec(),
+        start: point.clone(),
+        best: point.clone(),
+        best_change: f64::INFINITY,
     };
 
-    let (point, mut image) = ([start, &kept].concat(), vec![0.0; start.len() + kept.len()]);
+    let mut image = vec![0.0; point.len()];
     sweep.apply(&point, &mut image, 0.0)?;
     let first =
         sweep.norm(&image.iter().zip(start).map(|(next, start)| next - start).collect::<Vec<_>>());
@@ -180,6 +185,32 @@ fn gather(
 }
 
 impl Sweep {
+    /// The model's value at `state` less that at the start, and the size of what cancels in it.
+    fn change(&self, state: &[f64]) -> (f64, f64) {
+        let [(now, kept), (start, first)] =
+            [state, &self.start].map(|state| state.split_at(self.diagonal.len()));
+        let loss = match self.columns {
+            Columns::Gram { .. } => -sum([now, start, kept, first], |[now, start, kept, first]| {
+                (now - start) * (kept + first)
+            }),
+            Columns::Sparse(_) => {
+                let samples = self.roots.len();
+                let shift = kept[samples] / self.total_curvature;
+                vectorized!(sum(
+                    [&kept[..samples], &first[..samples], &self.roots],
+                    |[kept, first, root]| {
+                        (kept + shift * root - first) * (kept + shift * root + first)
+                    }
+                ))
+            }
+        };
+        let penalty = |((now, start), [l1, l2]): ((&f64, &f64), &[f64; 2])| {
+            l1 * (now.abs() - start.abs()) + 0.5 * l2 * (now - start) * (now + start)
+        };
+        let penalty: f64 = now.iter().zip(start).zip(&self.penalties).map(penalty).sum();
+        (0.5 * loss + penalty, loss.abs() + penalty.abs())
+    }
+
     fn direction(
         &self,
         problem: &Problem<'_>,
@@ -188,7 +219,7 @@ impl Sweep {
         shift: f64,
     ) -> Direction {
         let coefficients: Vec<_> =
-            self.latest.iter().zip(start).map(|(latest, start)| latest - start).collect();
+            self.best.iter().zip(start).map(|(best, start)| best - start).collect();
         let intercept = shift - dot(&coefficients, &self.means);
         let moved = || {
             features
@@ -257,7 +288,14 @@ impl Operator<f64> for Sweep {
                 }
             }
         });
-        self.latest.copy_from_slice(coefficients);
+        // Where the model is flat, a mix can overshoot far and still show a small residual.
+        let (change, size) = self.change(image);
+        if change > self.best_change + 1e-9 * size {
+            image.copy_from_slice(&self.best);
+        } else {
+            self.best.copy_from_slice(image);
+            self.best_change = change;
+        }
         Ok(0.0)
     }
 

@@ -246,21 +246,32 @@ impl FixedPointMap for Solver<'_> {
             losses.iter().sum::<f64>() + penalty(0.0),
             dot(&pulls, &direction.predictions) + penalty(0.0) - penalty(1.0),
         );
-        let descends = |length: f64| {
+        let at = |length: f64| {
             let mut predictions = self.point.predictions.clone();
             add(&mut predictions, length, &direction.predictions);
-            let after = self
-                .smooth(&predictions)
-                .zip(&problem.shares)
-                .map(|([loss, ..], share)| share * loss)
-                .sum::<f64>()
-                + penalty(length);
-            (after <= before - 0.01 * length * promised.max(0.0) + 1e-14 * before.abs())
-                .then_some((length, predictions))
+            let losses = self.smooth(&predictions).zip(&problem.shares);
+            let value = losses.map(|([loss, ..], share)| share * loss).sum::<f64>();
+            (length, value + penalty(length), predictions)
         };
-        if let Some((length, predictions)) =
-            (0..40).map(|halvings| step.relaxation * 0.5_f64.powi(halvings)).find_map(descends)
+        let mut found = (0..40).map(|halvings| at(step.relaxation * 0.5_f64.powi(halvings))).find(
+            |(length, after, _)| {
+                *after <= before - 0.01 * length * promised.max(0.0) + 1e-14 * before.abs()
+            },
+        );
+        // The sweeps only creep along a flat edge of the hinge, so go on while no sign changes.
+        let keeps_signs = |length: f64| {
+            let mut moves = start.iter().zip(&direction.coefficients);
+            moves.all(|(start, change)| start * (start + length * change) >= 0.0)
+        };
+        while problem.options.loss == Loss::Hinge
+            && let Some((length @ 1.0..1e6, value, _)) = found
+            && keeps_signs(2.0 * length)
+            && let further = at(2.0 * length)
+            && further.1 < value
         {
+            found = Some(further);
+        }
+        if let Some((length, _, predictions)) = found {
             features
                 .iter()
                 .zip(&direction.coefficients)
