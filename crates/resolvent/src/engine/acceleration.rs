@@ -54,6 +54,12 @@ impl<T: Real> Accelerator<T> {
         }
     }
 
+    /// If a point with this residual is a mix that will be dropped: the residual of the last kept one.
+    pub fn fallback(&self, residual: f64) -> Option<f64> {
+        let Self::Anderson(anderson) = self else { return None };
+        anderson.allowed.filter(|&allowed| residual > allowed && residual.is_finite())
+    }
+
     pub fn advance(
         &mut self,
         operator: &(impl Operator<T> + ?Sized),

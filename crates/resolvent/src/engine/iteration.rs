@@ -99,7 +99,9 @@ impl<T: Real, O: Operator<T> + ?Sized> FixedPointMap for Iteration<T, O> {
         let error = self.operator.apply(&self.point, &mut self.difference, step.accuracy)?;
         add(&mut self.difference, -1.0, &self.point);
         let residual = self.operator.norm(&self.difference);
-        let mut report = StepReport::new(residual).with_error(error).with_scale(self.start_size);
+        // A dropped trial is no iterate, and its residual no sign of divergence.
+        let kept = self.accelerator.fallback(residual).unwrap_or(residual);
+        let mut report = StepReport::new(kept).with_error(error).with_scale(self.start_size);
         self.steps += 1;
         if self.has_criteria {
             report.criterion = self.operator.criterion(&self.point)?;
