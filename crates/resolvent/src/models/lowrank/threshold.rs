@@ -59,7 +59,7 @@ impl Thresholder {
         accuracy: f64,
         mut sweep: impl FnMut(&Array2<f64>) -> (Array2<f64>, Array2<f64>),
     ) -> Result<(Factors, f64)> {
-        let (mut earlier_error, mut count) = (f64::INFINITY, 0);
+        let (mut earlier_error, mut earlier_top, mut count) = (f64::INFINITY, 0.0, 0);
         loop {
             let (image, pulled) = sweep(&self.basis);
             (self.sweeps, count) = (self.sweeps + 1, count + 1);
@@ -83,9 +83,14 @@ impl Thresholder {
             let next_width =
                 if is_full { width + width / 2 + 4 } else { rank + self.spare.max(rank / 6) };
             self.rebase(if is_whole { right.view() } else { pulled.view() }, next_width);
+            // With no value above the level there is no residual to go by, only whether the top rises.
+            let top = values.first().copied().unwrap_or(0.0);
+            let is_rising = rank == 0 && top > 1.005 * earlier_top && count < MOST_SWEEPS;
+            earlier_top = top;
             // The first basis is random, and its values far too low.
             let is_settled = is_whole
                 || (!is_full
+                    && !is_rising
                     && self.sweeps > 2
                     && (error <= accuracy || error > 0.9 * earlier_error || count >= MOST_SWEEPS));
             if is_settled {
@@ -102,7 +107,8 @@ impl Thresholder {
                 };
                 return Ok((factors, error));
             }
-            earlier_error = if is_full || self.sweeps <= 2 { f64::INFINITY } else { error };
+            earlier_error =
+                if is_full || rank == 0 || self.sweeps <= 2 { f64::INFINITY } else { error };
         }
     }
 }
