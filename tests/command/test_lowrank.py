@@ -76,8 +76,12 @@ def test_without_ffmpeg_only_video_is_refused(command, scene):
     Path("in.mp4").write_text("a video")
     np.save("in.npy", scene[1])
     for source, target in [("in.mp4", "l.npy"), ("in.npy", "l.mp4")]:
-        assert "install" in command.refuse("separate", source, "--low-rank", target, env={"PATH": ""})
-    assert command.run("separate", "in.npy", "--low-rank", "l.npy", env={"PATH": ""}).returncode == 0
+        assert "install" in command.refuse(
+            "separate", source, "--low-rank", target, env={"PATH": ""}
+        )
+    assert (
+        command.run("separate", "in.npy", "--low-rank", "l.npy", env={"PATH": ""}).returncode == 0
+    )
 
 
 @pytest.mark.parametrize("method", ["auto", "condat-vu"])
@@ -99,7 +103,9 @@ def test_an_oblong_matrix_needs_no_square_of_its_long_side(command, shape):
     np.save("in.npy", np.ones(shape) + np.random.default_rng(0).normal(0, 0.01, shape))
     arguments = ["separate", "in.npy", "--low-rank", "l.npy", "--threads", 1]
     limit = (16 * 8 * 2_000_000,) * 2
-    done = command.run(*arguments, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_DATA, limit))
+    done = command.run(
+        *arguments, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_DATA, limit)
+    )
     assert done.returncode == 0, done.stderr
 
 
@@ -161,10 +167,22 @@ def test_triples_and_matrix_market_agree_with_an_array(command):
         ("in.csv", "a,b\n1,2\n3,inf\n", [], "not finite"),
         ("in.csv", "n,a,b\nx,1,2\ny,3,4\nz,5\n", [], "line 4 has 2 cells"),
         ("in.csv", "a,x,1\nb,x,2\na,x,3\n", ["--triples"], "lines 1 and 3"),
-        ("in.mtx", "%%MatrixMarket matrix coordinate real general\n2 2 2\n1 1 5\n", [], "truncated"),
+        (
+            "in.mtx",
+            "%%MatrixMarket matrix coordinate real general\n2 2 2\n1 1 5\n",
+            [],
+            "truncated",
+        ),
         ("in.mtx", "%%MatrixMarket matrix coordinate real general\n2 2 1\n3 1 5\n", [], "line 3"),
     ],
 )
 def test_bad_tables_give_the_place(command, name, text, options, cause):
     Path(name).write_text(text)
     assert cause in command.refuse("complete", name, "-o", "out.csv", "--weight", 1, *options)
+
+
+def test_a_total_and_a_column_with_units_get_warnings(command):
+    Path("in.csv").write_text("name,mass,a,b\nx,1 kg,1,2\ny,2 kg,2,\nz,3 kg,3,6\nTotal,6 kg,6,8\n")
+    warnings = command.run("complete", "in.csv", "--weight", 0.1, "-o", "out.csv").stderr
+    assert "line 5 looks like a total" in warnings
+    assert "pass through unused: mass" in warnings

@@ -37,6 +37,15 @@ impl Frame {
                 })
                 .collect();
             ensure!(!columns.is_empty(), "it has no column of numbers");
+            let starts_with_digits = |column: &usize| {
+                let is_digit = |letter: char| letter.is_ascii_digit();
+                table.rows.iter().any(|row| row.cell(*column).trim().starts_with(is_digit))
+            };
+            let passed = (0..table.width)
+                .filter(|column| !ignored.contains(column) && table.holds_text(*column))
+                .filter(starts_with_digits);
+            let names: Vec<_> = passed.map(|column| table.name(column).to_string()).collect();
+            warn_of("these columns count as text, and pass through unused", names.into_iter());
             let values = table
                 .rows
                 .iter()

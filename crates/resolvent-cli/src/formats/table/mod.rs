@@ -52,6 +52,16 @@ impl Table {
         reading(path, || {
             let (table, _) = Self::parse(path, options, usize::MAX)?;
             limit.check(&[table.rows.len() as u64, table.width as u64])?;
+            let is_total = |row: &&Row| {
+                let label = row.cell(0).trim().trim_end_matches(':').to_lowercase();
+                ["total", "totals", "grand total", "sum"].contains(&&*label)
+            };
+            if let Some(row) = table.rows.last().filter(is_total) {
+                crate::output::warn(format_args!(
+                    "line {} looks like a total, but is read as data",
+                    row.line
+                ));
+            }
             Ok(table)
         })
     }
