@@ -38,7 +38,7 @@ def main() -> None:
                 "nonneg": nonneg,
                 "weights": [sparse_weight, rank_weight],
                 "optimum": problem.value,
-                "data": np.where(seen, data.astype(object), None).tolist(),
+                "data": np.ma.masked_array(data, ~seen).tolist(),
             }
         )
     print("[\n" + ",\n".join(json.dumps(case, separators=(",", ":")) for case in cases) + "\n]")

@@ -3,6 +3,7 @@
 import json
 import os
 import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,7 @@ ROOT = Path(__file__).parents[2]
 
 
 class Command:
-    program = os.environ.get("RESOLVENT", str(ROOT / "target" / "debug" / "resolvent"))
+    program = os.environ.get("RESOLVENT", str(Path(sys.executable).with_name("resolvent")))
 
     def run(self, *arguments, **options):
         line = [self.program, *map(str, arguments)]

@@ -160,7 +160,7 @@ impl Separate {
             .into_iter()
             .fold(request, |request, precision| request.precision(precision));
         request = if self.nonneg { request.non_negative() } else { request };
-        let result =
+        let mut result =
             if self.exact { request.exact() } else { request }.solve_with(solve.driver()?)?;
         drop(matrix);
 
@@ -190,7 +190,7 @@ impl Separate {
             fields,
             lines: vec![line],
         };
-        let (low_rank, sparse) = result.into_parts();
+        let (low_rank, sparse) = result.take_parts();
         let shaped = |part: ndarray::Array2<T>| {
             if shape.len() == 2 {
                 Ok(part.into_dyn())

@@ -7,6 +7,8 @@ use crate::methods::{Method, averagedness_after_forward};
 use crate::numeric::Real;
 use crate::numeric::vector::{add, combine, dot};
 
+type Pair<'a, T> = (&'a [T], &'a [T]);
+
 impl<T: Real> Term<T> {
     /// Steps from `dual` at the image `spare`. The error is in the dual's part of the method's norm.
     fn ascend(&mut self, dual: &[T], next: &mut [T], accuracy: f64) -> Result<f64> {
@@ -22,7 +24,7 @@ impl<T: Real> Term<T> {
 
 impl<T: Real> PrimalDual<T> {
     /// `x`, then each term's dual and image.
-    fn parts<'a>(&self, z: &'a [T]) -> (&'a [T], Vec<(&'a [T], &'a [T])>) {
+    fn parts<'a>(&self, z: &'a [T]) -> (&'a [T], Vec<Pair<'a, T>>) {
         let (x, mut rest) = z.split_at(self.primal.input.len());
         let part = |term: &Term<T>| {
             rest.split_off(..2 * term.spare.len()).unwrap_or_default().split_at(term.spare.len())

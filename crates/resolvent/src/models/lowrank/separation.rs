@@ -31,9 +31,13 @@ impl<T> Separation<T> {
         &self.sparse
     }
 
-    /// Takes `L` and `S`.
-    pub fn into_parts(self) -> (Array2<T>, Array2<T>) {
-        (self.low_rank, self.sparse)
+    /// Takes `L` and `S`, and leaves empty arrays. What remains still serves as a warm start.
+    pub fn take_parts(&mut self) -> (Array2<T>, Array2<T>) {
+        let empty = || Array2::from_shape_vec((0, 0), Vec::new()).expect("no values");
+        (
+            std::mem::replace(&mut self.low_rank, empty()),
+            std::mem::replace(&mut self.sparse, empty()),
+        )
     }
 
     /// The singular values of `L` that are not zero, the largest first.

@@ -245,14 +245,16 @@ fn survey<T: Real>(data: &ArrayView4<'_, T>, loss: Loss, (low, high): (f64, f64)
     let survey_channel = |values: ndarray::ArrayView3<'_, T>| {
         let share = (values.len() as f64).recip();
         let start = (f64::INFINITY, f64::NEG_INFINITY, 0.0);
-        let (least, greatest, mean) = values.fold(start, |(least, greatest, mean), value| {
-            let value = value.wide();
-            (
-                if value < least { value } else { least },
-                if value > greatest { value } else { greatest },
-                mean + share * value,
-            )
-        });
+        // In index order, so that the data's strides do not change the rounding.
+        let (least, greatest, mean) =
+            values.iter().fold(start, |(least, greatest, mean), value| {
+                let value = value.wide();
+                (
+                    if value < least { value } else { least },
+                    if value > greatest { value } else { greatest },
+                    mean + share * value,
+                )
+            });
         let mean = f64::clamp(mean, least, greatest);
         // The Poisson loss changes under a shift, and the others do not.
         let offset = if loss == Loss::Poisson { 0.0 } else { mean.clamp(low, high) };

@@ -1,0 +1,30 @@
+//! The extension module behind the Python package. Conversions, defaults and docs are in Python.
+
+mod functions;
+mod linear;
+mod methods;
+mod models;
+mod running;
+
+use pyo3::prelude::*;
+
+/// Runs the `resolvent` command, and returns its exit code.
+#[pyfunction]
+fn command(py: Python<'_>, arguments: Vec<std::ffi::OsString>) -> u8 {
+    py.detach(|| resolvent_cli::run(arguments))
+}
+
+#[pymodule]
+mod _native {
+    #[pymodule_export]
+    use super::{
+        command,
+        functions::Function,
+        linear::Linear,
+        methods::{fixed_point, minimize, run_method},
+        models::{State, complete, fit, restore, separate},
+    };
+
+    #[pymodule_export]
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
+}

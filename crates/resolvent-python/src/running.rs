@@ -1,0 +1,255 @@
+//! Options, errors and results across the border, and solving without the GIL.
+
+use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
+use pyo3::exceptions::{PyRuntimeError, PyValueError};
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+use resolvent::engine::rates::LinearRegime;
+use resolvent::engine::{Acceleration, CancelToken, Driver, Progress, Relaxation, Summary};
+use resolvent::{Error, Precision};
+use std::ops::ControlFlow;
+use std::sync::mpsc::{RecvTimeoutError, channel};
+use std::sync::{Arc, OnceLock};
+use std::time::Duration;
+
+pub type Dict<'py> = Bound<'py, PyDict>;
+
+pub fn to_python(error: Error) -> PyErr {
+    match error {
+        Error::Callback(inner) => inner
+            .downcast::<PyErr>()
+            .map_or_else(|other| PyRuntimeError::new_err(other.to_string()), |own| *own),
+        Error::Threads(_) | Error::Factorization(_) => PyRuntimeError::new_err(error.to_string()),
+        _ => PyValueError::new_err(error.to_string()),
+    }
+}
+
+/// Keyword arguments, of which `None` stands for the default.
+pub struct Options<'py>(pub Dict<'py>);
+
+impl<'py> Options<'py> {
+    pub fn get<V: FromPyObjectOwned<'py>>(&self, name: &str) -> PyResult<Option<V>> {
+        let named = |error: PyErr| {
+            let py = self.0.py();
+            let message = format!("invalid {name}: {}", error.value(py));
+            if error.is_instance_of::<pyo3::exceptions::PyTypeError>(py) {
+                pyo3::exceptions::PyTypeError::new_err(message)
+            } else {
+                PyValueError::new_err(message)
+            }
+        };
+        self.0
+            .get_item(name)?
+            .filter(|value| !value.is_none())
+            .map(|value| value.extract().map_err(|error: V::Error| named(error.into())))
+            .transpose()
+    }
+
+    pub fn need<V: FromPyObjectOwned<'py>>(&self, name: &str) -> PyResult<V> {
+        self.get(name)?
+            .ok_or_else(|| pyo3::exceptions::PyTypeError::new_err(format!("{name} must be given")))
+    }
+
+    pub fn vector<V: numpy::Element + Copy + 'static>(&self, name: &str) -> PyResult<Vec<V>> {
+        Ok(self.need::<PyReadonlyArray1<'py, V>>(name)?.as_array().to_vec())
+    }
+
+    /// Applies a builder's setter, if the option is there.
+    pub fn set<B, V: FromPyObjectOwned<'py>>(
+        &self,
+        builder: B,
+        name: &str,
+        set: impl FnOnce(B, V) -> B,
+    ) -> PyResult<B> {
+        Ok(match self.get(name)? {
+            Some(value) => set(builder, value),
+            None => builder,
+        })
+    }
+
+    pub fn flag<B>(&self, builder: B, name: &str, set: impl FnOnce(B) -> B) -> PyResult<B> {
+        self.set(builder, name, |builder, is_on: bool| if is_on { set(builder) } else { builder })
+    }
+
+    pub fn choice<V: Copy>(&self, name: &str, choices: &[(&str, V)]) -> PyResult<Option<V>> {
+        let choose = |text: String| {
+            let names: Vec<_> = choices.iter().map(|(name, _)| *name).collect();
+            let chosen = choices.iter().find(|(name, _)| *name == text).map(|&(_, value)| value);
+            chosen.ok_or_else(|| {
+                PyValueError::new_err(format!(
+                    "invalid {name}: {text:?} is none of {}",
+                    names.join(", ")
+                ))
+            })
+        };
+        self.get(name)?.map(choose).transpose()
+    }
+
+    pub fn method(&self) -> PyResult<resolvent::problem::Algorithm> {
+        self.get::<String>("method")?
+            .map_or(Ok(Default::default()), |name| name.parse().map_err(to_python))
+    }
+
+    pub fn precision(&self) -> PyResult<Option<Precision>> {
+        self.choice("precision", &[("f32", Precision::F32), ("f64", Precision::F64)])
+    }
+
+    pub fn acceleration(&self) -> PyResult<Option<Acceleration>> {
+        self.choice(
+            "acceleration",
+            &[
+                ("none", Acceleration::None),
+                ("anderson", Acceleration::Anderson(10)),
+                ("halpern", Acceleration::Halpern),
+            ],
+        )
+    }
+
+    /// Runs `solve` on another thread, while this one lets Python handle signals.
+    pub fn run<R: Send>(
+        &self,
+        solve: impl FnOnce(Driver<'static>) -> resolvent::Result<R> + Send,
+    ) -> PyResult<R> {
+        let (token, failure) = (CancelToken::new(), Arc::new(OnceLock::new()));
+        let driver = self.driver(&failure)?.cancel_token(token.clone());
+        let outcome = self.0.py().detach(|| {
+            std::thread::scope(|scope| {
+                let (running, finished) = channel::<()>();
+                let worker = scope.spawn(move || {
+                    let _running = running;
+                    solve(driver)
+                });
+                while finished.recv_timeout(Duration::from_millis(50))
+                    == Err(RecvTimeoutError::Timeout)
+                {
+                    if let Err(error) = Python::attach(|py| py.check_signals()) {
+                        failure.get_or_init(|| error);
+                        token.cancel();
+                    }
+                }
+                worker.join()
+            })
+        });
+        if let Some(error) = failure.get() {
+            return Err(error.clone_ref(self.0.py()));
+        }
+        outcome
+            .map_err(|_| {
+                PyRuntimeError::new_err("the solver failed internally; please report this")
+            })?
+            .map_err(to_python)
+    }
+
+    fn driver(&self, failure: &Arc<OnceLock<PyErr>>) -> PyResult<Driver<'static>> {
+        let mut driver = self.set(Driver::new().trace(true), "tol", Driver::tolerance)?;
+        driver = self.set(
+            self.set(driver, "max_iter", Driver::max_iterations)?,
+            "threads",
+            Driver::threads,
+        )?;
+        driver = self.set(driver, "check_conditions", Driver::check_conditions)?;
+        driver = self.set(driver, "relaxation", |driver, value| {
+            driver.relaxation(Relaxation::constant(value))
+        })?;
+        if let Some(seconds) = self.get("time_limit")? {
+            driver =
+                driver.time_limit(Duration::try_from_secs_f64(seconds).map_err(|error| {
+                    PyValueError::new_err(format!("invalid time_limit: {error}"))
+                })?);
+        }
+        let failure = Arc::clone(failure);
+        self.set(driver, "observer", |driver, observer: Py<PyAny>| {
+            driver.observer(move |progress| {
+                let stops = Python::attach(|py| {
+                    observer.call1(py, (columns(progress).to_vec(),))?.is_truthy(py)
+                });
+                if stops
+                    .unwrap_or_else(|error| failure.set(error).is_ok() || failure.get().is_some())
+                {
+                    ControlFlow::Break(())
+                } else {
+                    ControlFlow::Continue(())
+                }
+            })
+        })
+    }
+}
+
+/// A row of the trace by name. What was not computed is NaN.
+fn columns(row: &Progress) -> [(&'static str, f64); 11] {
+    let proof = row.certificate;
+    [
+        ("iteration", Some(row.iteration as f64)),
+        ("seconds", Some(row.seconds)),
+        ("residual", Some(row.residual)),
+        ("relaxation", Some(row.relaxation)),
+        ("allowed_error", Some(row.allowed_error)),
+        ("error", Some(row.error)),
+        ("objective", proof.map(|proof| proof.objective())),
+        ("gap", proof.map(|proof| proof.gap())),
+        ("relative_gap", proof.map(|proof| proof.relative_gap())),
+        ("estimated_gap", row.estimated_gap),
+        ("stationarity", row.stationarity),
+    ]
+    .map(|(name, value)| (name, value.unwrap_or(f64::NAN)))
+}
+
+/// The fields that every result has.
+pub fn report<'py>(
+    py: Python<'py>,
+    summary: &Summary,
+    method: impl ToString,
+) -> PyResult<Dict<'py>> {
+    let (fields, proof) =
+        (PyDict::new(py), summary.certificate().filter(|proof| proof.gap().is_finite()));
+    fields.set_item("status", summary.status().to_string())?;
+    fields.set_item("method", method.to_string())?;
+    fields.set_item("criterion", summary.stopping_rule().to_string())?;
+    fields.set_item("tolerance", summary.tolerance())?;
+    fields.set_item("iterations", summary.iterations())?;
+    fields.set_item("seconds", summary.seconds())?;
+    fields.set_item("residual", summary.residual().unwrap_or(0.0))?;
+    fields.set_item("objective", summary.certificate().map(|proof| proof.objective()))?;
+    fields.set_item("gap", proof.map(|proof| proof.gap()))?;
+    fields.set_item("relative_gap", proof.map(|proof| proof.relative_gap()))?;
+    let (trace, rows): (_, Vec<_>) =
+        (PyDict::new(py), summary.trace().iter().map(columns).collect());
+    for (column, (name, _)) in rows.first().into_iter().flatten().enumerate() {
+        trace.set_item(name, PyArray1::from_iter(py, rows.iter().map(|row| row[column].1)))?;
+    }
+    fields.set_item("trace", trace)?;
+    let regime = LinearRegime::detect(summary.trace());
+    fields.set_item("rate", regime.map(|regime| regime.rate))?;
+    fields.set_item("linear_from", regime.map(|regime| regime.start))?;
+    Ok(fields)
+}
+
+pub fn array<'py>(py: Python<'py>, values: &[f64]) -> Bound<'py, PyArray1<f64>> {
+    values.to_vec().into_pyarray(py)
+}
+
+/// Calls a user's `callable` on a copy of `input`, and any further argument, for an array.
+pub fn call_into(
+    callable: &Py<PyAny>,
+    input: &[f64],
+    extra: Option<f64>,
+    output: &mut [f64],
+) -> resolvent::Result<()> {
+    Python::attach(|py| {
+        let result = match extra {
+            Some(extra) => callable.call1(py, (array(py, input), extra)),
+            None => callable.call1(py, (array(py, input),)),
+        }?;
+        let values: PyReadonlyArray1<'_, f64> = result.extract(py)?;
+        if values.as_array().len() != output.len() {
+            return Err(PyValueError::new_err(format!(
+                "a function of yours returned {} values, but must return {}",
+                values.as_array().len(),
+                output.len()
+            )));
+        }
+        output.iter_mut().zip(values.as_array()).for_each(|(output, value)| *output = *value);
+        Ok(())
+    })
+    .map_err(|error: PyErr| Error::Callback(Box::new(error)))
+}

@@ -1,0 +1,69 @@
+"""From whatever users pass to the arrays that the extension takes."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Vector = NDArray[np.float64]
+
+
+def floats(values: ArrayLike, name: str, *, axes: int | None = None) -> NDArray[Any]:
+    """Return float32 as it is and all else as float64, with NaN in masked cells.
+
+    A native, aligned array of either type is not copied, whatever its strides.
+    """
+    array = np.asarray(values)
+    if array.dtype.kind not in "biuf":
+        kind = "complex numbers" if array.dtype.kind == "c" else f"values of type {array.dtype}"
+        raise TypeError(f"{name} must hold real numbers, but holds {kind}")
+    if axes is not None and array.ndim != axes:
+        raise ValueError(f"{name} must have {axes} axes, but has shape {array.shape}")
+    if array.ndim > 32:
+        raise ValueError(f"{name} has {array.ndim} axes")
+    is_single = array.dtype.kind == "f" and array.dtype.itemsize <= 4
+    array = np.require(array, np.float32 if is_single else np.float64, "A")
+    if array.size == 0 or any(stride % array.itemsize for stride in array.strides):
+        array = array.copy()
+    if isinstance(values, np.ma.MaskedArray):
+        return np.where(np.ma.getmaskarray(values), np.nan, array)
+    return array
+
+
+def doubles(values: ArrayLike, name: str, *, axes: int | None = None) -> Vector:
+    """Return the values as float64, in their own shape."""
+    return floats(values, name, axes=axes).astype(np.float64, copy=False)
+
+
+def vector(values: ArrayLike, name: str) -> Vector:
+    """Return the values as one contiguous row of float64."""
+    return doubles(values, name).ravel()
+
+
+def indices(values: ArrayLike, name: str) -> NDArray[np.uintp]:
+    """Return whole numbers from zero up as one row."""
+    array = np.asarray(values)
+    if array.size and (array.dtype.kind not in "iu" or array.min() < 0):
+        raise ValueError(f"{name} must hold whole numbers that are not negative")
+    return array.astype(np.uintp).ravel()
+
+
+def is_sparse(matrix: Any) -> bool:
+    """Tell a SciPy sparse matrix without importing SciPy."""
+    return hasattr(matrix, "tocsr") and hasattr(matrix, "nnz")
+
+
+def compressed(matrix: Any) -> dict[str, Any]:
+    """Return the parts of a CSR or CSC matrix."""
+    return {
+        "shape": matrix.shape,
+        "starts": indices(matrix.indptr, "indptr"),
+        "indices": indices(matrix.indices[: matrix.nnz], "indices"),
+        "values": vector(matrix.data[: matrix.nnz], "the sparse matrix"),
+    }
+
+
+def returning_vector(function: Callable[..., ArrayLike], name: str) -> Callable[..., Vector]:
+    """Wrap a user's function so that it returns what the extension takes."""
+    return lambda *arguments: vector(function(*arguments), f"the result of {name}")

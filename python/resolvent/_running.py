@@ -1,0 +1,90 @@
+"""The options that every solver takes, and what happens around a solve."""
+
+import math
+import sys
+import warnings
+from collections.abc import Callable, Mapping
+from types import SimpleNamespace
+from typing import Any, TypedDict
+
+from .results import ConvergenceWarning, Result
+
+
+class SolverOptions(TypedDict, total=False):
+    """Keywords that every solver takes.
+
+    Attributes
+    ----------
+    tol : float
+        The tolerance on the relative gap or, without one, on the solver's own criterion.
+    max_iter, time_limit, threads
+        Limits on the iterations, the seconds and the threads.
+    callback : callable
+        Gets each row of the trace as attributes. Returning True stops the run.
+    progress : bool
+        Show a line of progress on standard error.
+    relaxation : float
+        The relaxation of the fixed-point iteration.
+    check_conditions : bool
+        With False, accept parameters outside the method's convergence condition.
+    """
+
+    tol: float | None
+    max_iter: int | None
+    time_limit: float | None
+    threads: int | None
+    callback: Callable[[Any], bool | None] | None
+    progress: bool
+    relaxation: float | None
+    check_conditions: bool
+
+
+class _Observer:
+    def __init__(self, callback: Callable[[Any], Any] | None, shows: bool) -> None:
+        self.callback, self.shows = callback, shows
+        self.measure, self.shown_at = "", -math.inf
+
+    def __call__(self, columns: list[tuple[str, float]]) -> bool:
+        row = dict(columns)
+        if self.shows:
+            known = [
+                n
+                for n in ["relative_gap", "estimated_gap", "stationarity"]
+                if math.isfinite(row[n])
+            ]
+            self.measure = (
+                f", {known[0].replace('_', ' ')} {row[known[0]]:.1e}" if known else self.measure
+            )
+            if row["seconds"] - self.shown_at > 0.1:
+                self.shown_at = row["seconds"]
+                line = f"iteration {row['iteration']:.0f}, residual {row['residual']:.1e}"
+                print(f"\r{line + self.measure:70}", end="", file=sys.stderr, flush=True)
+        state = SimpleNamespace(**{**row, "iteration": int(row["iteration"])})
+        return self.callback is not None and bool(self.callback(state))
+
+
+def run(
+    solve: Callable[[dict[str, Any]], dict[str, Any]], solver: Mapping[str, Any], /, **options: Any
+) -> dict[str, Any]:
+    """Call the extension with the solver's and the model's options, and warn if it stops short."""
+    for name in solver.keys() - SolverOptions.__annotations__.keys():
+        raise TypeError(f"unexpected keyword argument {name!r}")
+    callback, shows = solver.get("callback"), solver.get("progress", False)
+    observer = _Observer(callback, shows) if shows or callback is not None else None
+    fields = solve({**solver, **options, "observer": observer})
+    ending = f"{fields['status']} after {fields['iterations']} iterations"
+    if fields["relative_gap"] is not None:
+        ending += f", at a relative gap of {fields['relative_gap']:.1e}"
+    if shows:
+        print(f"\r{ending:70}", file=sys.stderr)
+    if fields["status"] != "converged":
+        message = f"the solve stopped short of its tolerance {fields['tolerance']:g}: {ending}"
+        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+    return fields
+
+
+def state_of(start: Result | None) -> Any:
+    """Return what the extension needs of a warm start."""
+    if start is not None and getattr(start, "_state", None) is None:
+        raise TypeError("start must be a result of the same function, and not an unpickled one")
+    return None if start is None else start._state

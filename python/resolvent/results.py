@@ -1,0 +1,210 @@
+"""What the solvers return."""
+
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ._arrays import Vector
+
+
+class ConvergenceWarning(UserWarning):
+    """A solve stopped before it met its tolerance."""
+
+
+@dataclass(repr=False, eq=False, kw_only=True)
+class Result:
+    """How a solve ended.
+
+    Attributes
+    ----------
+    status : str
+        converged, max_iterations, time_limit, interrupted, stalled or diverged.
+    criterion : str
+        What was compared with the tolerance, such as ``relative_gap``.
+    objective, gap, relative_gap : float or None
+        The optimum lies from ``objective - gap`` to ``objective``. None where unknown.
+    trace : dict of arrays
+        One value for each iteration, or NaN where it was not computed.
+    rate, linear_from : float, int or None
+        Estimates: the steady factor by which the residual fell at the end, and since when.
+    """
+
+    status: str
+    method: str
+    criterion: str
+    tolerance: float
+    iterations: int
+    seconds: float
+    residual: float
+    objective: float | None
+    gap: float | None
+    relative_gap: float | None
+    trace: dict[str, Vector]
+    rate: float | None
+    linear_from: int | None
+    _state: Any = field(default=None)
+
+    def __repr__(self) -> str:
+        """List the plain fields, and the arrays by their shapes."""
+        lines = []
+        for name in (entry.name for entry in fields(self)):
+            value = getattr(self, name)
+            if isinstance(value, np.ndarray):
+                lines.append(f"{name}=<{value.dtype} array of shape {value.shape}>")
+            elif isinstance(value, float | int | str):
+                lines.append(
+                    f"{name}={value:.6g}" if isinstance(value, float) else f"{name}={value!r}"
+                )
+        return f"{type(self).__name__}(" + "".join(f"\n    {line}," for line in lines) + "\n)"
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave out the solver's own state, so a copy cannot serve as a warm start."""
+        return {**self.__dict__, "_state": None}
+
+    def iterations_left(self, residual: float) -> int | None:
+        """Estimate the further iterations until the residual is down to this, if the rate holds."""
+        if self.rate is None:
+            return None
+        return (
+            0
+            if residual >= self.residual
+            else int(np.ceil(np.log(residual / self.residual) / np.log(self.rate)))
+        )
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the convergence on matplotlib axes, which are new unless given, and return them."""
+        if ax is None:
+            try:
+                from matplotlib import pyplot
+            except ImportError as error:
+                raise ImportError("plot() needs matplotlib; install it with pip") from error
+            ax = pyplot.subplots()[1]
+        styles = {"residual": "-", "stationarity": ".-", "estimated_gap": ":", "relative_gap": "o-"}
+        for name, style in styles.items():
+            values = self.trace.get(name, np.empty(0))
+            shown = np.isfinite(values) & (values > 0)
+            if shown.any():
+                ax.semilogy(
+                    self.trace["iteration"][shown],
+                    values[shown],
+                    style,
+                    label=name.replace("_", " "),
+                )
+        ax.axhline(self.tolerance, color="grey", linewidth=0.8, label="tolerance")
+        ax.set(xlabel="iteration", title=f"{self.method}: {self.status}")
+        ax.legend()
+        return ax
+
+
+@dataclass(repr=False, eq=False, kw_only=True)
+class Restoration(Result):
+    """The result of `denoise` or `deblur`; ``x`` has the data's shape."""
+
+    x: NDArray[Any]
+    weight: float
+    estimated_noise: float | None
+    precision: str
+
+
+@dataclass(repr=False, eq=False, kw_only=True)
+class LowRankResult(Result):
+    """A result with a matrix ``left_vectors * singular_values @ right_vectors.T``."""
+
+    rank: int
+    singular_values: Vector
+    left_vectors: Vector
+    right_vectors: Vector
+    precision: str
+
+
+@dataclass(repr=False, eq=False, kw_only=True)
+class Separation(LowRankResult):
+    """The result of `separate`; both parts have the data's shape."""
+
+    low_rank: NDArray[Any]
+    sparse: NDArray[Any]
+    sparse_weight: float
+    rank_weight: float
+    estimated_noise: float | None
+
+
+@dataclass(repr=False, eq=False, kw_only=True)
+class Completion(LowRankResult):
+    """The result of `complete`.
+
+    Attributes
+    ----------
+    x : ndarray or None
+        The filled matrix, with NaN in the empty rows and columns. None for sparse input.
+    column_units : list of (float, float)
+        What standardizing took off each column, and then divided it by.
+    gap_risk : float
+        The chance that the gap is too small: zero unless both sides are over 4000 long.
+    """
+
+    x: NDArray[Any] | None
+    weight: float
+    held_out_error: float | None
+    gap_risk: float
+    empty_rows: list[int]
+    empty_columns: list[int]
+    column_units: list[tuple[float, float]]
+
+    def predict(self, rows: ArrayLike, columns: ArrayLike) -> Vector:
+        """Return the model's values in these cells."""
+        rows, columns = np.asarray(rows), np.asarray(columns)
+        offsets, scales = np.moveaxis(np.array(self.column_units)[columns], -1, 0)
+        products = self.left_vectors[rows] * self.singular_values * self.right_vectors[columns]
+        rows, columns = rows % len(self.left_vectors), columns % len(self.right_vectors)
+        is_empty = np.isin(rows, self.empty_rows) | np.isin(columns, self.empty_columns)
+        return np.where(is_empty, np.nan, offsets + scales * products.sum(axis=-1))
+
+
+@dataclass(repr=False, eq=False, kw_only=True)
+class Fit(Result):
+    """The result of `fit`; ``cross_validation`` pairs each weight tried with its held-out loss."""
+
+    coefficients: Vector
+    intercept: float
+    weight: float
+    cross_validation: list[tuple[float, float]]
+
+
+@dataclass(repr=False, eq=False, kw_only=True)
+class Solution(Result):
+    """The result of `minimize`, with why its method was chosen and a dual for each term."""
+
+    x: Vector
+    reason: str
+    duals: list[Vector]
+    primal_residual: float
+    dual_residual: float
+
+
+@dataclass(repr=False, eq=False, kw_only=True)
+class FixedPoint(Result):
+    """The result of `fixed_point`.
+
+    Attributes
+    ----------
+    average : ndarray
+        The ergodic average of the iterates.
+    estimated_bounds : ndarray
+        The pointwise bound on each residual of a run without acceleration, with the last iterate
+        in the solution's place.
+    """
+
+    x: Vector
+    average: Vector
+    estimated_bounds: Vector
+
+
+@dataclass(repr=False, eq=False, kw_only=True)
+class MethodResult(Result):
+    """The result of one of `resolvent.methods`, with each function's point and subgradient."""
+
+    x: Vector
+    points: list[Vector]
+    duals: list[Vector]
