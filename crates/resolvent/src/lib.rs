@@ -32,3 +32,9 @@ pub use models::regression::{fit, predict};
 pub use models::restore::{deblur, denoise};
 pub use ndarray;
 pub use numeric::{Precision, Real};
+
+/// Runs the manual's examples as tests.
+#[cfg(doctest)]
+#[doc = include_str!("../../../docs/methods.md")]
+#[doc = include_str!("../../../docs/functions.md")]
+struct Manual;
