@@ -3,7 +3,7 @@
 import math
 import sys
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from types import SimpleNamespace
 from typing import Any, TypedDict
 
@@ -20,11 +20,18 @@ class SolverOptions(TypedDict, total=False):
     max_iter, time_limit, threads
         Limits on the iterations, the seconds and the threads.
     callback : callable
-        Gets each row of the trace as attributes. Returning True stops the run.
+        Gets each row of the trace as attributes. Returning True stops the run. In
+        `resolvent.methods` it also gets the present ``x``, flat.
     progress : bool
         Show a line of progress on standard error.
-    relaxation : float
-        The relaxation of the fixed-point iteration.
+    relaxation : float or sequence of float
+        The relaxation of the fixed-point iteration, or one for each step, of which the last stays.
+    error_budget : (share, exponent)
+        An inexact step may be off by this share of the last residual, and of the first residual
+        over ``k ** exponent``. A share of zero asks for exact steps.
+    diagnostics : bool
+        Add to the trace the ergodic residual, the termination criteria and the papers' bounds,
+        where the method has them. The last iterate stands in for the solution in the bounds.
     check_conditions : bool
         With False, accept parameters outside the method's convergence condition.
     """
@@ -35,7 +42,9 @@ class SolverOptions(TypedDict, total=False):
     threads: int | None
     callback: Callable[[Any], bool | None] | None
     progress: bool
-    relaxation: float | None
+    relaxation: float | Sequence[float] | None
+    error_budget: tuple[float, float] | None
+    diagnostics: bool
     check_conditions: bool
 
 
@@ -43,6 +52,10 @@ class _Observer:
     def __init__(self, callback: Callable[[Any], Any] | None, shows: bool) -> None:
         self.callback, self.shows = callback, shows
         self.measure, self.shown_at = "", -math.inf
+        self.latest: dict[str, Any] = {}
+
+    def watch(self, x: Any) -> None:
+        self.latest["x"] = x
 
     def __call__(self, columns: list[tuple[str, float]]) -> bool:
         row = dict(columns)
@@ -59,7 +72,7 @@ class _Observer:
                 self.shown_at = row["seconds"]
                 line = f"iteration {row['iteration']:.0f}, residual {row['residual']:.1e}"
                 print(f"\r{line + self.measure:70}", end="", file=sys.stderr, flush=True)
-        state = SimpleNamespace(**{**row, "iteration": int(row["iteration"])})
+        state = SimpleNamespace(**{**row, **self.latest, "iteration": int(row["iteration"])})
         return self.callback is not None and bool(self.callback(state))
 
 
@@ -71,7 +84,8 @@ def run(
         raise TypeError(f"unexpected keyword argument {name!r}")
     callback, shows = solver.get("callback"), solver.get("progress", False)
     observer = _Observer(callback, shows) if shows or callback is not None else None
-    fields = solve({**solver, **options, "observer": observer})
+    hooks = {"observer": observer, "watch": observer and observer.watch}
+    fields = solve({**solver, **options, **hooks})
     ending = f"{fields['status']} after {fields['iterations']} iterations"
     if fields["relative_gap"] is not None:
         ending += f", at a relative gap of {fields['relative_gap']:.1e}"

@@ -107,10 +107,17 @@ class TotalVariation1D(Function):
 
 
 class TotalVariation(Function):
-    """The total variation, iso or aniso, of an array of ``shape``."""
+    """The total variation, iso or aniso, of an array of ``shape``.
 
-    def __init__(self, shape: Shape, weight: float = 1.0, tv: str = "iso") -> None:
-        super().__init__("total_variation", weight, shape=lengths(shape), tv=tv)
+    Its prox iterates until it is within the error budget or, for research, ``inner_steps`` times.
+    """
+
+    def __init__(
+        self, shape: Shape, weight: float = 1.0, tv: str = "iso", *, inner_steps: int | None = None
+    ) -> None:
+        super().__init__(
+            "total_variation", weight, shape=lengths(shape), tv=tv, inner_steps=inner_steps
+        )
 
 
 class Quadratic(Function):

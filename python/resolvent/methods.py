@@ -1,4 +1,4 @@
-"""The methods whose problem is no plain sum, or that take matrices of your own.
+"""Methods with all their parameters, and those whose problem is no plain sum.
 
 All others go by name through `resolvent.minimize`. Each takes the `SolverOptions`, with a tolerance
 on the relative residual, and returns a `MethodResult`.
@@ -14,15 +14,66 @@ from numpy.typing import ArrayLike
 from . import _native
 from ._arrays import Vector, doubles, returning_vector, vector
 from ._running import SolverOptions, run
-from .functions import Point
+from .functions import Point, Zero
 from .linear import as_map
-from .results import MethodResult
+from .results import MethodResult, ThetaResult
 from .terms import as_function
 
 
 def _method(name: str, functions: Sequence[Any], maps: Sequence[Any]) -> Any:
     natives = [as_map(matrix)._native for matrix in maps if matrix is not None]
     return partial(_native.run_method, name, [as_function(f)._native for f in functions], natives)
+
+
+def generalized_forward_backward(
+    smooth: Any,
+    terms: Sequence[Any],
+    x0: ArrayLike,
+    *,
+    step_size: float | Sequence[float] | None = None,
+    weights: Sequence[float] | None = None,
+    **solver: Unpack[SolverOptions],
+) -> MethodResult:
+    """Minimize ``smooth(x) + Σ terms[i](x)``. Of several step sizes, the last stays."""
+    options = {"x0": vector(x0, "x0"), "step_size": step_size, "weights": weights}
+    return MethodResult(**run(_method("gfb", [smooth, *terms], []), solver, **options))
+
+
+def condat_vu(
+    plain: Any,
+    terms: Sequence[tuple[Any, Any]],
+    x0: ArrayLike,
+    *,
+    smooth: Any = None,
+    steps: tuple[float, float] | None = None,
+    dual_first: bool = False,
+    preconditioned: bool = False,
+    **solver: Unpack[SolverOptions],
+) -> MethodResult:
+    """Minimize ``plain(x) + smooth(x) + Σ g(a @ x)`` over the pairs ``(g, a)`` of ``terms``.
+
+    Without ``smooth`` this is PDHG. The ``steps`` are the primal and the dual one.
+    """
+    functions = [plain, Zero() if smooth is None else smooth, *(g for g, _ in terms)]
+    solve = _method("condat-vu", functions, [as_map(a) for _, a in terms])
+    options = {"steps": steps, "dual_first": dual_first, "preconditioned": preconditioned}
+    return MethodResult(**run(solve, solver, x0=vector(x0, "x0"), **options))
+
+
+def theta_method(
+    f: Any,
+    g: Any,
+    a: Any,
+    x0: ArrayLike,
+    *,
+    theta: float | None = None,
+    steps: tuple[float, float] | None = None,
+    inner_steps: int | None = None,
+    **solver: Unpack[SolverOptions],
+) -> ThetaResult:
+    """Minimize ``f(x) + g(a @ x)`` by Ren's (98). Fixed ``inner_steps`` ignore the error budget."""
+    options = {"x0": vector(x0, "x0"), "theta": theta, "steps": steps, "inner_steps": inner_steps}
+    return ThetaResult(**run(_method("theta", [f, g], [a]), solver, **options))
 
 
 def admm(
@@ -32,6 +83,7 @@ def admm(
     b: Any,
     c: ArrayLike,
     *,
+    start: tuple[ArrayLike, ArrayLike] | None = None,
     penalty: float | None = None,
     proximal: float | None = None,
     linearized: bool = False,
@@ -43,7 +95,11 @@ def admm(
     Both blocks may get a ``proximal`` term or be ``linearized``, and a ``dual_share`` below one
     gives the inexact Uzawa method.
     """
+    a, b = as_map(a), as_map(b)
+    x0, u0 = (np.zeros(a.shape[1]), np.zeros(b.shape[1])) if start is None else start
     options = {
+        "x0": vector(x0, "the start"),
+        "u0": vector(u0, "the start"),
         "penalty": penalty,
         "proximal": proximal,
         "linearized": linearized,

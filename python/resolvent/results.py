@@ -185,20 +185,16 @@ class Solution(Result):
 
 @dataclass(repr=False, eq=False, kw_only=True)
 class FixedPoint(Result):
-    """The result of `fixed_point`.
+    """The result of `fixed_point`, whose trace always has the diagnostics.
 
     Attributes
     ----------
     average : ndarray
         The ergodic average of the iterates.
-    estimated_bounds : ndarray
-        The pointwise bound on each residual of a run without acceleration, with the last iterate
-        in the solution's place.
     """
 
     x: Vector
     average: Vector
-    estimated_bounds: Vector
 
 
 @dataclass(repr=False, eq=False, kw_only=True)
@@ -208,3 +204,11 @@ class MethodResult(Result):
     x: Vector
     points: list[Vector]
     duals: list[Vector]
+
+
+@dataclass(repr=False, eq=False, kw_only=True)
+class ThetaResult(MethodResult):
+    """The result of the θ method. Ren's Theorem 4.6 holds if ``condition`` is at most one."""
+
+    inner_iterations: int
+    condition: float

@@ -77,6 +77,42 @@ def test_a_fixed_point_with_its_rate():
     plain = rv.fixed_point(lambda x: shrink * x + 1, np.zeros((2, 2)), averagedness=0.5)
     assert np.allclose(plain.x, 1 / (1 - shrink), rtol=1e-3)
     assert plain.rate == pytest.approx(0.95, abs=1e-3)
-    assert (plain.trace["residual"] <= plain.estimated_bounds).all()
+    assert (plain.trace["residual"] <= plain.trace["estimated_bound"]).all()
     fast = rv.fixed_point(lambda x: shrink * x + 1, np.zeros((2, 2)), acceleration="anderson")
     assert fast.iterations < plain.iterations / 4
+
+
+def test_methods_with_their_own_parameters_agree_and_show_their_iterates():
+    smooth, l1, box = rv.SquaredL2().translate([3.0, -9.0]), rv.L1(0.5), rv.Box(-4, 4)
+    identity, seen, zero = rv.Identity(2), [], np.zeros(2)
+    gfb = rv.methods.generalized_forward_backward(
+        smooth,
+        [l1, box],
+        zero,
+        step_size=[1.9, 1.5],
+        weights=[1, 3],
+        relaxation=[1, 1.2],
+        diagnostics=True,
+        callback=lambda row: seen.append(row.x),
+    )
+    assert list(gfb.trace["relaxation"][:3]) == [1, 1.2, 1.2]
+    assert np.array_equal(seen[-1], gfb.x)
+    assert (gfb.trace["criterion"][1:] <= gfb.trace["estimated_bound"][1:] / 1.5).all()
+    vu = rv.methods.condat_vu(box, [(l1, identity)], zero, smooth=smooth, dual_first=True)
+    theta = rv.methods.theta_method(smooth, l1, identity, zero, theta=0.9, inner_steps=2)
+    assert theta.inner_iterations == 2 * theta.iterations
+    assert np.allclose([gfb.x, vu.x, theta.x], [[2.5, -4], [2.5, -4], [2.5, -8.5]], atol=1e-4)
+
+
+def test_the_error_budget_and_fixed_inner_steps_set_the_accuracy_of_a_prox():
+    data = np.random.default_rng(0).standard_normal(36)
+    exact = rv.TotalVariation((6, 6), 0.3).prox(data)
+    misses = [
+        abs(rv.TotalVariation((6, 6), 0.3, inner_steps=n).prox(data) - exact).max()
+        for n in [1, 7, 2000]
+    ]
+    assert misses[0] > 3 * misses[1] > 1e3 * misses[2]
+    terms = rv.SquaredL2().translate(data) + rv.TotalVariation((6, 6), 0.3)
+    trace = rv.minimize(terms, method="gfb", error_budget=(0.01, 2.5), tol=1e-3).trace
+    assert np.all(trace["error"][:3] <= trace["allowed_error"][:3])
+    assert trace["allowed_error"][1] == pytest.approx(0.01 * trace["residual"][0])

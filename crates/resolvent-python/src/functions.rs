@@ -49,12 +49,18 @@ impl Function {
             "nuclear" => Inner::nuclear(options.need("shape")?),
             "spectral" => Inner::spectral(options.need("shape")?),
             "total_variation_1d" => Inner::total_variation_1d(&values()?),
-            "total_variation"
-                if options.choice("tv", &[("iso", true), ("aniso", false)])? == Some(false) =>
-            {
-                Inner::anisotropic_total_variation(&options.need::<Vec<_>>("shape")?)
+            "total_variation" => {
+                let (shape, steps) =
+                    (options.need::<Vec<_>>("shape")?, options.get("inner_steps")?);
+                let norm = match options.choice("tv", &[("iso", true), ("aniso", false)])? {
+                    Some(false) => Ok(Inner::l1()),
+                    _ => Inner::l21(shape.len()),
+                };
+                resolvent::linear::Linear::gradient(&shape).and_then(|gradient| match steps {
+                    Some(steps) => norm?.of_in_steps(&gradient, steps),
+                    None => norm?.of(&gradient),
+                })
             }
-            "total_variation" => Inner::total_variation(&options.need::<Vec<_>>("shape")?),
             "quadratic" => Inner::quadratic(matrix()?.as_array(), &values()?),
             "least_squares" => Inner::least_squares(&map()?, &values()?),
             "huber" => Inner::huber(number("width")?),

@@ -5,6 +5,7 @@ mod linear;
 mod methods;
 mod models;
 mod running;
+mod solvers;
 
 use pyo3::prelude::*;
 
@@ -21,8 +22,9 @@ mod _native {
         command,
         functions::Function,
         linear::Linear,
-        methods::{fixed_point, minimize, run_method},
+        methods::run_method,
         models::{State, complete, fit, restore, separate},
+        solvers::{fixed_point, minimize},
     };
 
     #[pymodule_export]

@@ -1,78 +1,38 @@
-//! Sums of terms, a user's own map, and the methods whose problem is no plain sum.
+//! The methods with all their parameters.
 
 use crate::functions::{Function, metric};
 use crate::linear::Linear;
 use crate::running::{Dict, Options, array, call_into, report, to_python};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
-use resolvent::engine::rates::pointwise_bounds;
-use resolvent::engine::{Iteration, Operator};
-use resolvent::methods::{self, Block, Method};
-use resolvent::problem::Problem;
+use resolvent::engine::{FixedPointMap, Iteration, Relaxation, Step, StepReport};
+use resolvent::methods::{self, Block, Method, PrimalDual, StepSize, Theta};
 use std::sync::{Arc, Mutex, PoisonError};
 
-#[pyfunction]
-pub fn minimize<'py>(
-    terms: Vec<(Function, Option<Linear>)>,
-    options: Dict<'py>,
-) -> PyResult<Dict<'py>> {
-    let (py, options) = (options.py(), Options(options));
-    let terms = terms.into_iter().map(|(function, map)| {
-        map.map_or_else(|| function.0.clone().into(), |map| function.0.at(&map.0))
-    });
-    let problem: Problem<f64> = terms
-        .reduce(|sum, term| sum + term)
-        .ok_or_else(|| PyValueError::new_err("a problem needs at least one term"))?;
-    let problem =
-        options.set(problem.method(options.method()?), "step_size", Problem::step_size)?;
-    let problem = options
-        .acceleration()?
-        .into_iter()
-        .fold(problem.start_from(&options.vector("x0")?), Problem::acceleration);
-    let solution = options.run(|driver| problem.solve_with(driver))?;
-    let fields = report(py, solution.summary(), solution.method())?;
-    fields.set_item("x", array(py, solution.x()))?;
-    fields.set_item("objective", solution.objective())?;
-    fields.set_item("reason", solution.reason())?;
-    fields.set_item(
-        "duals",
-        solution.duals().iter().map(|dual| array(py, dual)).collect::<Vec<_>>(),
-    )?;
-    fields.set_item("primal_residual", solution.primal_residual())?;
-    fields.set_item("dual_residual", solution.dual_residual())?;
-    Ok(fields)
-}
+/// An iteration that shows its solution to a callable after each step.
+struct Watched<'a, M>(&'a mut Iteration<f64, M>, Option<Py<PyAny>>);
 
-struct Callable(Py<PyAny>, f64);
+impl<M: Method<f64>> FixedPointMap for Watched<'_, M> {
+    fn prepare(&mut self, checked: bool) -> resolvent::Result<()> {
+        self.0.prepare(checked)
+    }
 
-impl Operator<f64> for Callable {
-    fn apply(&mut self, z: &[f64], image: &mut [f64], _: f64) -> resolvent::Result<f64> {
-        call_into(&self.0, z, None, image).map(|()| 0.0)
+    fn step(&mut self, step: &Step) -> resolvent::Result<StepReport> {
+        let report = self.0.step(step)?;
+        if let Some(watch) = &self.1 {
+            Python::attach(|py| watch.call1(py, (array(py, self.0.x()),)))
+                .map_err(|error| resolvent::Error::Callback(error.into()))?;
+        }
+        Ok(report)
     }
 
     fn averagedness(&self) -> f64 {
-        self.1
+        self.0.averagedness()
     }
-}
 
-#[pyfunction]
-pub fn fixed_point<'py>(operator: Py<PyAny>, options: Dict<'py>) -> PyResult<Dict<'py>> {
-    let (py, options) = (options.py(), Options(options));
-    let (start, averagedness) = (options.vector::<f64>("x0")?, options.need("averagedness")?);
-    let mut iteration = Iteration::new(Callable(operator, averagedness), start.clone())
-        .accelerated(options.acceleration()?.unwrap_or_default())
-        .with_averages();
-    let summary = options.run(|driver| driver.run(&mut iteration))?;
-    let distance =
-        start.iter().zip(iteration.point()).map(|(start, end)| start - end).fold(0.0, f64::hypot);
-    let fields = report(py, &summary, "krasnoselskii-mann")?;
-    fields.set_item("x", array(py, iteration.point()))?;
-    fields.set_item("average", array(py, iteration.average().unwrap_or_default()))?;
-    fields.set_item(
-        "estimated_bounds",
-        array(py, &pointwise_bounds(summary.trace(), distance, averagedness)),
-    )?;
-    Ok(fields)
+    fn default_relaxation(&self) -> Relaxation {
+        self.0.default_relaxation()
+    }
 }
 
 fn finish<'py, M: Method<f64>>(
@@ -80,18 +40,26 @@ fn finish<'py, M: Method<f64>>(
     name: &str,
     iteration: resolvent::Result<Iteration<f64, M>>,
 ) -> PyResult<Dict<'py>> {
-    let (py, iteration) = (
+    solve(options, name, iteration).map(|(fields, _)| fields)
+}
+
+fn solve<'py, M: Method<f64>>(
+    options: &Options<'py>,
+    name: &str,
+    iteration: resolvent::Result<Iteration<f64, M>>,
+) -> PyResult<(Dict<'py>, Iteration<f64, M>)> {
+    let (py, mut iteration) = (
         options.0.py(),
         iteration.map_err(to_python)?.accelerated(options.acceleration()?.unwrap_or_default()),
     );
-    let mut iteration: Box<Iteration<f64, dyn Method<f64> + '_>> = Box::new(iteration);
-    let summary = options.run(|driver| driver.run(&mut *iteration))?;
+    let mut watched = Watched(&mut iteration, options.get("watch")?);
+    let summary = options.run(|driver| driver.run(&mut watched as &mut dyn FixedPointMap))?;
     let (fields, pairs) = (report(py, &summary, name)?, iteration.operator().subgradients());
     fields.set_item("x", array(py, iteration.x()))?;
     fields
         .set_item("points", pairs.iter().map(|(point, _)| array(py, point)).collect::<Vec<_>>())?;
     fields.set_item("duals", pairs.iter().map(|(_, dual)| array(py, dual)).collect::<Vec<_>>())?;
-    Ok(fields)
+    Ok((fields, iteration))
 }
 
 #[pyfunction]
@@ -126,8 +94,48 @@ pub fn run_method<'py>(
                 name,
                 options
                     .set(method, "dual_share", methods::Admm::dual_share)?
-                    .start(&vec![0.0; a.columns()], &vec![0.0; b.columns()]),
+                    .start(&start()?, &options.vector("u0")?),
             )
+        }
+        ("gfb", [smooth, terms @ ..], []) => {
+            let method = methods::generalized_forward_backward(smooth, terms);
+            let method = options
+                .set(method, "weights", |method, weights: Vec<f64>| method.weights(&weights))?;
+            let method = options
+                .schedule("step_size")?
+                .into_iter()
+                .fold(method, |method, steps| method.step_size(StepSize::schedule(steps)));
+            finish(options, name, method.start(&start()?))
+        }
+        ("condat-vu", [plain, smooth, terms @ ..], maps) => {
+            let method = terms
+                .iter()
+                .zip(maps)
+                .fold(methods::condat_vu(plain).smooth(smooth), |method, (function, map)| {
+                    method.term(function, map)
+                });
+            let method = options.set(method, "steps", |method, [primal, dual]: [f64; 2]| {
+                method.primal_step(primal).dual_steps(&[dual])
+            })?;
+            let method = options.flag(method, "dual_first", PrimalDual::dual_first)?;
+            finish(
+                options,
+                name,
+                options
+                    .flag(method, "preconditioned", PrimalDual::preconditioned)?
+                    .start(&start()?),
+            )
+        }
+        ("theta", [f, g], [map]) => {
+            let method = options.set(methods::theta_method(f, g, map), "theta", Theta::theta)?;
+            let method = options.set(method, "steps", |method, [primal, dual]: [f64; 2]| {
+                method.steps(primal, dual)
+            })?;
+            let method = options.set(method, "inner_steps", Theta::inner_steps)?;
+            let (fields, iteration) = solve(options, name, method.start(&start()?))?;
+            fields.set_item("inner_iterations", iteration.operator().inner_count())?;
+            fields.set_item("condition", iteration.operator().condition())?;
+            Ok(fields)
         }
         ("linearized-bregman", [h], [a]) => finish(
             options,

@@ -4,8 +4,10 @@ use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::exceptions::{PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
-use resolvent::engine::rates::LinearRegime;
-use resolvent::engine::{Acceleration, CancelToken, Driver, Progress, Relaxation, Summary};
+use resolvent::engine::rates::{EstimatedBounds, LinearRegime};
+use resolvent::engine::{
+    Acceleration, CancelToken, Driver, ErrorBudget, Progress, Relaxation, Summary,
+};
 use resolvent::{Error, Precision};
 use std::ops::ControlFlow;
 use std::sync::mpsc::{RecvTimeoutError, channel};
@@ -85,6 +87,17 @@ impl<'py> Options<'py> {
         self.get(name)?.map(choose).transpose()
     }
 
+    /// A number, or one for each step, of which the last stays.
+    pub fn schedule(&self, name: &str) -> PyResult<Option<impl Fn(usize) -> f64 + use<>>> {
+        let values = match self.get::<Vec<f64>>(name) {
+            Ok(values) => values,
+            Err(_) => self.get(name)?.map(|value| vec![value]),
+        };
+        Ok(values.map(|values| {
+            move |index: usize| values.get(index).or(values.last()).copied().unwrap_or(f64::NAN)
+        }))
+    }
+
     pub fn method(&self) -> PyResult<resolvent::problem::Algorithm> {
         self.get::<String>("method")?
             .map_or(Ok(Default::default()), |name| name.parse().map_err(to_python))
@@ -148,8 +161,16 @@ impl<'py> Options<'py> {
             Driver::threads,
         )?;
         driver = self.set(driver, "check_conditions", Driver::check_conditions)?;
-        driver = self.set(driver, "relaxation", |driver, value| {
-            driver.relaxation(Relaxation::constant(value))
+        driver = self.set(driver, "diagnostics", Driver::diagnostics)?;
+        if let Some(schedule) = self.schedule("relaxation")? {
+            driver = driver.relaxation(Relaxation::schedule(move |index, _| schedule(index)));
+        }
+        driver = self.set(driver, "error_budget", |driver, [share, exponent]: [f64; 2]| {
+            driver.error_budget(if share == 0.0 {
+                ErrorBudget::exact()
+            } else {
+                ErrorBudget::relative(share, exponent)
+            })
         })?;
         if let Some(seconds) = self.get("time_limit")? {
             driver =
@@ -176,7 +197,7 @@ impl<'py> Options<'py> {
 }
 
 /// A row of the trace by name. What was not computed is NaN.
-fn columns(row: &Progress) -> [(&'static str, f64); 11] {
+fn columns(row: &Progress) -> [(&'static str, f64); 14] {
     let proof = row.certificate;
     [
         ("iteration", Some(row.iteration as f64)),
@@ -190,6 +211,9 @@ fn columns(row: &Progress) -> [(&'static str, f64); 11] {
         ("relative_gap", proof.map(|proof| proof.relative_gap())),
         ("estimated_gap", row.estimated_gap),
         ("stationarity", row.stationarity),
+        ("ergodic_residual", row.ergodic_residual),
+        ("criterion", row.criterion.map(|criterion| criterion.pointwise)),
+        ("ergodic_criterion", row.criterion.and_then(|criterion| criterion.ergodic)),
     ]
     .map(|(name, value)| (name, value.unwrap_or(f64::NAN)))
 }
@@ -216,6 +240,14 @@ pub fn report<'py>(
         (PyDict::new(py), summary.trace().iter().map(columns).collect());
     for (column, (name, _)) in rows.first().into_iter().flatten().enumerate() {
         trace.set_item(name, PyArray1::from_iter(py, rows.iter().map(|row| row[column].1)))?;
+    }
+    if let Some(EstimatedBounds { first_row, pointwise, ergodic, .. }) =
+        EstimatedBounds::of(summary.trace())
+    {
+        for (name, bounds) in [("estimated_bound", pointwise), ("estimated_ergodic_bound", ergodic)]
+        {
+            trace.set_item(name, array(py, &[vec![f64::NAN; first_row], bounds].concat()))?;
+        }
     }
     fields.set_item("trace", trace)?;
     let regime = LinearRegime::detect(summary.trace());

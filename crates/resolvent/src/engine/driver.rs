@@ -23,6 +23,7 @@ pub struct Driver<'a> {
     certify_every: Option<usize>,
     checked: bool,
     tracing: bool,
+    diagnoses: bool,
     threads: Option<usize>,
     cancel: CancelToken,
     observers: Vec<Observer<'a>>,
@@ -47,6 +48,7 @@ impl<'a> Driver<'a> {
             certify_every: None,
             checked: true,
             tracing: false,
+            diagnoses: false,
             threads: None,
             cancel: CancelToken::new(),
             observers: Vec::new(),
@@ -104,6 +106,14 @@ impl<'a> Driver<'a> {
     /// With `true`, keeps every step's [`Progress`] in the [`Summary`].
     pub fn trace(mut self, tracing: bool) -> Self {
         self.tracing = tracing;
+        self
+    }
+
+    /// With `true`, an [`Iteration`](super::Iteration) keeps its ergodic averages, and reports its
+    /// termination criteria and what the [bounds](super::rates::EstimatedBounds) need. That costs
+    /// time and memory. The models' tuned maps have none of these.
+    pub fn diagnostics(mut self, diagnoses: bool) -> Self {
+        self.diagnoses = diagnoses;
         self
     }
 
@@ -217,6 +227,7 @@ impl<'a> Driver<'a> {
                 relaxation: relaxation.at(iteration, map.averagedness(), self.checked)?,
                 accuracy: budget.at(iteration, monitor.residuals()),
                 tolerance,
+                diagnoses: self.diagnoses,
             };
             let report = map.step(&step)?;
             iteration += 1;
@@ -234,6 +245,7 @@ impl<'a> Driver<'a> {
                 stationarity: report.stationarity,
                 ergodic_residual: report.ergodic_residual,
                 criterion: report.criterion,
+                stretch: report.stretch,
                 tolerance,
             });
         };

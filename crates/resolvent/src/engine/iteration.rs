@@ -1,10 +1,11 @@
 //! The iteration that runs a plain map.
 
 use super::acceleration::Accelerator;
+use super::progress::Stretch;
 use super::{Acceleration, FixedPointMap, Operator, Relaxation, Step, StepReport};
 use crate::error::Result;
 use crate::numeric::Real;
-use crate::numeric::vector::{add, blend, zeros};
+use crate::numeric::vector::{add, blend, combine, zeros};
 
 /// An [`Operator`] with its iterate. Run it again to go on from where it stopped.
 pub struct Iteration<T, O: ?Sized> {
@@ -14,15 +15,30 @@ pub struct Iteration<T, O: ?Sized> {
     steps: usize,
     accelerator: Accelerator<T>,
     averages: Option<Averages<T>>,
-    has_criteria: bool,
     operator: O,
 }
 
-/// Averages with the relaxations as weights.
+/// Averages since the map last changed, with the relaxations as weights.
 struct Averages<T> {
+    steps: usize,
     weight: f64,
+    start: Vec<T>,
     point: Vec<T>,
     residual: Vec<T>,
+}
+
+impl<T: Real> Averages<T> {
+    fn from(start: &[T]) -> Self {
+        let [point, residual] = [0; 2].map(|_| zeros(start.len()));
+        Self { steps: 0, weight: 0.0, start: start.to_vec(), point, residual }
+    }
+
+    fn include(&mut self, weight: f64, point: &[T], residual: &[T]) {
+        (self.steps, self.weight) = (self.steps + 1, self.weight + weight);
+        let share = weight / self.weight;
+        blend(&mut self.point, 1.0 - share, share, point);
+        blend(&mut self.residual, 1.0 - share, share, residual);
+    }
 }
 
 impl<T: Real, O: Operator<T>> Iteration<T, O> {
@@ -35,7 +51,6 @@ impl<T: Real, O: Operator<T>> Iteration<T, O> {
             steps: 0,
             accelerator: Accelerator::new(Acceleration::None),
             averages: None,
-            has_criteria: false,
             operator,
         }
     }
@@ -46,24 +61,6 @@ impl<T: Real, O: Operator<T>> Iteration<T, O> {
         self.accelerate(acceleration);
         self
     }
-
-    /// Keeps the ergodic [`average`](Self::average), and reports the residual's average too.
-    #[must_use]
-    pub fn with_averages(mut self) -> Self {
-        self.averages = Some(Averages {
-            weight: 0.0,
-            point: self.point.clone(),
-            residual: zeros(self.point.len()),
-        });
-        self
-    }
-
-    /// Reports the map's [`criterion`](Operator::criterion) in every step, which costs extra work.
-    #[must_use]
-    pub fn with_criteria(mut self) -> Self {
-        self.has_criteria = true;
-        self
-    }
 }
 
 impl<T: Real, O: Operator<T> + ?Sized> Iteration<T, O> {
@@ -72,7 +69,8 @@ impl<T: Real, O: Operator<T> + ?Sized> Iteration<T, O> {
         &self.point
     }
 
-    /// The average of the iterates with their relaxations as weights, if it is kept.
+    /// With [diagnostics](super::Driver::diagnostics): the average of the iterates since the map last
+    /// changed, with their relaxations as weights.
     pub fn average(&self) -> Option<&[T]> {
         self.averages.as_ref().map(|averages| &averages.point[..])
     }
@@ -91,6 +89,7 @@ impl<T: Real, O: Operator<T> + ?Sized> FixedPointMap for Iteration<T, O> {
     fn prepare(&mut self, checked: bool) -> Result<()> {
         if self.operator.prepare(self.steps, &mut self.point, checked)? {
             self.accelerator.forget();
+            self.averages = None;
         }
         Ok(())
     }
@@ -103,14 +102,10 @@ impl<T: Real, O: Operator<T> + ?Sized> FixedPointMap for Iteration<T, O> {
         let kept = self.accelerator.fallback(residual).unwrap_or(residual);
         let mut report = StepReport::new(kept).with_error(error).with_scale(self.start_size);
         self.steps += 1;
-        if self.has_criteria {
+        if step.diagnoses {
             report.criterion = self.operator.criterion(&self.point)?;
-        }
-        if let Some(averages) = &mut self.averages {
-            averages.weight += step.relaxation;
-            let share = step.relaxation / averages.weight;
-            blend(&mut averages.point, 1.0 - share, share, &self.point);
-            blend(&mut averages.residual, 1.0 - share, share, &self.difference);
+            let averages = self.averages.get_or_insert_with(|| Averages::from(&self.point));
+            averages.include(step.relaxation, &self.point, &self.difference);
             report.ergodic_residual = Some(self.operator.norm(&averages.residual));
         }
         // A diverged run keeps its last finite iterate.
@@ -122,6 +117,14 @@ impl<T: Real, O: Operator<T> + ?Sized> FixedPointMap for Iteration<T, O> {
                 residual,
                 step.relaxation,
             );
+        }
+        if let (Some(averages), Accelerator::None) = (&self.averages, &self.accelerator) {
+            combine(&mut self.difference, [1.0, -1.0], [&self.point, &averages.start]);
+            report.stretch = Some(Stretch {
+                steps: averages.steps,
+                distance: self.operator.norm(&self.difference),
+                averagedness: self.averagedness(),
+            });
         }
         Ok(report.with_resolution(16.0 * T::PRECISION.epsilon() * self.operator.norm(&self.point)))
     }

@@ -1,5 +1,6 @@
 //! What the driver asks of a map.
 
+use super::progress::Stretch;
 use super::{Certificate, Criterion, ErrorBudget, Relaxation, StoppingRule};
 use crate::error::Result;
 
@@ -76,6 +77,8 @@ pub struct Step {
     pub accuracy: f64,
     /// The tolerance that the run aims for.
     pub tolerance: f64,
+    /// Whether [diagnostics](super::Driver::diagnostics) are asked for.
+    pub diagnoses: bool,
 }
 
 /// What a map says about the step it took.
@@ -90,6 +93,7 @@ pub struct StepReport {
     pub(super) stationarity: Option<f64>,
     pub(super) ergodic_residual: Option<f64>,
     pub(super) criterion: Option<Criterion>,
+    pub(super) stretch: Option<Stretch>,
 }
 
 impl StepReport {
@@ -105,6 +109,7 @@ impl StepReport {
             stationarity: None,
             ergodic_residual: None,
             criterion: None,
+            stretch: None,
         }
     }
 
@@ -114,10 +119,19 @@ impl StepReport {
 
     /// The report in a norm that is `factor` times as large.
     pub(crate) fn scaled(self, factor: f64) -> Self {
+        Self { error: factor * self.error, ..self.map_norms(|norm| factor * norm) }
+    }
+
+    /// Applies `change` to the norm of each of the map's vectors, in a fixed order.
+    pub(crate) fn map_norms(self, change: impl Fn(f64) -> f64) -> Self {
         Self {
-            residual: factor * self.residual,
-            error: factor * self.error,
-            scale: factor * self.scale,
+            residual: change(self.residual),
+            scale: change(self.scale),
+            ergodic_residual: self.ergodic_residual.map(&change),
+            criterion: self
+                .criterion
+                .map(|own| Criterion::new(change(own.pointwise), own.ergodic.map(&change))),
+            stretch: self.stretch.map(|own| Stretch { distance: change(own.distance), ..own }),
             ..self
         }
     }

@@ -28,12 +28,23 @@ pub struct Progress {
     pub estimated_error: Option<f64>,
     /// The relative violation of the optimality conditions, if it was computed in this step.
     pub stationarity: Option<f64>,
-    /// The norm of the residuals' average, if [averages](super::Iteration::with_averages) are kept.
+    /// The norm of the residuals' average, with [diagnostics](super::Driver::diagnostics).
     pub ergodic_residual: Option<f64>,
-    /// The method's termination criteria, if they were [asked for](super::Iteration::with_criteria).
+    /// The method's termination criteria, with diagnostics.
     pub criterion: Option<Criterion>,
+    /// With diagnostics, if the step is one of a plain iteration, to which the bounds apply.
+    pub(super) stretch: Option<Stretch>,
     /// The tolerance that the run aims for.
     pub tolerance: f64,
+}
+
+/// The steps since the map last changed.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Stretch {
+    pub steps: usize,
+    /// From their first iterate to the latest, in the map's norm.
+    pub distance: f64,
+    pub averagedness: f64,
 }
 
 /// Stops a run from another thread or a signal handler. Clones share one flag.

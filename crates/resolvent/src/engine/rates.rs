@@ -40,6 +40,35 @@ pub fn ergodic_bounds(trace: &[Progress], distance: f64) -> Vec<f64> {
         .collect()
 }
 
+/// Both bounds for the last rows of a trace with [diagnostics](super::Driver::diagnostics), in which
+/// the map did not change. The last iterate stands in for the fixed point, so they are estimates.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct EstimatedBounds {
+    /// The index of the first of those rows.
+    pub first_row: usize,
+    /// As from [`pointwise_bounds`].
+    pub pointwise: Vec<f64>,
+    /// As from [`ergodic_bounds`].
+    pub ergodic: Vec<f64>,
+}
+
+impl EstimatedBounds {
+    /// `None` where the bounds do not apply: to an accelerated or a tuned map, one that changes to
+    /// the end, or a relaxation beyond its limit.
+    pub fn of(trace: &[Progress]) -> Option<Self> {
+        let stretch = trace.last()?.stretch.filter(|stretch| stretch.steps > 1)?;
+        let first_row = trace.len().checked_sub(stretch.steps)?;
+        let rows = &trace[first_row..];
+        let applies = rows.iter().all(|row| row.relaxation * stretch.averagedness < 1.0 - 1e-6);
+        applies.then(|| Self {
+            first_row,
+            pointwise: pointwise_bounds(rows, stretch.distance, stretch.averagedness),
+            ergodic: ergodic_bounds(rows, stretch.distance),
+        })
+    }
+}
+
 fn running_sums(values: impl Iterator<Item = f64>) -> impl Iterator<Item = f64> {
     values.scan(0.0, |total, value| {
         *total += value;

@@ -14,13 +14,28 @@ impl<T: Real> Function<T> {
     /// `f(map · x)` for any map, where `f` is a norm or another finite homogeneous function. The
     /// prox is an accelerated, warm-started iteration on the dual, whose gap bounds its error.
     pub fn of(&self, map: &Linear<T>) -> Result<Self> {
+        self.with_inner_iteration(map, None)
+    }
+
+    /// As [`Self::of`], but each prox takes `steps` inner steps whatever the budget, for research.
+    /// No theorem covers that.
+    pub fn of_in_steps(&self, map: &Linear<T>, steps: usize) -> Result<Self> {
+        self.with_inner_iteration(map, Some(steps.max(1)))
+    }
+
+    fn with_inner_iteration(&self, map: &Linear<T>, fixed_steps: Option<usize>) -> Result<Self> {
         self.require_size(map.rows())?;
         if !self.properties.is_homogeneous {
             return Err(self.lacks("the homogeneity of a norm"));
         }
         let squared_norm = map.safe_norm()?.powi(2).max(f64::MIN_POSITIVE);
-        Ok(Self::new(NormOfMap { outer: self.clone(), map: map.clone(), squared_norm })
-            .unfolding_to(self.clone(), map.clone()))
+        Ok(Self::new(NormOfMap {
+            outer: self.clone(),
+            map: map.clone(),
+            squared_norm,
+            fixed_steps,
+        })
+        .unfolding_to(self.clone(), map.clone()))
     }
 }
 
@@ -28,6 +43,7 @@ struct NormOfMap<T> {
     outer: Function<T>,
     map: Linear<T>,
     squared_norm: f64,
+    fixed_steps: Option<usize>,
 }
 
 /// The dual iteration of a [`NormOfMap`]'s prox.
@@ -99,7 +115,8 @@ impl<T: Real> Convex<T> for NormOfMap<T> {
             age = if dot(ahead, dual) > 0.0 { 0.0 } else { age + 1.0 };
             combine(ahead, [1.0, age / (age + 3.0)], [next, dual]);
             std::mem::swap(dual, next);
-            if count > 4 && count % (1 + count / 8) != 0 && count < MOST_INNER_STEPS {
+            let is_due = count <= 4 || count % (1 + count / 8) == 0 || count >= MOST_INNER_STEPS;
+            if !self.fixed_steps.map_or(is_due, |steps| count == steps) {
                 continue;
             }
             // The prox's problem is strongly convex in the point, and its dual is in `Aᵀ dual`.
@@ -110,7 +127,8 @@ impl<T: Real> Convex<T> for NormOfMap<T> {
                 T::PRECISION.epsilon() * (value + norm(dual) * norm(point)),
             );
             let error = (step * (gap + floor)).sqrt();
-            if error <= request.accuracy
+            if self.fixed_steps.is_some()
+                || error <= request.accuracy
                 || gap <= floor
                 || count >= MOST_INNER_STEPS
                 || error.is_nan()

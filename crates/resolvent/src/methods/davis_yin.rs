@@ -27,7 +27,7 @@ pub fn davis_yin<T: Real>(
 }
 
 /// Solves `0 ∈ A₁ x + A₂ x`, as [`davis_yin`] does without `B`. It converges for every γ, and the
-/// default balances the primal and the dual progress. Its [criterion](Iteration::with_criteria) is
+/// default balances the primal and the dual progress. Its [criterion](crate::engine::Criterion) is
 /// Proposition 5.8's, one step late. See Liang, Fadili and Peyré, §5.2.
 pub fn douglas_rachford<T: Real>(
     first: impl Into<Monotone<T>>,

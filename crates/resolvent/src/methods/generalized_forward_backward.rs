@@ -17,7 +17,7 @@ use crate::numeric::vector::{add, blend, combine, dot, zeros};
 /// ```
 ///
 /// It converges if `γ L < 2`. The default step is `1 / L`, and the resolvents run in parallel. Its
-/// [criteria](Iteration::with_criteria) are those of Propositions 5.5 and 5.6 in Liang, Fadili and
+/// [criteria](crate::engine::Criterion) are those of Propositions 5.5 and 5.6 in Liang, Fadili and
 /// Peyré, §5.1.
 pub fn generalized_forward_backward<T: Real>(
     smooth: impl Into<Monotone<T>>,

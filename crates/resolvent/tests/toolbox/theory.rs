@@ -25,13 +25,13 @@ impl Operator<f64> for Rotation {
 }
 
 fn traced(steps: usize) -> Driver<'static> {
-    Driver::new().trace(true).tolerance(0.0).max_iterations(steps)
+    Driver::new().trace(true).diagnostics(true).tolerance(0.0).max_iterations(steps)
 }
 
 #[test]
 fn the_bounds_hold_with_and_without_errors() {
     for (size, relaxation) in [(0.0, 0.5), (0.0, 0.95), (0.01, 0.5), (3.0, 0.2)] {
-        let mut run = Iteration::new(Rotation(0), vec![3.0, 4.0]).with_averages();
+        let mut run = Iteration::new(Rotation(0), vec![3.0, 4.0]);
         let driver = traced(300)
             .error_budget(ErrorBudget::absolute(size, 2.5))
             .relaxation(Relaxation::constant(relaxation));
@@ -62,8 +62,8 @@ fn terms() -> (Function<f64>, [Function<f64>; 2]) {
 }
 
 /// The trace of a run, and the distance from its start to its limit.
-fn study<M: Method<f64>>(run: Iteration<f64, M>) -> (Vec<Progress>, f64, f64) {
-    let (start, mut run) = (run.point().to_vec(), run.with_criteria());
+fn study<M: Method<f64>>(mut run: Iteration<f64, M>) -> (Vec<Progress>, f64, f64) {
+    let start = run.point().to_vec();
     let summary = traced(20_000).tolerance(1e-12).run(&mut run).unwrap();
     assert_eq!(summary.status(), Status::Converged);
     (
@@ -71,6 +71,22 @@ fn study<M: Method<f64>>(run: Iteration<f64, M>) -> (Vec<Progress>, f64, f64) {
         run.operator().norm(&plus(&start, -1.0, run.point())),
         run.averagedness(),
     )
+}
+
+#[test]
+fn the_estimated_bounds_cover_the_steps_since_the_map_last_changed() {
+    let ((smooth, [l1, bounds]), x) = (terms(), [1.0; 10]);
+    let step = smooth.properties().smoothness.unwrap().recip();
+    let method = || generalized_forward_backward(&smooth, [&l1, &bounds]);
+    let (trace, start, alpha) = study(method().start(&x).unwrap());
+    let estimated = EstimatedBounds::of(&trace).unwrap();
+    assert_eq!(estimated.first_row, 0);
+    assert!(distance(&estimated.pointwise, &pointwise_bounds(&trace, start, alpha)) < 1e-12);
+    let schedule = StepSize::schedule(move |index| if index < 7 { 0.5 * step } else { step });
+    let (trace, ..) = study(method().step_size(schedule).start(&x).unwrap());
+    assert_eq!(EstimatedBounds::of(&trace).unwrap().first_row, 7);
+    let (trace, ..) = study(forward_backward(&smooth, &l1).accelerated().start(&x).unwrap());
+    assert!(EstimatedBounds::of(&trace).is_none());
 }
 
 #[test]

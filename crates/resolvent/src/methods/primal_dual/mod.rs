@@ -24,7 +24,7 @@ use crate::numeric::vector::zeros;
 /// [`parallel_term`](PrimalDual::parallel_term). With `s = τ Σ σᵢ ‖Lᵢ‖²`, it converges if
 /// `s + τL/2 < 1` (Condat). With parallel sums it needs `√s + max(τL, σᵢ L(Dᵢ⁻¹))/2 < 1`, which Vũ's
 /// condition implies. The default steps meet that, and balance the primal and the dual progress.
-/// Its [criterion](Iteration::with_criteria) is that of Proposition 5.13 in Liang, Fadili and
+/// Its [criterion](crate::engine::Criterion) is that of Proposition 5.13 in Liang, Fadili and
 /// Peyré, §5.3, whose weights and offsets are a scaling and a translation of the terms here.
 pub fn condat_vu<T: Real>(plain: impl Into<Monotone<T>>) -> PrimalDual<T> {
     PrimalDual {

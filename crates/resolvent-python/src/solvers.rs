@@ -1,0 +1,68 @@
+//! Sums of terms, and a user's own map.
+
+use crate::functions::Function;
+use crate::linear::Linear;
+use crate::running::{Dict, Options, array, call_into, report};
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+use resolvent::engine::{Iteration, Operator};
+use resolvent::problem::Problem;
+
+#[pyfunction]
+pub fn minimize<'py>(
+    terms: Vec<(Function, Option<Linear>)>,
+    options: Dict<'py>,
+) -> PyResult<Dict<'py>> {
+    let (py, options) = (options.py(), Options(options));
+    let terms = terms.into_iter().map(|(function, map)| {
+        map.map_or_else(|| function.0.clone().into(), |map| function.0.at(&map.0))
+    });
+    let problem: Problem<f64> = terms
+        .reduce(|sum, term| sum + term)
+        .ok_or_else(|| PyValueError::new_err("a problem needs at least one term"))?;
+    let problem =
+        options.set(problem.method(options.method()?), "step_size", Problem::step_size)?;
+    let problem = options
+        .acceleration()?
+        .into_iter()
+        .fold(problem.start_from(&options.vector("x0")?), Problem::acceleration);
+    let solution = options.run(|driver| problem.solve_with(driver))?;
+    let fields = report(py, solution.summary(), solution.method())?;
+    fields.set_item("x", array(py, solution.x()))?;
+    fields.set_item("objective", solution.objective())?;
+    fields.set_item("reason", solution.reason())?;
+    fields.set_item(
+        "duals",
+        solution.duals().iter().map(|dual| array(py, dual)).collect::<Vec<_>>(),
+    )?;
+    fields.set_item("primal_residual", solution.primal_residual())?;
+    fields.set_item("dual_residual", solution.dual_residual())?;
+    Ok(fields)
+}
+
+struct Callable(Py<PyAny>, f64);
+
+impl Operator<f64> for Callable {
+    fn apply(&mut self, z: &[f64], image: &mut [f64], _: f64) -> resolvent::Result<f64> {
+        call_into(&self.0, z, None, image).map(|()| 0.0)
+    }
+
+    fn averagedness(&self) -> f64 {
+        self.1
+    }
+}
+
+#[pyfunction]
+pub fn fixed_point<'py>(operator: Py<PyAny>, options: Dict<'py>) -> PyResult<Dict<'py>> {
+    let (py, options) = (options.py(), Options(options));
+    let (start, averagedness) = (options.vector::<f64>("x0")?, options.need("averagedness")?);
+    let mut iteration = Iteration::new(Callable(operator, averagedness), start)
+        .accelerated(options.acceleration()?.unwrap_or_default());
+    let summary = options.run(|driver| driver.diagnostics(true).run(&mut iteration))?;
+
+    let fields = report(py, &summary, "krasnoselskii-mann")?;
+    fields.set_item("x", array(py, iteration.point()))?;
+    fields.set_item("average", array(py, iteration.average().unwrap_or_default()))?;
+
+    Ok(fields)
+}
