@@ -4,6 +4,7 @@ mod commands;
 mod formats;
 mod output;
 mod progress;
+mod report;
 
 use clap::{Parser, Subcommand};
 use resolvent::engine::Status;

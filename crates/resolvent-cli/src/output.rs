@@ -149,3 +149,13 @@ pub fn tell(text: impl Display) {
 pub fn warn(text: impl Display) {
     tell(format_args!("warning: {text}"));
 }
+
+/// A number for people, to `digits` significant digits.
+pub fn rounded(value: f64, digits: usize) -> String {
+    let value: f64 = format!("{value:.*e}", digits - 1).parse().unwrap_or(value);
+    if value == 0.0 || (1e-4..1e9).contains(&value.abs()) {
+        format!("{value}")
+    } else {
+        format!("{value:e}")
+    }
+}

@@ -1,12 +1,13 @@
 //! `complete`.
 
-use super::solving::{Outcome, Solve, SolverOptions, method_among, rounded};
+use super::solving::{Outcome, Solve, SolverOptions, method_among};
 use crate::formats::entries::Entries;
 use crate::formats::matrix::{Frame, MatrixOutput, TABLE_EXTENSIONS, warn_of};
 use crate::formats::picture::{self, Format};
 use crate::formats::table::{TableOptions, Writer};
 use crate::formats::{extension, market, reading};
-use crate::output::{self, Destination, Files, Staged};
+use crate::output::{self, Destination, Files, Staged, rounded};
+use crate::report::Report;
 use anyhow::{Context, Result, ensure};
 use clap::Args;
 use ndarray::Array2;
@@ -103,7 +104,11 @@ impl Complete {
         whole.zip_mut_with(&data, |value, &seen| {
             *value = if self.smooth || seen.is_nan() { *value } else { seen }
         });
-        conclude(&solve, &result, output.stage(whole.view(), frame.as_ref())?, name)
+        let report = solve
+            .wants_report()
+            .then(|| Report::of_completion(&self.input, &result, Some([data.view(), whole.view()])))
+            .transpose()?;
+        conclude(&solve, &result, report, output.stage(whole.view(), frame.as_ref())?, name)
     }
 
     fn run_on_entries(&self, files: &mut Files, solve: &Solve<'_>) -> Result<Status> {
@@ -196,7 +201,11 @@ impl Complete {
                 })?
             }
         };
-        conclude(solve, &result, staged, |side, index| entries.id(side, index))
+        let report = solve
+            .wants_report()
+            .then(|| Report::of_completion(&self.input, &result, None))
+            .transpose()?;
+        conclude(solve, &result, report, staged, |side, index| entries.id(side, index))
     }
 
     fn solve(&self, mut request: lowrank::Complete<'_>, solve: &Solve<'_>) -> Result<Completion> {
@@ -213,6 +222,7 @@ impl Complete {
 fn conclude<'a>(
     solve: &'a Solve<'_>,
     result: &Completion,
+    report: Option<Report>,
     staged: Staged<'a>,
     name: impl Fn(usize, usize) -> String,
 ) -> Result<Status> {
@@ -246,6 +256,7 @@ fn conclude<'a>(
             precision: result.precision(),
             fields,
             lines: vec![line],
+            report,
         },
         vec![staged],
     )

@@ -1,11 +1,12 @@
 //! `fit`.
 
-use super::solving::{Outcome, SolverOptions, rounded};
+use super::solving::{Outcome, SolverOptions};
 use crate::formats::model::{Feature, LossName, Model};
 use crate::formats::samples::{Matrix, classes_of, features_of, is_complete};
 use crate::formats::table::{Decimal, Table, TableOptions};
 use crate::formats::{libsvm, reading};
-use crate::output::{self, Files};
+use crate::output::{self, Files, rounded};
+use crate::report::Report;
 use anyhow::{Context, Result, ensure};
 use clap::Args;
 use resolvent::Precision;
@@ -145,6 +146,10 @@ impl Fit {
             precision: Precision::F64,
             fields,
             lines,
+            report: solve
+                .wants_report()
+                .then(|| Report::of_fit(&self.input, &model, fitted.cross_validation()))
+                .transpose()?,
         };
         solve.conclude(outcome, vec![destination.stage(|file| model.write(file))?])
     }

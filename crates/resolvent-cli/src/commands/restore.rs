@@ -1,9 +1,10 @@
 //! `denoise` and `deblur`.
 
-use super::solving::{Outcome, SolverOptions, method_among, rounded};
+use super::solving::{Outcome, SolverOptions, method_among};
 use crate::formats::picture::{self, Picture, PictureWriter, Values};
 use crate::formats::{self, SizeLimit};
-use crate::output::Files;
+use crate::output::{Files, rounded};
+use crate::report::{Report, Snapshot};
 use anyhow::{Context, Result, bail, ensure};
 use clap::{Args, ValueEnum};
 use ndarray::{ArrayD, IxDyn};
@@ -127,6 +128,11 @@ impl Model {
             picture.values = Values::F64(picture.values.into_f64());
         }
 
+        let before = solve.wants_report().then(|| Snapshot::of(&picture));
+        let subject = match blur {
+            Some(_) => "Deblurring",
+            None => "Denoising",
+        };
         let (driver, channel_axis) = (solve.driver()?, picture.channel_axis);
         let findings = match &mut picture.values {
             Values::F32(values) => self.restore(values, channel_axis, blur, options, driver),
@@ -144,6 +150,11 @@ impl Model {
             precision: findings.precision,
             fields: json!({ "weight": findings.weight, "estimated_noise": findings.noise }),
             lines: vec![line],
+            report: before
+                .map(|before| {
+                    Report::of_restoration(subject, &self.input, &before, &Snapshot::of(&picture))
+                })
+                .transpose()?,
         };
         solve.conclude(outcome, vec![result])
     }

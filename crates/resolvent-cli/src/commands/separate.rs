@@ -1,12 +1,13 @@
 //! `separate`.
 
-use super::solving::{Outcome, SolverOptions, method_among, rounded};
+use super::solving::{Outcome, SolverOptions, method_among};
 use crate::formats::frames::{self, FramesOutput, Selection};
 use crate::formats::matrix::{Frame, MatrixOutput, TABLE_EXTENSIONS};
 use crate::formats::picture::{self, Depth, Format, Picture, Values};
 use crate::formats::table::TableOptions;
 use crate::formats::{extension, reading, video};
-use crate::output::{Files, Staged};
+use crate::output::{Files, Staged, rounded};
+use crate::report::{self, Report};
 use anyhow::{Context, Result, ensure};
 use clap::{ArgGroup, Args};
 use ndarray::{ArrayD, Axis};
@@ -144,6 +145,8 @@ impl Separate {
         Values: From<ArrayD<T>>,
     {
         let shape = values.shape().to_vec();
+        let sample = |part: &ArrayD<T>| solve.wants_report().then(|| report::sample(part.view()));
+        let input = sample(&values);
         let matrix = frames::flattened(values)?;
         let mut request = resolvent::separate(&matrix).method(self.method);
         request = self
@@ -183,12 +186,13 @@ impl Separate {
             "rank": values.len(),
             "singular_values": values,
         });
-        let outcome = Outcome {
+        let mut outcome = Outcome {
             summary: &summary,
             method: result.method().to_string(),
             precision: result.precision(),
             fields,
             lines: vec![line],
+            report: None,
         };
         let (low_rank, sparse) = result.take_parts();
         let shaped = |part: ndarray::Array2<T>| {
@@ -199,8 +203,18 @@ impl Separate {
                     .context("the parts have the input's shape")
             }
         };
-        let mut staged = source.stage(&outputs[0], shaped(low_rank)?, false)?;
-        let sparse = shaped(sparse)?;
+        let (low_rank, sparse) = (shaped(low_rank)?, shaped(sparse)?);
+        if let (Some(input), Some(low_rank), Some(sparse)) =
+            (input, sample(&low_rank), sample(&sparse))
+        {
+            outcome.report = Some(Report::of_separation(
+                &self.input,
+                &shape,
+                [input, low_rank, sparse],
+                &values,
+            )?);
+        }
+        let mut staged = source.stage(&outputs[0], low_rank, false)?;
         let mask = outputs[2].as_ref().map(|_| self.mask_of(&sparse, source, weights[0]));
         staged.extend(source.stage(&outputs[1], sparse, true)?);
         match (&outputs[2], mask) {

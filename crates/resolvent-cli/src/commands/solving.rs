@@ -1,8 +1,9 @@
 //! What all solving commands share: the driver's options, the trace and the verdict.
 
 use crate::formats::SizeLimit;
-use crate::output::{self, Destination, Files, Staged};
+use crate::output::{self, Destination, Files, Staged, rounded};
 use crate::progress;
+use crate::report::{self, Report};
 use anyhow::{Context, Result};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, ValueEnum};
@@ -44,6 +45,9 @@ pub struct SolverOptions {
     /// Write a row for each iteration
     #[arg(long, value_name = "FILE.csv")]
     trace: Option<PathBuf>,
+    /// Write a page with the verdict, pictures and the convergence
+    #[arg(long, value_name = "FILE.html")]
+    report: Option<PathBuf>,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -61,12 +65,15 @@ pub struct Outcome<'a> {
     pub fields: Value,
     /// The same for people.
     pub lines: Vec<String>,
+    /// If one is [wanted](Solve::wants_report).
+    pub report: Option<Report>,
 }
 
 /// A solve whose side outputs are checked.
 pub struct Solve<'a> {
     options: &'a SolverOptions,
     trace: Option<Destination>,
+    report: Option<Destination>,
 }
 
 impl SolverOptions {
@@ -85,19 +92,24 @@ impl SolverOptions {
     }
 
     pub fn prepare(&self, files: &mut Files) -> Result<Solve<'_>> {
-        Ok(Solve {
-            options: self,
-            trace: self.trace.as_deref().map(|path| files.claim(path)).transpose()?,
-        })
+        let mut claim =
+            |path: &Option<PathBuf>| path.as_deref().map(|path| files.claim(path)).transpose();
+        Ok(Solve { options: self, trace: claim(&self.trace)?, report: claim(&self.report)? })
     }
 }
 
 impl Solve<'_> {
+    pub fn wants_report(&self) -> bool {
+        self.report.is_some()
+    }
+
     /// From here on, Ctrl-C stops the solve and keeps its result.
     pub fn driver(&self) -> Result<Driver<'static>> {
         let options = self.options;
-        let mut driver =
-            Driver::new().trace(self.trace.is_some()).cancel_token(progress::cancel_on_interrupt());
+        let mut driver = Driver::new()
+            .trace(self.trace.is_some() || self.wants_report())
+            .diagnostics(self.wants_report())
+            .cancel_token(progress::cancel_on_interrupt());
         if let Some(tolerance) = options.tol {
             driver = driver.tolerance(tolerance);
         }
@@ -125,13 +137,24 @@ impl Solve<'_> {
         if let Some(trace) = &self.trace {
             results.push(trace.stage(|file| write_trace(file, outcome.summary.trace()))?);
         }
+        let advice = advice(outcome.summary.status(), outcome.precision);
+        if let (Some(page), Some(report)) = (&self.report, &outcome.report) {
+            let run = report::Run {
+                summary: outcome.summary,
+                method: &outcome.method,
+                precision: outcome.precision,
+                details: &outcome.lines[0],
+                advice,
+            };
+            results.push(page.stage(|file| report.write(file, &run))?);
+        }
         results.into_iter().try_for_each(Staged::publish)?;
         if self.options.json {
             output::print(outcome.to_json())?;
         } else if !self.options.quiet {
             output::print([outcome.lines.join("\n"), outcome.verdict()].join("\n"))?;
         }
-        if let Some(advice) = advice(outcome.summary.status(), outcome.precision) {
+        if let Some(advice) = advice {
             output::warn(format_args!("{advice} The best result so far was written."));
         }
         Ok(outcome.summary.status())
@@ -188,7 +211,7 @@ fn advice(status: Status, precision: Precision) -> Option<&'static str> {
         Status::TimeLimit => {
             "The time limit came before the tolerance: raise --time-limit or --tol."
         }
-        Status::Interrupted => "The run was interrupted.",
+        Status::Interrupted => "The run was interrupted: let it run longer, or raise --tol.",
         Status::Stalled if precision == Precision::F32 => {
             "Rounding keeps the gap above the tolerance: try --precision f64."
         }
@@ -200,16 +223,6 @@ fn advice(status: Status, precision: Precision) -> Option<&'static str> {
 /// Parses one of the named methods.
 pub fn method_among(names: &'static [&'static str]) -> impl TypedValueParser<Value = Algorithm> {
     PossibleValuesParser::new(names).try_map(|name| name.parse::<Algorithm>())
-}
-
-/// A number for people, to `digits` significant digits.
-pub fn rounded(value: f64, digits: usize) -> String {
-    let value: f64 = format!("{value:.*e}", digits - 1).parse().unwrap_or(value);
-    if value == 0.0 || (1e-4..1e9).contains(&value.abs()) {
-        format!("{value}")
-    } else {
-        format!("{value:e}")
-    }
 }
 
 fn write_trace(file: &mut impl Write, trace: &[Progress]) -> Result<()> {

@@ -237,7 +237,7 @@ impl Picture {
     }
 
     /// The array with its channels last and alpha after them.
-    pub(super) fn interleaved<'a, T: Real>(&self, values: &'a ArrayD<T>) -> CowArray<'a, T, IxDyn> {
+    pub fn interleaved<'a, T: Real>(&self, values: &'a ArrayD<T>) -> CowArray<'a, T, IxDyn> {
         let mut view = values.view();
         match self.channel_axis {
             Some(axis) => (axis + 1..view.ndim()).for_each(|next| view.swap_axes(next - 1, next)),

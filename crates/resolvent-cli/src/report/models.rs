@@ -1,0 +1,233 @@
+//! Each command's pictures.
+
+use super::Report;
+use super::chart::{BLUE, GREEN, GREY, Mark, Scale, Series, chart};
+use super::image::{Levels, MOST_SIDE, figure, shrunk};
+use crate::formats::model::Model;
+use crate::formats::picture::{Depth, Picture, Values, with_array};
+use crate::output::rounded;
+use anyhow::Result;
+use maud::{Markup, html};
+use ndarray::{Array3, ArrayD, ArrayView2, ArrayView3, ArrayViewD, Axis, Slice, s};
+use resolvent::Real;
+use resolvent::models::lowrank::Completion;
+use std::path::Path;
+
+const MOST_COEFFICIENTS: usize = 40;
+const DETAIL_SIDE: usize = 360;
+
+/// Enough of a picture to show it.
+pub enum Snapshot {
+    Signal(Vec<(f64, f64)>),
+    /// Each view with the end of its caption, and the levels that the file's depth fixes.
+    Views(Vec<(&'static str, Array3<f64>)>, Option<Levels>),
+}
+
+impl Snapshot {
+    pub fn of(picture: &Picture) -> Self {
+        let levels = (picture.depth == Depth::U8).then_some(Levels(0.0, 255.0));
+        with_array!(&picture.values, values => Self::of_samples(picture.interleaved(values).view(), levels))
+    }
+
+    /// The channels are last.
+    fn of_samples<T: Real>(mut samples: ArrayViewD<'_, T>, levels: Option<Levels>) -> Self {
+        let is_volume = samples.ndim() == 4;
+        if is_volume {
+            samples.index_axis_inplace(Axis(0), samples.len_of(Axis(0)) / 2);
+        }
+        let Ok(image): Result<ArrayView3<'_, T>, _> = samples.view().into_dimensionality() else {
+            let signal = samples.index_axis(Axis(1), 0);
+            let points = signal.iter().enumerate().step_by(signal.len().div_ceil(MOST_SIDE));
+            return Self::Signal(
+                points.map(|(index, value)| (index as f64, value.wide())).collect(),
+            );
+        };
+        let mut views = vec![(if is_volume { ", middle slice" } else { "" }, shrunk(image))];
+        let (rows, columns, _) = image.dim();
+        if rows.max(columns) > MOST_SIDE {
+            let middle = |length: usize| {
+                length.saturating_sub(DETAIL_SIDE) / 2..length.min((length + DETAIL_SIDE) / 2)
+            };
+            views.push((
+                ", the centre in detail",
+                shrunk(image.slice(s![middle(rows), middle(columns), ..])),
+            ));
+        }
+        Self::Views(views, levels)
+    }
+}
+
+/// Evenly spread rows and columns of a matrix, or a few frames of a stack.
+pub fn sample<T: Real>(values: ArrayViewD<'_, T>) -> ArrayD<f64> {
+    if values.ndim() == 2 {
+        let spread = values
+            .slice_each_axis(|axis| Slice::new(0, None, axis.len.div_ceil(MOST_SIDE / 2) as isize));
+        return spread.mapv(T::wide);
+    }
+    values.select(Axis(0), &sample_frames(values.len_of(Axis(0)))).mapv(T::wide)
+}
+
+fn sample_frames(count: usize) -> Vec<usize> {
+    let mut frames = vec![count / 6, count / 2, 5 * count / 6];
+    frames.dedup();
+    frames
+}
+
+/// A grey picture gets an axis for its one channel.
+fn with_channels(image: ArrayViewD<'_, f64>) -> Result<ArrayView3<'_, f64>> {
+    Ok(if image.ndim() == 2 { image.insert_axis(Axis(2)) } else { image }.into_dimensionality()?)
+}
+
+impl Report {
+    pub fn of_restoration(
+        action: &str,
+        input: &Path,
+        before: &Snapshot,
+        after: &Snapshot,
+    ) -> Result<Self> {
+        let pictures = match (before, after) {
+            (Snapshot::Views(before, levels), Snapshot::Views(after, _)) => {
+                let levels = levels
+                    .unwrap_or_else(|| Levels::spanning(before.iter().flat_map(|view| &view.1)));
+                html! {
+                    @for ((ending, before), (_, after)) in before.iter().zip(after) {
+                        (figure(&format!("Before{ending}"), before.view(), levels, false)?)
+                        (figure(&format!("After{ending}"), after.view(), levels, false)?)
+                    }
+                }
+            }
+            (Snapshot::Signal(before), Snapshot::Signal(after)) => chart(
+                "The signal",
+                [Scale::Count("sample"), Scale::Linear("value")],
+                &[
+                    Series::new("before", Mark::Line, GREY, before.clone()),
+                    Series::new("after", Mark::Line, BLUE, after.clone()),
+                ],
+            )?,
+            _ => unreachable!("a restoration keeps the shape"),
+        };
+        Ok(Self::new(format!("{action} {}", name(input)), html! { .row { (pictures) } }))
+    }
+
+    /// `parts` are [samples](sample) of the input, the low-rank part and the sparse part.
+    pub fn of_separation(
+        input: &Path,
+        shape: &[usize],
+        mut parts: [ArrayD<f64>; 3],
+        singular_values: &[f64],
+    ) -> Result<Self> {
+        parts[2].mapv_inplace(f64::abs);
+        let (levels, sizes) = (Levels::spanning(&parts[0]), Levels::spanning(&parts[2]));
+        let levels = [levels, levels, Levels(0.0, sizes.1)];
+        let pictures = html! {
+            .row.three {
+                @if shape.len() == 2 {
+                    @for ((caption, part), levels) in ["Input", "Low-rank part", "Size of the sparse part"].iter().zip(&parts).zip(levels) {
+                        (figure(caption, with_channels(part.view())?, levels, true)?)
+                    }
+                } @else {
+                    @for (index, frame) in sample_frames(shape[0]).into_iter().enumerate() {
+                        @for ((caption, part), levels) in ["Frame", "Background of frame", "Foreground of frame"].iter().zip(&parts).zip(levels) {
+                            @let image = shrunk(with_channels(part.index_axis(Axis(0), index))?);
+                            (figure(&format!("{caption} {frame}"), image.view(), levels, false)?)
+                        }
+                    }
+                }
+            }
+            .row { (spectrum(singular_values)?) }
+        };
+        Ok(Self::new(format!("Separating {}", name(input)), pictures))
+    }
+
+    /// `matrices` are the data and the result, if they are dense.
+    pub fn of_completion(
+        input: &Path,
+        result: &Completion,
+        matrices: Option<[ArrayView2<'_, f64>; 2]>,
+    ) -> Result<Self> {
+        let standardized = |matrix: ArrayView2<'_, f64>| {
+            let mut matrix = matrix.to_owned();
+            for (mut column, &(offset, scale)) in
+                matrix.columns_mut().into_iter().zip(result.column_units())
+            {
+                column.mapv_inplace(|value| (value - offset) / scale.max(f64::MIN_POSITIVE));
+            }
+            sample(matrix.view().into_dyn())
+        };
+        let pictures = html! {
+            .row {
+                @if let Some([before, after]) = matrices.map(|matrices| matrices.map(standardized)) {
+                    @let levels = Levels::spanning(&before);
+                    (figure("Before, with the gaps in blue", with_channels(before.view())?, levels, true)?)
+                    (figure("After", with_channels(after.view())?, levels, true)?)
+                }
+                (spectrum(&result.singular_values())?)
+                (choice("Choosing the weight on held-out cells", "root mean square error", result.path())?)
+            }
+        };
+        Ok(Self {
+            gap_risk: result.gap_risk(),
+            ..Self::new(format!("Completing {}", name(input)), pictures)
+        })
+    }
+
+    pub fn of_fit(input: &Path, model: &Model, validation: &[(f64, f64)]) -> Result<Self> {
+        let mut used: Vec<_> =
+            model.features.iter().filter(|feature| feature.coefficient != 0.0).collect();
+        used.sort_by(|a, b| b.coefficient.abs().total_cmp(&a.coefficient.abs()));
+        let pictures = html! {
+            @if let Some([negative, positive]) = &model.classes {
+                p { "A positive score predicts “" (positive) "”, and a negative one “" (negative) "”." }
+            }
+            .row {
+                table {
+                    caption {
+                        "Coefficients in the data's units"
+                        @if used.len() > MOST_COEFFICIENTS { ": the " (MOST_COEFFICIENTS) " largest of " (used.len()) }
+                    }
+                    @for feature in used.iter().take(MOST_COEFFICIENTS) {
+                        @let width = 100.0 * (feature.coefficient / used[0].coefficient).abs();
+                        tr {
+                            th scope="row" { (feature.name()) }
+                            td .number { (rounded(feature.coefficient, 4)) }
+                            td .bar { .negative[feature.coefficient < 0.0] style=(format!("width: {width:.0}%")) {} }
+                        }
+                    }
+                    tr { th scope="row" { "(intercept)" } td .number { (rounded(model.intercept, 4)) } td {} }
+                }
+                (choice("Cross-validation", "held-out loss", validation)?)
+            }
+        };
+        Ok(Self::new(format!("Fitting {} in {}", model.target, name(input)), pictures))
+    }
+}
+
+fn spectrum(values: &[f64]) -> Result<Markup> {
+    if values.is_empty() {
+        return Ok(
+            html! { p { "The low-rank matrix is zero. A smaller weight gives it a rank." } },
+        );
+    }
+    let series = Series::new(
+        "of the low-rank matrix",
+        Mark::Dots,
+        BLUE,
+        (1..).map(f64::from).zip(values.to_vec()),
+    );
+    chart("Singular values", [Scale::Count("index"), Scale::Log("singular value")], &[series])
+}
+
+/// The error at each weight that was tried, if any was.
+fn choice(title: &str, error: &'static str, curve: &[(f64, f64)]) -> Result<Markup> {
+    let best = curve.iter().copied().min_by(|a, b| a.1.total_cmp(&b.1));
+    let series = [
+        Series::new("tried", Mark::Line, BLUE, curve.to_vec()),
+        Series::new("best", Mark::Dots, GREEN, best),
+    ];
+    chart(title, [Scale::Log("weight"), Scale::Linear(error)], &series)
+}
+
+/// A page gets passed around, so it does not give away folders.
+fn name(path: &Path) -> std::ffi::os_str::Display<'_> {
+    path.file_name().unwrap_or(path.as_os_str()).display()
+}
