@@ -2,13 +2,15 @@
 
 mod commands;
 mod formats;
+mod job;
 mod output;
 mod progress;
 mod report;
 
 use clap::{Parser, Subcommand};
-use resolvent::engine::Status;
+use resolvent::engine::{Status, Team};
 use std::ffi::OsString;
+use std::time::Duration;
 
 /// Fast, certified solvers for large nonsmooth convex problems.
 #[derive(Parser)]
@@ -36,24 +38,53 @@ enum Command {
     Predict(commands::predict::Predict),
 }
 
+/// Resolvent across the ranks of an MPI job. Start it with mpirun or srun.
+#[derive(Parser)]
+#[command(name = "resolvent-mpi", version, max_term_width = 100, after_help = EXIT_CODES)]
+enum SharedCommand {
+    /// Split a .npy video or matrix, of which each rank reads and writes some rows
+    Separate(commands::separate::Separate),
+    /// Fit a sparse linear model to files that are dealt out to the ranks
+    Fit(commands::fit::Fit),
+}
+
 /// Runs the command line `arguments`, the program's name first, and returns the exit code.
 pub fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
-    let command = match Arguments::try_parse_from(arguments) {
-        Ok(arguments) => arguments.command,
-        Err(message) => {
-            // There is nowhere left to report that the terminal is gone.
-            let _ = message.print();
-            return if message.use_stderr() { 2 } else { 0 };
-        }
-    };
-    exit_code(match command {
-        Command::Denoise(denoise) => denoise.run(),
-        Command::Deblur(deblur) => deblur.run(),
-        Command::Separate(separate) => separate.run(),
-        Command::Complete(complete) => complete.run(),
-        Command::Fit(fit) => fit.run(),
-        Command::Predict(predict) => predict.run(),
+    let alone = &Team::default();
+    exit_code(match Arguments::try_parse_from(arguments).map(|arguments| arguments.command) {
+        Ok(Command::Denoise(denoise)) => denoise.run(),
+        Ok(Command::Deblur(deblur)) => deblur.run(),
+        Ok(Command::Separate(separate)) => separate.run(alone),
+        Ok(Command::Complete(complete)) => complete.run(),
+        Ok(Command::Fit(fit)) => fit.run(alone),
+        Ok(Command::Predict(predict)) => predict.run(),
+        Err(message) => return explain(&message, alone),
     })
+}
+
+/// As [`run`], as one rank of `team`. After a code of 1 or 2, the caller must end the whole job.
+pub fn run_across(arguments: impl IntoIterator<Item = OsString>, team: &Team) -> u8 {
+    let outcome = match SharedCommand::try_parse_from(arguments) {
+        Ok(SharedCommand::Separate(separate)) => separate.run(team),
+        Ok(SharedCommand::Fit(fit)) => fit.run(team),
+        Err(message) => return explain(&message, team),
+    };
+    if outcome.is_ok() {
+        job::wait_for_all(team);
+    } else if !job::is_leader(team) {
+        // Most errors meet every rank, and then the leader's message is enough.
+        std::thread::sleep(Duration::from_secs(1));
+    }
+    exit_code(outcome.map_err(|error| error.context(format!("rank {}", team.rank()))))
+}
+
+fn explain(message: &clap::Error, team: &Team) -> u8 {
+    if job::is_leader(team) {
+        // There is nowhere left to report that the terminal is gone.
+        let _ = message.print();
+    }
+    job::wait_for_all(team);
+    if message.use_stderr() { 2 } else { 0 }
 }
 
 fn exit_code(outcome: anyhow::Result<Status>) -> u8 {

@@ -107,24 +107,37 @@ impl Destination {
         stage().with_context(|| WriteFailed(self.name.clone()))
     }
 
+    /// Lets `write` add to a draft that another process has staged and [named](Staged::name).
+    pub fn add_to(&self, draft: &str, write: impl FnOnce(&Path) -> Result<()>) -> Result<()> {
+        write(&self.draft_in(&self.target.with_file_name(draft)))
+            .with_context(|| WriteFailed(self.name.clone()))
+    }
+
+    fn draft_in(&self, folder: &Path) -> PathBuf {
+        folder.join("draft").with_extension(self.name.extension().unwrap_or_default())
+    }
+
     fn draft(&self) -> io::Result<Staged<'_>> {
         let folder = tempfile::Builder::new()
             .prefix(".resolvent-")
             .tempdir_in(self.target.parent().unwrap_or(&self.target))?;
-        let path =
-            folder.path().join("draft").with_extension(self.name.extension().unwrap_or_default());
-        Ok(Staged { _folder: folder, path, destination: self })
+        let path = self.draft_in(folder.path());
+        Ok(Staged { folder, path, destination: self })
     }
 }
 
 /// A finished output that vanishes unless it is published.
 pub struct Staged<'a> {
-    _folder: TempDir,
+    folder: TempDir,
     path: PathBuf,
     destination: &'a Destination,
 }
 
 impl Staged<'_> {
+    pub fn name(&self) -> String {
+        self.folder.path().file_name().unwrap_or_default().to_string_lossy().into_owned()
+    }
+
     pub fn publish(self) -> Result<()> {
         fs::rename(&self.path, &self.destination.target)
             .with_context(|| WriteFailed(self.destination.name.clone()))

@@ -56,7 +56,8 @@ impl Predict {
         let (matrix, is_kept, table) = if libsvm::is_libsvm(&self.input)? {
             let samples =
                 libsvm::read(&self.input, self.table.encoding.as_deref(), self.max_samples)?;
-            (Matrix::of_samples(&samples, &model.features)?, vec![true; samples.labels.len()], None)
+            let is_kept = vec![true; samples.labels.len()];
+            (Matrix::of_samples(&[samples], &model.features)?, is_kept, None)
         } else {
             let options = TableOptions {
                 header: self.table.header.or(has_names.then_some(true)),

@@ -1,18 +1,19 @@
 //! `separate`.
 
 use super::solving::{Outcome, SolverOptions, method_among};
+use crate::formats::band::Band;
 use crate::formats::frames::{self, FramesOutput, Selection};
 use crate::formats::matrix::{Frame, MatrixOutput, TABLE_EXTENSIONS};
 use crate::formats::picture::{self, Depth, Format, Picture, Values};
 use crate::formats::table::TableOptions;
 use crate::formats::{extension, reading, video};
-use crate::output::{Files, Staged, rounded};
+use crate::output::{Destination, Files, Staged, rounded};
 use crate::report::{self, Report};
 use anyhow::{Context, Result, ensure};
 use clap::{ArgGroup, Args};
 use ndarray::{ArrayD, Axis};
 use resolvent::Real;
-use resolvent::engine::Status;
+use resolvent::engine::{Status, Team};
 use resolvent::problem::Algorithm;
 use serde_json::json;
 use std::path::{Path, PathBuf};
@@ -57,27 +58,38 @@ pub struct Separate {
     solver: SolverOptions,
 }
 
-/// The input without its values.
 struct Source {
-    /// With no values left.
+    /// Its values are taken out for the solve.
     picture: Picture,
     frame: Option<Frame>,
+    rate: Option<String>,
+    /// If it is only this rank's share.
+    band: Option<Band>,
 }
 
 enum Output {
     Matrix(MatrixOutput),
     Frames(FramesOutput),
+    Shared(Destination),
 }
 
 impl Separate {
-    pub fn run(&self) -> Result<Status> {
+    pub fn run(&self, team: &Team) -> Result<Status> {
         let mut files = Files::reading([&*self.input]);
-        let solve = self.solver.prepare(&mut files)?;
-        let (mut picture, frame, rate) = self.read()?;
+        let solve = self.solver.prepare(&mut files)?.across(team);
+        let mut source = self.read(team)?;
+        let Source { picture, rate, band, .. } = &source;
         let is_matrix = picture.values.shape().len() == 2;
         let mut claim = |path: &Option<PathBuf>, like: &Picture| {
             let claim = |path: &Path| {
-                if is_matrix {
+                if band.is_some() {
+                    ensure!(
+                        extension(path) == "npy",
+                        "cannot write {}: ranks can only share a .npy file",
+                        path.display()
+                    );
+                    files.claim(path).map(Output::Shared)
+                } else if is_matrix {
                     MatrixOutput::claim(&mut files, path).map(Output::Matrix)
                 } else {
                     FramesOutput::claim(&mut files, path, like, rate.as_deref()).map(Output::Frames)
@@ -88,23 +100,27 @@ impl Separate {
         let blank_mask =
             mask_picture(ArrayD::zeros([&[1], &picture.spatial_shape()[1..]].concat()));
         let outputs = [
-            claim(&self.low_rank, &picture)?,
-            claim(&self.sparse, &picture)?,
+            claim(&self.low_rank, picture)?,
+            claim(&self.sparse, picture)?,
             claim(&self.mask, &blank_mask)?,
         ];
-        let values = std::mem::replace(&mut picture.values, blank_mask.values);
-        let source = Source { picture, frame };
+        let values = std::mem::replace(&mut source.picture.values, blank_mask.values);
         match if self.solver.wants_double() { Values::F64(values.into_f64()) } else { values } {
-            Values::F32(values) => self.solve(values, &source, &outputs, &solve),
-            Values::F64(values) => self.solve(values, &source, &outputs, &solve),
+            Values::F32(values) => self.solve(values, &source, &outputs, &solve, team),
+            Values::F64(values) => self.solve(values, &source, &outputs, &solve, team),
         }
     }
 
-    /// The values, the table around them and the frame rate.
-    fn read(&self) -> Result<(Picture, Option<Frame>, Option<String>)> {
+    fn read(&self, team: &Team) -> Result<Source> {
         let (path, limit) = (&*self.input, self.solver.max_samples);
-        let (mut picture, frame) = if path.is_dir() {
-            return Ok((frames::read_folder(path, &self.selection, limit)?, None, None));
+        let plain = |picture| Source { picture, frame: None, rate: None, band: None };
+        let (mut band, mut selection) = (None, self.selection.clone());
+        let (mut picture, frame) = if team.size() > 1 {
+            let (own, picture, rest) = Band::read(path, &selection, limit, team)?;
+            (band, selection) = (Some(own), rest);
+            (picture, None)
+        } else if path.is_dir() {
+            return frames::read_folder(path, &selection, limit).map(plain);
         } else if reading(path, || Format::of_file(path))?.is_some() {
             (picture::read(path, limit)?, None)
         } else if TABLE_EXTENSIONS.contains(&&*extension(path)) {
@@ -112,7 +128,7 @@ impl Separate {
                 .map(|(frame, values)| (Picture::bare(values.into_dyn().into()), Some(frame)))?
         } else {
             return reading(path, || video::read(path, &self.selection, limit))
-                .map(|(picture, rate)| (picture, None, Some(rate)));
+                .map(|(picture, rate)| Source { rate: Some(rate), ..plain(picture) });
         };
         // Here a bare array of three axes is grey frames, however narrow.
         picture.channel_axis = picture.channel_axis.filter(|&axis| axis == 3 || !picture.is_bare);
@@ -129,9 +145,9 @@ impl Separate {
                 "it is a {}, but must be a matrix or a stack of frames",
                 picture.describe()
             );
-            self.selection.apply(picture, limit)
+            selection.apply(picture, limit)
         })?;
-        Ok((picture, frame, None))
+        Ok(Source { picture, frame, rate: None, band })
     }
 
     fn solve<T: Real>(
@@ -140,15 +156,30 @@ impl Separate {
         source: &Source,
         outputs: &[Option<Output>; 3],
         solve: &super::solving::Solve<'_>,
+        team: &Team,
     ) -> Result<Status>
     where
         Values: From<ArrayD<T>>,
     {
         let shape = values.shape().to_vec();
-        let sample = |part: &ArrayD<T>| solve.wants_report().then(|| report::sample(part.view()));
+        let [origin, whole] = source
+            .band
+            .as_ref()
+            .map_or_else(|| [vec![0; shape.len()], shape.clone()], |band| band.place(&shape));
+        let sample = |part: &ArrayD<T>| {
+            solve.wants_report().then(|| {
+                let mut sample = report::sample(part.view(), &origin, &whole);
+                team.sum(sample.as_slice_mut().expect("a new array is contiguous"));
+                sample
+            })
+        };
         let input = sample(&values);
         let matrix = frames::flattened(values)?;
-        let mut request = resolvent::separate(&matrix).method(self.method);
+        // Ranks share out the rows of what the library gets.
+        let is_turned = source.band.as_ref().is_some_and(|band| band.axis == 1);
+        let mut request = resolvent::separate(if is_turned { matrix.t() } else { matrix.view() })
+            .across(team)
+            .method(self.method);
         request = self
             .sparse_weight
             .into_iter()
@@ -174,7 +205,7 @@ impl Separate {
         );
         let line = format!(
             "{} matrix; sparse weight {}, rank weight {}; rank {}",
-            shape.iter().map(usize::to_string).collect::<Vec<_>>().join("×"),
+            whole.iter().map(usize::to_string).collect::<Vec<_>>().join("×"),
             rounded(weights[0], 4),
             rounded(weights[1], 4),
             values.len()
@@ -196,6 +227,7 @@ impl Separate {
         };
         let (low_rank, sparse) = result.take_parts();
         let shaped = |part: ndarray::Array2<T>| {
+            let part = if is_turned { part.reversed_axes() } else { part };
             if shape.len() == 2 {
                 Ok(part.into_dyn())
             } else {
@@ -209,13 +241,13 @@ impl Separate {
         {
             outcome.report = Some(Report::of_separation(
                 &self.input,
-                &shape,
+                &whole,
                 [input, low_rank, sparse],
                 &values,
             )?);
         }
         let mut staged = source.stage(&outputs[0], low_rank, false)?;
-        let mask = outputs[2].as_ref().map(|_| self.mask_of(&sparse, source, weights[0]));
+        let mask = outputs[2].as_ref().map(|_| self.mask_of(&sparse, source, weights[0], team));
         staged.extend(source.stage(&outputs[1], sparse, true)?);
         match (&outputs[2], mask) {
             (Some(Output::Matrix(output)), Some(mask)) => staged.push(
@@ -224,6 +256,9 @@ impl Separate {
             (Some(Output::Frames(output)), Some(mask)) => {
                 let level = if output.is_unsigned(Depth::U8) { 255.0 } else { 1.0 };
                 staged.push(output.stage(&mask_picture(mask * level))?);
+            }
+            (Some(Output::Shared(_)), Some(mask)) => {
+                staged.extend(source.stage::<f32>(&outputs[2], mask, false)?)
             }
             _ => {}
         }
@@ -236,13 +271,16 @@ impl Separate {
         sparse: &ArrayD<T>,
         source: &Source,
         sparse_weight: f64,
+        team: &Team,
     ) -> ArrayD<f32> {
         // An exact split leaves the noise in the sparse part, so its mean size stands in.
         let (total, largest) = sparse.fold((0.0, 0.0_f64), |(total, largest), value| {
             (total + value.wide().abs(), largest.max(value.wide().abs()))
         });
         let level = if self.exact {
-            (5.0 * total / sparse.len() as f64).clamp(0.01 * largest, 0.1 * largest)
+            let largest = team.gather(&[largest]).into_iter().fold(0.0, f64::max);
+            (5.0 * team.total(total) / team.total(sparse.len() as f64))
+                .clamp(0.01 * largest, 0.1 * largest)
         } else {
             4.0 * sparse_weight
         };
@@ -272,6 +310,10 @@ impl Source {
     {
         Ok(match output {
             None => Vec::new(),
+            Some(Output::Shared(destination)) => {
+                let band = self.band.as_ref().context("only a band is shared")?;
+                band.stage(destination, &part.into())?.into_iter().collect()
+            }
             Some(Output::Matrix(output)) => {
                 vec![output.stage(part.view().into_dimensionality()?, self.frame.as_ref())?]
             }

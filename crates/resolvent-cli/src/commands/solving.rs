@@ -2,13 +2,13 @@
 
 use crate::formats::SizeLimit;
 use crate::output::{self, Destination, Files, Staged, rounded};
-use crate::progress;
 use crate::report::{self, Report};
+use crate::{job, progress};
 use anyhow::{Context, Result};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, ValueEnum};
 use resolvent::Precision;
-use resolvent::engine::{Driver, Progress, Status, Summary};
+use resolvent::engine::{Driver, Progress, Status, Summary, Team};
 use resolvent::problem::Algorithm;
 use serde_json::{Value, json};
 use std::io::Write;
@@ -74,6 +74,7 @@ pub struct Solve<'a> {
     options: &'a SolverOptions,
     trace: Option<Destination>,
     report: Option<Destination>,
+    team: Team,
 }
 
 impl SolverOptions {
@@ -94,11 +95,20 @@ impl SolverOptions {
     pub fn prepare(&self, files: &mut Files) -> Result<Solve<'_>> {
         let mut claim =
             |path: &Option<PathBuf>| path.as_deref().map(|path| files.claim(path)).transpose();
-        Ok(Solve { options: self, trace: claim(&self.trace)?, report: claim(&self.report)? })
+        Ok(Solve {
+            options: self,
+            trace: claim(&self.trace)?,
+            report: claim(&self.report)?,
+            team: Team::default(),
+        })
     }
 }
 
 impl Solve<'_> {
+    pub fn across(self, team: &Team) -> Self {
+        Self { team: team.clone(), ..self }
+    }
+
     pub fn wants_report(&self) -> bool {
         self.report.is_some()
     }
@@ -122,10 +132,15 @@ impl Solve<'_> {
                     .with_context(|| format!("invalid time limit {seconds}"))?,
             );
         }
-        if let Some(threads) = options.threads {
+        // Ranks usually share a machine, with one core for each.
+        if let Some(threads) = options.threads.or((self.team.size() > 1).then_some(1)) {
             driver = driver.threads(threads);
         }
-        Ok(if options.quiet { driver } else { driver.observer(progress::bar()) })
+        Ok(if options.quiet || !job::is_leader(&self.team) {
+            driver
+        } else {
+            driver.observer(progress::bar())
+        })
     }
 
     /// Publishes the results together with the side outputs, and says how it went.
@@ -134,6 +149,11 @@ impl Solve<'_> {
         outcome: Outcome<'_>,
         mut results: Vec<Staged<'a>>,
     ) -> Result<Status> {
+        // No result may appear unless every rank has got this far.
+        job::wait_for_all(&self.team);
+        if !job::is_leader(&self.team) {
+            return Ok(outcome.summary.status());
+        }
         if let Some(trace) = &self.trace {
             results.push(trace.stage(|file| write_trace(file, outcome.summary.trace()))?);
         }

@@ -22,6 +22,9 @@ pub struct Selection {
     /// Drop the colour
     #[arg(long, alias = "gray")]
     pub grey: bool,
+    /// For a band of rows: where the first new row starts, and how many old ones each covers.
+    #[arg(skip)]
+    pub row_scaling: Option<(f64, f64)>,
 }
 
 fn parse_range(text: &str) -> Result<(usize, Option<usize>)> {
@@ -49,7 +52,7 @@ impl Selection {
         self.frames.is_some() || self.resize.is_some() || self.grey
     }
 
-    fn range(&self, count: usize) -> Result<std::ops::Range<usize>> {
+    pub fn range(&self, count: usize) -> Result<std::ops::Range<usize>> {
         let (first, end) = self.frames.unwrap_or((0, None));
         ensure!(first < count, "it has {count} frames, so none is numbered {first}");
         Ok(first..end.map_or(count, |end| end.min(count)))
@@ -75,7 +78,7 @@ impl Selection {
                 *values = values.map_axis(axis, |colour| Real::of(0.299 * colour[0].wide() + 0.587 * colour[1].wide() + 0.114 * colour[2].wide()));
             }
             if let Some((width, height)) = self.resize {
-                *values = resampled(&resampled(values, Axis(1), height), Axis(2), width);
+                *values = resampled(&resampled(values, Axis(1), height, self.row_scaling), Axis(2), width, None);
             }
         });
         Ok(Picture {
@@ -87,12 +90,18 @@ impl Selection {
 }
 
 /// Each new sample is the mean of what it covers. The `image` crate's filters clip floats to 0..1.
-fn resampled<T: Real>(values: &ArrayD<T>, axis: Axis, length: usize) -> ArrayD<T> {
-    let (mut shape, ratio) = (values.shape().to_vec(), values.len_of(axis) as f64 / length as f64);
+fn resampled<T: Real>(
+    values: &ArrayD<T>,
+    axis: Axis,
+    length: usize,
+    scaling: Option<(f64, f64)>,
+) -> ArrayD<T> {
+    let mut shape = values.shape().to_vec();
+    let (start, ratio) = scaling.unwrap_or((0.0, shape[axis.0] as f64 / length as f64));
     shape[axis.0] = length;
     let mut result = ArrayD::from_elem(shape, T::zero());
     for (index, mut target) in result.axis_iter_mut(axis).enumerate() {
-        let (low, high) = (index as f64 * ratio, (index + 1) as f64 * ratio);
+        let (low, high) = (start + index as f64 * ratio, start + (index + 1) as f64 * ratio);
         for source in low as usize..(high.ceil() as usize).min(values.len_of(axis)) {
             let share = T::of((high.min(source as f64 + 1.0) - low.max(source as f64)) / ratio);
             target.zip_mut_with(&values.index_axis(axis, source), |total, &value| {

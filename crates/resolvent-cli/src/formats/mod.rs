@@ -1,5 +1,6 @@
 //! Reading and writing files.
 
+pub mod band;
 pub mod entries;
 pub mod frames;
 mod jpeg;

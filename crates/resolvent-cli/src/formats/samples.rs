@@ -6,10 +6,11 @@ use super::table::{Decimal, Row, Table, is_missing_text};
 use anyhow::{Context, Result, bail, ensure};
 use ndarray::Array2;
 use resolvent::models::regression::Design;
-use std::collections::{BTreeSet, HashMap};
+use serde::{Deserialize, Serialize};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 /// A column of text with more values than this holds names or notes, and no categories.
-const MOST_LEVELS: usize = 100;
+pub const MOST_LEVELS: usize = 100;
 
 pub enum Matrix {
     Dense(Array2<f64>),
@@ -25,7 +26,7 @@ impl Matrix {
     }
 
     /// The samples' values for `features`, whose columns are LIBSVM indices. Others are left out.
-    pub fn of_samples(samples: &libsvm::Samples, features: &[Feature]) -> Result<Self> {
+    pub fn of_samples(shards: &[libsvm::Samples], features: &[Feature]) -> Result<Self> {
         let index = |feature: &Feature| {
             feature
                 .column
@@ -40,18 +41,32 @@ impl Matrix {
             .map(|(feature, place)| Ok((index(feature)?, place)))
             .collect::<Result<_>>()?;
         let (mut starts, mut kept) = (vec![0], (Vec::<usize>::new(), Vec::new()));
-        for ends in samples.starts.windows(2) {
-            kept.extend((ends[0]..ends[1]).filter_map(|entry| {
-                Some((*places.get(&samples.indices[entry])?, samples.values[entry]))
-            }));
-            starts.push(kept.0.len());
+        for samples in shards {
+            for ends in samples.starts.windows(2) {
+                kept.extend((ends[0]..ends[1]).filter_map(|entry| {
+                    Some((*places.get(&samples.indices[entry])?, samples.values[entry]))
+                }));
+                starts.push(kept.0.len());
+            }
         }
         Ok(Self::Sparse(Design::csr(
-            (samples.labels.len(), features.len()),
+            (starts.len() - 1, features.len()),
             &starts,
             &kept.0,
             &kept.1,
         )?))
+    }
+
+    /// Dense matrices, one below the other.
+    pub fn stacked(mut parts: impl Iterator<Item = Result<Self>>) -> Result<Self> {
+        let mut whole = parts.next().context("there is no table")??;
+        for part in parts {
+            let (Self::Dense(whole), Self::Dense(part)) = (&mut whole, part?) else {
+                bail!("only tables can be stacked")
+            };
+            whole.append(ndarray::Axis(0), part.view())?;
+        }
+        Ok(whole)
     }
 
     /// The rows' values for `features`. None of those cells may be missing.
@@ -111,38 +126,71 @@ pub fn is_complete(
     }
 }
 
-/// A column's features: itself, or one for each value of its text.
-pub fn features_of(
-    table: &Table,
-    rows: &[&Row],
-    (column, is_text): (usize, bool),
-) -> Result<Vec<Feature>> {
-    let feature = |level: Option<&str>| Feature {
-        column: table.name(column),
-        level: level.map(str::to_owned),
-        coefficient: 0.0,
-    };
-    if !is_text {
-        return Ok(vec![feature(None)]);
-    }
-    let (levels, name): (BTreeSet<_>, _) =
-        (rows.iter().map(|row| row.cell(column).trim()).collect(), table.name(column));
-    let is_category = levels.len() <= MOST_LEVELS && (levels.len() < rows.len() || rows.len() < 4);
-    ensure!(
-        is_category,
-        "column `{name}` holds {} different texts, too many to be categories; drop it with --ignore, or make it numbers",
-        levels.len()
-    );
-    Ok(levels.into_iter().map(|level| feature(Some(level))).collect())
+/// A column to predict from.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Column {
+    name: String,
+    /// Its different values, if it holds text.
+    levels: Option<BTreeSet<String>>,
 }
 
-/// The two classes, the lesser first, and each label as 0 or 1. Numbers compare by value.
-pub fn classes_of(labels: &[&str], decimal: Decimal) -> Result<([String; 2], Vec<f64>)> {
+impl Column {
+    pub fn of(table: &Table, (column, is_text): (usize, bool)) -> Result<Self> {
+        let texts =
+            || table.rows.iter().map(|row| row.cell(column).trim()).collect::<BTreeSet<_>>();
+        let levels = is_text.then(|| texts().into_iter().map(str::to_owned).collect());
+        let column = Self { name: table.name(column), levels };
+        column.require_categories(usize::MAX).map(|()| column)
+    }
+
+    fn require_categories(&self, rows: usize) -> Result<()> {
+        let (name, count) = (&self.name, self.levels.as_ref().map_or(0, BTreeSet::len));
+        ensure!(
+            count <= MOST_LEVELS && (count < rows || rows < 4),
+            "column `{name}` holds {count} different texts, too many to be categories; drop it with --ignore, or make it numbers"
+        );
+        Ok(())
+    }
+
+    /// Adds the values in another table's columns, which may come in another order.
+    pub fn merge(all: &mut [Self], others: Vec<Self>) -> Result<()> {
+        let mut others: BTreeMap<_, _> =
+            others.into_iter().map(|other| (other.name, other.levels)).collect();
+        for Self { name, levels } in all {
+            match (
+                levels,
+                others.remove(name).with_context(|| format!("it has no column `{name}`"))?,
+            ) {
+                (Some(levels), Some(mut more)) => levels.append(&mut more),
+                (None, None) => {}
+                _ => bail!("column `{name}` holds text in one, and numbers in the other"),
+            }
+        }
+        others.keys().next().map_or(Ok(()), |name| bail!("it also has a column `{name}`"))
+    }
+
+    /// Itself, or one feature for each value of its text, in a table of so many rows.
+    pub fn features(self, rows: usize) -> Result<Vec<Feature>> {
+        self.require_categories(rows)?;
+        let feature = |level| Feature { column: self.name.clone(), level, coefficient: 0.0 };
+        Ok(self.levels.map_or_else(
+            || vec![feature(None)],
+            |levels| levels.into_iter().map(Some).map(feature).collect(),
+        ))
+    }
+}
+
+/// The two classes among `all` labels, the lesser first, and each label as 0 or 1. Numbers compare by value.
+pub fn classes_of(
+    all: &BTreeSet<String>,
+    labels: &[&str],
+    decimal: Decimal,
+) -> Result<([String; 2], Vec<f64>)> {
     let order = |a: &&str, b: &&str| match (decimal.parse(a), decimal.parse(b)) {
         (Some(a), Some(b)) => (a + 0.0).total_cmp(&(b + 0.0)),
         (first, second) => first.is_none().cmp(&second.is_none()).then(a.cmp(b)),
     };
-    let mut classes: Vec<_> = labels.iter().copied().collect::<BTreeSet<_>>().into_iter().collect();
+    let mut classes: Vec<_> = all.iter().map(String::as_str).collect();
     classes.sort_by(order);
     classes.dedup_by(|a, b| order(a, b).is_eq());
     let [negative, positive] = classes[..] else {

@@ -8,10 +8,10 @@ use crate::formats::picture::{Depth, Picture, Values, with_array};
 use crate::output::rounded;
 use anyhow::Result;
 use maud::{Markup, html};
-use ndarray::{Array3, ArrayD, ArrayView2, ArrayView3, ArrayViewD, Axis, Slice, s};
+use ndarray::{Array3, ArrayD, ArrayView2, ArrayView3, ArrayViewD, Axis, s};
 use resolvent::Real;
 use resolvent::models::lowrank::Completion;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 const MOST_COEFFICIENTS: usize = 40;
 const DETAIL_SIDE: usize = 360;
@@ -57,14 +57,23 @@ impl Snapshot {
     }
 }
 
-/// Evenly spread rows and columns of a matrix, or a few frames of a stack.
-pub fn sample<T: Real>(values: ArrayViewD<'_, T>) -> ArrayD<f64> {
-    if values.ndim() == 2 {
-        let spread = values
-            .slice_each_axis(|axis| Slice::new(0, None, axis.len.div_ceil(MOST_SIDE / 2) as isize));
-        return spread.mapv(T::wide);
-    }
-    values.select(Axis(0), &sample_frames(values.len_of(Axis(0)))).mapv(T::wide)
+/// Evenly spread rows and columns of a matrix, or of a few frames of a stack. `own` is the part from
+/// `origin` on of an array of `shape`, and the rest counts as zero.
+pub fn sample<T: Real>(own: ArrayViewD<'_, T>, origin: &[usize], shape: &[usize]) -> ArrayD<f64> {
+    let indices = |axis: usize| match (shape, axis) {
+        ([_, _], _) => (0..shape[axis]).step_by(shape[axis].div_ceil(MOST_SIDE / 2)).collect(),
+        (_, 0) => sample_frames(shape[0]),
+        (_, 1 | 2) => {
+            (0..shape[axis]).step_by(shape[1].max(shape[2]).div_ceil(MOST_SIDE)).collect()
+        }
+        _ => (0..shape[axis]).collect(),
+    };
+    let kept: Vec<Vec<usize>> = (0..shape.len()).map(indices).collect();
+    ArrayD::from_shape_fn(kept.iter().map(Vec::len).collect::<Vec<_>>(), |mut index| {
+        (0..shape.len())
+            .for_each(|axis| index[axis] = kept[axis][index[axis]].wrapping_sub(origin[axis]));
+        own.get(index).map_or(0.0, |value| value.wide())
+    })
 }
 
 fn sample_frames(count: usize) -> Vec<usize> {
@@ -128,8 +137,8 @@ impl Report {
                 } @else {
                     @for (index, frame) in sample_frames(shape[0]).into_iter().enumerate() {
                         @for ((caption, part), levels) in ["Frame", "Background of frame", "Foreground of frame"].iter().zip(&parts).zip(levels) {
-                            @let image = shrunk(with_channels(part.index_axis(Axis(0), index))?);
-                            (figure(&format!("{caption} {frame}"), image.view(), levels, false)?)
+                            @let image = with_channels(part.index_axis(Axis(0), index))?;
+                            (figure(&format!("{caption} {frame}"), image, levels, false)?)
                         }
                     }
                 }
@@ -152,7 +161,7 @@ impl Report {
             {
                 column.mapv_inplace(|value| (value - offset) / scale.max(f64::MIN_POSITIVE));
             }
-            sample(matrix.view().into_dyn())
+            sample(matrix.view().into_dyn(), &[0; 2], matrix.shape())
         };
         let pictures = html! {
             .row {
@@ -171,7 +180,7 @@ impl Report {
         })
     }
 
-    pub fn of_fit(input: &Path, model: &Model, validation: &[(f64, f64)]) -> Result<Self> {
+    pub fn of_fit(inputs: &[PathBuf], model: &Model, validation: &[(f64, f64)]) -> Result<Self> {
         let mut used: Vec<_> =
             model.features.iter().filter(|feature| feature.coefficient != 0.0).collect();
         used.sort_by(|a, b| b.coefficient.abs().total_cmp(&a.coefficient.abs()));
@@ -198,7 +207,12 @@ impl Report {
                 (choice("Cross-validation", "held-out loss", validation)?)
             }
         };
-        Ok(Self::new(format!("Fitting {} in {}", model.target, name(input)), pictures))
+        let more = if inputs.len() > 1 {
+            format!(" and {} more", inputs.len() - 1)
+        } else {
+            String::new()
+        };
+        Ok(Self::new(format!("Fitting {} in {}{more}", model.target, name(&inputs[0])), pictures))
     }
 }
 

@@ -3,7 +3,7 @@
 use super::stopping::Monitor;
 use super::{
     CancelToken, ErrorBudget, FixedPointMap, Progress, Relaxation, Status, Step, StoppingRule,
-    Summary,
+    Summary, Team,
 };
 use crate::error::{Error, Result, require_non_negative};
 use std::ops::ControlFlow;
@@ -157,8 +157,8 @@ impl<'a> Driver<'a> {
     }
 
     /// Whether the run is cancelled or out of time.
-    pub(crate) fn is_spent(&self, start: Instant) -> bool {
-        self.for_trial().limit_reached(start, 0).is_some()
+    pub(crate) fn is_spent(&self, start: Instant, team: &Team) -> bool {
+        self.for_trial().limit_reached(start, 0, team).is_some()
     }
 
     pub(crate) fn thread_limit(&self) -> Result<Option<usize>> {
@@ -188,12 +188,12 @@ impl<'a> Driver<'a> {
             self.certify_every.get_or_insert(10);
         }
 
-        let mut trace = Vec::new();
+        let (mut trace, team) = (Vec::new(), map.team());
         let mut iteration = 0;
         let mut latest: Option<Progress> = None;
         let mut verdict = None;
         let (status, certificate) = loop {
-            let limit = self.limit_reached(start, iteration);
+            let limit = self.limit_reached(start, iteration, &team);
             let due = self.certify_every.is_some_and(|interval| iteration % interval == 0);
             let mut certificate = None;
             if verdict.or(limit).is_some() || due || map.wants_certificate(tolerance) {
@@ -210,7 +210,7 @@ impl<'a> Driver<'a> {
                 let progress =
                     Progress { certificate, seconds: start.elapsed().as_secs_f64(), ..progress };
                 trace.extend(self.tracing.then_some(progress));
-                if self.notify(&progress).is_break() && verdict.is_none() {
+                if team.any(self.notify(&progress).is_break()) && verdict.is_none() {
                     verdict = Some(Status::Interrupted);
                     if certificate.is_none() {
                         certificate = map.certify(tolerance)?;
@@ -261,16 +261,15 @@ impl<'a> Driver<'a> {
         })
     }
 
-    fn limit_reached(&self, start: Instant, iteration: usize) -> Option<Status> {
-        if self.cancel.is_cancelled() {
-            Some(Status::Interrupted)
-        } else if iteration >= self.max_iterations {
-            Some(Status::MaxIterations)
-        } else if self.time_limit.is_some_and(|limit| start.elapsed() >= limit) {
-            Some(Status::TimeLimit)
-        } else {
-            None
-        }
+    /// A limit that one process meets stops all.
+    fn limit_reached(&self, start: Instant, iteration: usize, team: &Team) -> Option<Status> {
+        let limits = [
+            (Status::Interrupted, self.cancel.is_cancelled()),
+            (Status::MaxIterations, iteration >= self.max_iterations),
+            (Status::TimeLimit, self.time_limit.is_some_and(|limit| start.elapsed() >= limit)),
+        ];
+        let votes = team.totals(limits.map(|(_, is_met)| is_met.into()));
+        votes.iter().position(|&votes| votes > 0.0).map(|index| limits[index].0)
     }
 
     /// Every observer sees every step, also the one in which another stops the run.

@@ -2,7 +2,7 @@
 
 use super::acceleration::Accelerator;
 use super::progress::Stretch;
-use super::{Acceleration, FixedPointMap, Operator, Relaxation, Step, StepReport};
+use super::{Acceleration, FixedPointMap, Operator, Relaxation, Step, StepReport, Team};
 use crate::error::Result;
 use crate::numeric::Real;
 use crate::numeric::vector::{add, blend, combine, zeros};
@@ -131,6 +131,10 @@ impl<T: Real, O: Operator<T> + ?Sized> FixedPointMap for Iteration<T, O> {
 
     fn averagedness(&self) -> f64 {
         self.operator.averagedness()
+    }
+
+    fn team(&self) -> Team {
+        self.operator.team()
     }
 
     fn default_relaxation(&self) -> Relaxation {

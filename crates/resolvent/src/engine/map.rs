@@ -1,7 +1,7 @@
 //! What the driver asks of a map.
 
 use super::progress::Stretch;
-use super::{Certificate, Criterion, ErrorBudget, Relaxation, StoppingRule};
+use super::{Certificate, Criterion, ErrorBudget, Relaxation, StoppingRule, Team};
 use crate::error::Result;
 
 /// A map `T` together with its iterate `z`, in whatever form suits it.
@@ -46,6 +46,11 @@ pub trait FixedPointMap {
     /// The tolerance to use if the user chooses none.
     fn default_tolerance(&self) -> f64 {
         1e-6
+    }
+
+    /// The processes that run the map together. The driver stops all of them in the same step.
+    fn team(&self) -> Team {
+        Team::default()
     }
 
     /// Whether a certificate is worth its cost now. Asked before the first step and after each.

@@ -34,6 +34,7 @@ mod sampling;
 mod schedule;
 mod stopping;
 mod summary;
+mod team;
 
 pub use acceleration::Acceleration;
 pub use certificate::Certificate;
@@ -46,3 +47,4 @@ pub use sampling::{sampled_averagedness, sampled_quasi_averagedness};
 pub use schedule::{ErrorBudget, Relaxation};
 pub use stopping::StoppingRule;
 pub use summary::{Status, Summary};
+pub use team::{Collective, Team};

@@ -1,5 +1,6 @@
 //! A plain map on vectors.
 
+use super::Team;
 use crate::error::Result;
 use crate::numeric::{Real, vector};
 
@@ -39,6 +40,11 @@ pub trait Operator<T: Real> {
     /// With `checked`, if the map's parameters break its convergence condition.
     fn prepare(&mut self, _index: usize, _z: &mut [T], _checked: bool) -> Result<bool> {
         Ok(false)
+    }
+
+    /// The processes that run the map together. The driver stops all of them in the same step.
+    fn team(&self) -> Team {
+        Team::default()
     }
 
     /// The method's termination criterion after [`Self::apply`] at `z`, if it has one.

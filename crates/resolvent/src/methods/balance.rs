@@ -4,6 +4,7 @@
 //! far each side has moved lately stands in for its distance. Looks are ever rarer and finite in
 //! number, so the steps' changes are summable (Liang, Fadili and Peyré, §6).
 
+use crate::engine::Team;
 use crate::numeric::Real;
 use crate::numeric::vector::distance;
 
@@ -14,6 +15,8 @@ pub(super) struct Balance<T> {
     marks: Vec<Vec<T>>,
     next: usize,
     looks: usize,
+    /// The processes over which the vectors' entries, or for a ratio the terms, are spread.
+    pub team: Team,
 }
 
 impl<T: Real> Balance<T> {
@@ -23,9 +26,14 @@ impl<T: Real> Balance<T> {
 
     /// How far each of `vectors` has moved since the last look, unless this is the first.
     pub fn look(&mut self, index: usize, vectors: Vec<Vec<T>>) -> Option<Vec<f64>> {
+        let moves = self.own_moves(index, vectors)?;
+        Some(moves.into_iter().map(|moved| self.team.norm(moved)).collect())
+    }
+
+    fn own_moves(&mut self, index: usize, vectors: Vec<Vec<T>>) -> Option<Vec<f64>> {
         (self.next, self.looks) = (index + 3 + self.looks.min(10) + index / 8, self.looks + 1);
         let earlier = std::mem::replace(&mut self.marks, vectors);
-        (!earlier.is_empty()).then(|| {
+        (self.looks > 1).then(|| {
             earlier.iter().zip(&self.marks).map(|(then, now)| distance(then, now)).collect()
         })
     }
@@ -37,7 +45,7 @@ impl<T: Real> Balance<T> {
         pairs: Vec<(Vec<T>, Vec<T>)>,
         weights: &[f64],
     ) -> Option<f64> {
-        let moves = self.look(index, pairs.into_iter().flat_map(<[_; 2]>::from).collect())?;
+        let moves = self.own_moves(index, pairs.into_iter().flat_map(<[_; 2]>::from).collect())?;
         let total = |side: usize, power: i32| {
             moves
                 .chunks(2)
@@ -45,7 +53,8 @@ impl<T: Real> Balance<T> {
                 .map(|(moves, weight)| moves[side].powi(2) * weight.powi(power))
                 .sum::<f64>()
         };
-        Some((total(0, 1) / total(1, -1)).sqrt())
+        let [points, duals] = self.team.totals([total(0, 1), total(1, -1)]);
+        Some((points / duals).sqrt())
     }
 }
 

@@ -3,7 +3,7 @@
 use super::backward::{Backward, Forward};
 use super::balance::{Balance, nudge};
 use super::{Method, StepSize, averagedness_after_forward, checked_start, require};
-use crate::engine::{Criterion, Iteration, Operator};
+use crate::engine::{Criterion, Iteration, Operator, Team};
 use crate::error::{Result, require_length, require_positive};
 use crate::functions::Monotone;
 use crate::numeric::Real;
@@ -41,6 +41,7 @@ pub fn consensus<T: Real>(
         step_size: None,
         balance: Balance::default(),
         crew: Crew::default(),
+        team: Team::default(),
         x: Vec::new(),
         averages: (0.0, Default::default()),
     }
@@ -56,6 +57,7 @@ pub struct GeneralizedForwardBackward<T> {
     step_size: Option<StepSize>,
     balance: Balance<T>,
     crew: Crew,
+    team: Team,
     x: Vec<T>,
     /// For the ergodic criterion: a count, and the averages of `x` and of `Σ ωᵢ uᵢ`.
     averages: (f64, [Vec<T>; 2]),
@@ -74,6 +76,13 @@ impl<T: Real> GeneralizedForwardBackward<T> {
         self
     }
 
+    /// Makes the terms those of all processes of `team`. Each gives its own, and the same `B` and
+    /// start. A step sums one vector of the length of `x`.
+    pub fn across(mut self, team: &Team) -> Self {
+        (self.team, self.balance.team) = (team.clone(), team.clone());
+        self
+    }
+
     /// Starts with every `zᵢ` at `x`.
     ///
     /// # Errors
@@ -86,7 +95,8 @@ impl<T: Real> GeneralizedForwardBackward<T> {
             .iter()
             .map(|&weight| require_positive("weight", weight))
             .sum::<Result<_>>()?;
-        require_positive("number of terms", total)?;
+        let total = require_positive("number of terms", self.team.total(total))?;
+        self.team.require_same_length("the starting point", x.len())?;
         self.weights.iter_mut().for_each(|weight| *weight /= total);
         self.forward.begin_known(x.len())?;
         self.backward.iter_mut().try_for_each(|backward| backward.begin(x))?;
@@ -96,9 +106,15 @@ impl<T: Real> GeneralizedForwardBackward<T> {
         Ok(Iteration::new(self, z))
     }
 
-    fn average<'a>(weights: &[f64], parts: impl Iterator<Item = &'a [T]>, average: &mut [T]) {
+    fn average<'a>(
+        team: &Team,
+        weights: &[f64],
+        parts: impl Iterator<Item = &'a [T]>,
+        average: &mut [T],
+    ) {
         average.fill(T::zero());
         parts.zip(weights).for_each(|(part, &weight)| add(average, weight, part));
+        team.sum_vector(average);
     }
 }
 
@@ -113,7 +129,7 @@ impl<T: Real> Operator<T> for GeneralizedForwardBackward<T> {
                 .ratio(index, self.subgradients(), &self.weights)
                 .is_some_and(|ratio| nudge(&mut self.step, ratio));
             // Each `zᵢ − x` is the step times a multiplier, which is to stay.
-            Self::average(&self.weights, z.chunks(self.x.len()), &mut self.x);
+            Self::average(&self.team, &self.weights, z.chunks(self.x.len()), &mut self.x);
             z.chunks_mut(self.x.len())
                 .for_each(|z| blend(z, self.step / before, 1.0 - self.step / before, &self.x));
         }
@@ -124,7 +140,7 @@ impl<T: Real> Operator<T> for GeneralizedForwardBackward<T> {
 
     fn apply(&mut self, z: &[T], image: &mut [T], accuracy: f64) -> Result<f64> {
         let (length, step) = (self.x.len(), self.step);
-        Self::average(&self.weights, z.chunks(length), &mut self.x);
+        Self::average(&self.team, &self.weights, z.chunks(length), &mut self.x);
         let (x, slope) = (&self.x, self.forward.evaluate(&self.x)?);
         let blocks = self
             .backward
@@ -138,7 +154,7 @@ impl<T: Real> Operator<T> for GeneralizedForwardBackward<T> {
             combine(image, [1.0, -1.0, 1.0], [&backward.output, x, z]);
             Ok(weight * error * error)
         })?;
-        Ok(squares.iter().sum::<f64>().sqrt())
+        Ok(self.team.total(squares.iter().sum()).sqrt())
     }
 
     fn averagedness(&self) -> f64 {
@@ -146,16 +162,18 @@ impl<T: Real> Operator<T> for GeneralizedForwardBackward<T> {
     }
 
     fn inner_product(&self, a: &[T], b: &[T]) -> f64 {
-        a.chunks(self.x.len())
-            .zip(b.chunks(self.x.len()))
-            .zip(&self.weights)
-            .map(|((a, b), weight)| weight * dot(a, b))
-            .sum()
+        let parts = a.chunks(self.x.len()).zip(b.chunks(self.x.len())).zip(&self.weights);
+        self.team.total(parts.map(|((a, b), weight)| weight * dot(a, b)).sum())
+    }
+
+    fn team(&self) -> Team {
+        self.team.clone()
     }
 
     fn criterion(&mut self, _: &[T]) -> Result<Option<Criterion>> {
         let mut mean = zeros(self.x.len());
         Self::average(
+            &self.team,
             &self.weights,
             self.backward.iter().map(|backward| &backward.output[..]),
             &mut mean,

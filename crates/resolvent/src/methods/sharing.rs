@@ -3,12 +3,12 @@
 use super::backward::Backward;
 use super::balance::{Balance, nudge};
 use super::{Method, StepSize, checked_start};
-use crate::engine::{Iteration, Operator};
+use crate::engine::{Iteration, Operator, Team};
 use crate::error::{Error, Result};
 use crate::functions::{Function, Monotone};
 use crate::numeric::Real;
 use crate::numeric::parallel::Crew;
-use crate::numeric::vector::{add, combine, zeros};
+use crate::numeric::vector::{add, combine, dot, zeros};
 
 /// Minimizes `Σ fᵢ(xᵢ) + g(Σ xᵢ)` over N blocks of one length, solved in parallel (Ren §3.1):
 ///
@@ -30,6 +30,8 @@ pub fn sharing<T: Real>(
         step_size: None,
         balance: Balance::default(),
         crew: Crew::default(),
+        team: Team::default(),
+        count: 0,
         x: Vec::new(),
         price: Vec::new(),
     }
@@ -49,6 +51,9 @@ pub struct Sharing<T> {
     step_size: Option<StepSize>,
     balance: Balance<T>,
     crew: Crew,
+    team: Team,
+    /// N.
+    count: usize,
     x: Vec<T>,
     price: Vec<T>,
 }
@@ -57,6 +62,13 @@ impl<T: Real> Sharing<T> {
     /// Sets γ.
     pub fn step_size(mut self, step: impl Into<StepSize>) -> Self {
         self.step_size = Some(step.into());
+        self
+    }
+
+    /// Makes the blocks those of all processes of `team`. Each gives its own with their start, and the
+    /// same `g`. A step sums one vector of a block's length.
+    pub fn across(mut self, team: &Team) -> Self {
+        (self.team, self.balance.team) = (team.clone(), team.clone());
         self
     }
 
@@ -74,6 +86,8 @@ impl<T: Real> Sharing<T> {
             )));
         }
         self.price = zeros(x.len() / self.blocks.len());
+        self.team.require_same_length("a block", self.price.len())?;
+        self.count = self.team.place(self.blocks.len()).1;
         self.blocks
             .iter_mut()
             .zip(x.chunks(self.price.len()))
@@ -103,9 +117,10 @@ impl<T: Real> Operator<T> for Sharing<T> {
     }
 
     fn apply(&mut self, z: &[T], image: &mut [T], accuracy: f64) -> Result<f64> {
-        let (length, step, root) = (self.price.len(), self.step, (self.blocks.len() as f64).sqrt());
+        let (length, step, root) = (self.price.len(), self.step, (self.count as f64).sqrt());
         self.shared.input.fill(T::zero());
         z.chunks(length).for_each(|z| add(&mut self.shared.input, 1.0, z));
+        self.team.sum_vector(&mut self.shared.input);
         self.shared.step = root * root * step;
         let shared_error = 3.0 * self.shared.evaluate(accuracy * root / 6.0)? / root;
         self.shared.write_dual(&mut self.price, &mut []);
@@ -122,7 +137,15 @@ impl<T: Real> Operator<T> for Sharing<T> {
             combine(image, [1.0, step], [x, price]);
             Ok(error)
         })?;
-        Ok(shared_error + errors.into_iter().fold(0.0, f64::hypot))
+        Ok(shared_error + self.team.norm(errors.into_iter().fold(0.0, f64::hypot)))
+    }
+
+    fn inner_product(&self, a: &[T], b: &[T]) -> f64 {
+        self.team.total(dot(a, b))
+    }
+
+    fn team(&self) -> Team {
+        self.team.clone()
     }
 
     fn averagedness(&self) -> f64 {

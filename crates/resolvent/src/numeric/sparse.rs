@@ -98,6 +98,21 @@ impl<T: Real> Compressed<T> {
         Self::from_entries((self.lines(), self.width), entries.iter().copied())
     }
 
+    /// The lower triangle of the sum of each line's product with itself, if their indices rise.
+    pub fn lower_gram(&self) -> ndarray::Array2<T> {
+        let mut gram = ndarray::Array2::from_elem((self.width, self.width), T::zero());
+        let entries = gram.as_slice_mut().expect("a new array is contiguous");
+        for line in 0..self.lines() {
+            for (count, (row, value)) in self.entries(line).enumerate() {
+                let row = &mut entries[row * self.width..];
+                self.entries(line)
+                    .take(count + 1)
+                    .for_each(|(column, other)| row[column] += value * other);
+            }
+        }
+        gram
+    }
+
     pub fn transposed(&self) -> Self {
         let entries = (0..self.lines())
             .flat_map(|line| self.entries(line).map(move |(index, value)| (index, line, value)));

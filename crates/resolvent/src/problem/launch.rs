@@ -2,7 +2,7 @@
 
 use super::choice::choose;
 use super::{Algorithm, Problem, Term};
-use crate::engine::{Acceleration, Iteration};
+use crate::engine::{Acceleration, Iteration, Team};
 use crate::error::{Error, Result};
 use crate::functions::{Function, SmoothSum};
 use crate::linear::Linear;
@@ -158,7 +158,7 @@ impl<T: Real> Deal<'_, T> {
         Ok((Function::separable_sum(&parts)?, Linear::stack(&maps)?))
     }
 
-    fn start(&mut self, x: &[T], step: Option<f64>) -> Result<Run<T>> {
+    fn start(&mut self, x: &[T], step: Option<f64>, team: &Team) -> Result<Run<T>> {
         /// Sets a hand-picked step by `$set`, and starts.
         macro_rules! start {
             ($method:expr, $set:expr $(, $second:expr)?) => {{
@@ -232,7 +232,8 @@ impl<T: Real> Deal<'_, T> {
             Algorithm::Pdhg | Algorithm::CondatVu => {
                 let smooth =
                     if self.algorithm == Algorithm::CondatVu { Some(self.smooth()?) } else { None };
-                let (method, mut terms) = (methods::condat_vu(self.primal()), self.each());
+                let (method, mut terms) =
+                    (methods::condat_vu(self.primal()).balanced_across(team), self.each());
                 terms.extend(
                     terms.is_empty().then(|| (Function::zero(), Linear::identity(self.size))),
                 );
@@ -303,8 +304,11 @@ impl<T: Real> Problem<T> {
             algorithm,
             size,
         };
-        let mut iteration =
-            deal.start(&self.start.clone().unwrap_or_else(|| zeros(size)), self.step_size)?;
+        let mut iteration = deal.start(
+            &self.start.clone().unwrap_or_else(|| zeros(size)),
+            self.step_size,
+            &self.team,
+        )?;
         // Mixing pays where a step costs more than its passes over the history, or all is in cache.
         let is_exact = deal.terms.iter().all(|term| !term.function.properties().is_inexact);
         let mixes = self.algorithm == Algorithm::Auto

@@ -37,7 +37,7 @@ pub use algorithm::Algorithm;
 pub(crate) use launch::Running;
 pub use solution::Solution;
 
-use crate::engine::{Acceleration, Driver};
+use crate::engine::{Acceleration, Driver, Team};
 use crate::error::{Error, Result, require_length};
 use crate::functions::Function;
 use crate::linear::Linear;
@@ -82,6 +82,8 @@ pub struct Problem<T> {
     algorithm: Algorithm,
     step_size: Option<f64>,
     acceleration: Option<Acceleration>,
+    /// For a model whose processes each hold some entries of `x`, and which joins the norms itself.
+    pub(crate) team: Team,
 }
 
 impl<T: Real> Function<T> {
@@ -102,6 +104,7 @@ impl<T> From<Function<T>> for Problem<T> {
             algorithm: Algorithm::Auto,
             step_size: None,
             acceleration: None,
+            team: Team::default(),
         }
     }
 }

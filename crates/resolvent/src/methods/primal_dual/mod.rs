@@ -6,7 +6,7 @@ mod steps;
 use super::backward::{Backward, Forward};
 use super::balance::Balance;
 use super::checked_start;
-use crate::engine::Iteration;
+use crate::engine::{Iteration, Team};
 use crate::error::{Error, Result, require_length};
 use crate::functions::{Metric, Monotone};
 use crate::linear::Linear;
@@ -153,6 +153,12 @@ impl<T: Real> PrimalDual<T> {
     /// Fixes the σᵢ: one for all terms, or one for each. If τ is not given, it is the longest that fits.
     pub fn dual_steps(mut self, steps: &[f64]) -> Self {
         self.given_steps.1 = Some(steps.to_vec());
+        self
+    }
+
+    /// For terms that act entry by entry or share their own sums, when each process has some entries.
+    pub(crate) fn balanced_across(mut self, team: &Team) -> Self {
+        self.balance.team = team.clone();
         self
     }
 

@@ -3,7 +3,7 @@
 use super::factors::Factors;
 use super::proof::{Check, Scheme};
 use super::threshold::Thresholder;
-use crate::engine::{Step, StepReport};
+use crate::engine::{Step, StepReport, Team};
 use crate::error::Result;
 use ndarray::Array2;
 
@@ -12,7 +12,7 @@ const GROWING_STEPS: usize = 2000;
 
 /// A loss whose gradient is 1-Lipschitz.
 pub(super) trait SmoothLoss: Send {
-    /// For `Z = ahead − step · gradient(ahead)`: `Z · basis`, and `Zᵀ` times that.
+    /// For this process's rows of `Z = ahead − step · gradient(ahead)`: `Z · basis`, and `Zᵀ` times that.
     fn sweep(&self, ahead: &Factors, step: f64, basis: &Array2<f64>) -> (Array2<f64>, Array2<f64>);
 
     fn check(&self, point: &Factors, margin: f64) -> Result<Check>;
@@ -37,6 +37,7 @@ pub(super) trait SmoothLoss: Send {
 
 pub(super) struct Accelerated<Loss> {
     loss: Loss,
+    team: Team,
     thresholder: Thresholder,
     weight: f64,
     /// The weight for now. It starts high and falls, which keeps the early ranks low.
@@ -50,19 +51,20 @@ pub(super) struct Accelerated<Loss> {
 }
 
 impl<Loss: SmoothLoss> Accelerated<Loss> {
-    pub fn new(mut loss: Loss, start: Factors, weight: f64, first_weight: f64) -> Self {
+    pub fn new(mut loss: Loss, start: Factors, weight: f64, first_weight: f64, team: Team) -> Self {
         loss.bend(&start);
         loss.accept();
         Self {
             step: loss.longest_step(),
             loss,
-            thresholder: Thresholder::new(&start.right),
+            thresholder: Thresholder::new(&start.right, team.clone()),
             weight,
             present_weight: first_weight.max(weight),
-            products: [start.inner_product(&start); 3],
+            products: [start.inner_product(&start, &team); 3],
             before: start.clone(),
             latest: start,
             age: 0.0,
+            team,
         }
     }
 }
@@ -81,10 +83,11 @@ impl<Loss: SmoothLoss> Scheme for Accelerated<Loss> {
             let (next, error) = self.thresholder.shrink(level, request.accuracy, |basis| {
                 self.loss.sweep(&ahead, self.step, basis)
             })?;
-            let next_square = next.values().iter().map(|value| value * value).sum::<f64>();
+            let next_square =
+                next.values(&self.team).iter().map(|value| value * value).sum::<f64>();
             let (with_latest, with_before) = (
-                next.inner_product(&self.latest),
-                if momentum == 0.0 { 0.0 } else { next.inner_product(&self.before) },
+                next.inner_product(&self.latest, &self.team),
+                if momentum == 0.0 { 0.0 } else { next.inner_product(&self.before, &self.team) },
             );
             let with_ahead = own * with_latest - momentum * with_before;
             let ahead_square = own * own * square - 2.0 * own * momentum * overlap

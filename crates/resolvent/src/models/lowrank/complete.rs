@@ -4,7 +4,7 @@ use super::dense::{Matrix, Model, working_scale};
 use super::factors::Factors;
 use super::selection::select;
 use super::{Completion, sparse};
-use crate::engine::Driver;
+use crate::engine::{Driver, Team};
 use crate::error::{
     Error, Result, require_finite, require_length, require_positive, require_values,
 };
@@ -224,7 +224,7 @@ impl<'e> Complete<'e> {
                 });
                 // It has the same values, and so the same working units.
                 let (matrix, model) = (
-                    Matrix::new(whole.view())?,
+                    Matrix::new(whole.view(), Team::default())?,
                     Model {
                         width: f64::INFINITY,
                         rank_weight: weight,

@@ -1,7 +1,7 @@
 //! The result of a completion.
 
 use super::factors::Factors;
-use crate::engine::{Certificate, Summary};
+use crate::engine::{Certificate, Summary, Team};
 use crate::numeric::Precision;
 use crate::numeric::dense::product;
 use crate::problem::Algorithm;
@@ -72,12 +72,12 @@ impl Completion {
     /// The singular values of `X` that are not zero, the largest first. If the columns were
     /// standardized, these and the vectors are of the standardized matrix.
     pub fn singular_values(&self) -> Vec<f64> {
-        self.factors.values()
+        self.factors.values(&Team::default())
     }
 
     /// The left and the right singular vectors, as columns.
     pub fn singular_vectors(&self) -> (Array2<f64>, Array2<f64>) {
-        self.factors.vectors()
+        self.factors.vectors(&self.singular_values())
     }
 
     /// For each column, what standardizing took off it and then divided it by.

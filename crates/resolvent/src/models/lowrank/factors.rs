@@ -1,11 +1,13 @@
 //! A low-rank matrix as two factors.
 
+use crate::engine::Team;
 use crate::error::{Error, Result};
 use crate::numeric::dense::{Eigen, Singular, product};
 use crate::numeric::tall::{cross, joined, times};
 use ndarray::{Array2, Axis, s};
 
 /// `left · rightᵀ`, both stored by rows. Unless it is a sum, the columns of each are orthogonal.
+/// Each process of a team has its own rows of `left`, and all of `right`.
 #[derive(Clone)]
 pub(super) struct Factors {
     pub left: Array2<f64>,
@@ -40,28 +42,33 @@ impl Factors {
         }
     }
 
-    pub fn inner_product(&self, other: &Self) -> f64 {
-        (cross(&self.left, &other.left) * cross(&self.right, &other.right)).sum()
+    pub fn inner_product(&self, other: &Self, team: &Team) -> f64 {
+        (team.summed(cross(&self.left, &other.left)) * cross(&self.right, &other.right)).sum()
     }
 
     /// The size of each rank-one term: the singular values, and in any case a sum that bounds the
     /// nuclear norm.
-    pub fn values(&self) -> Vec<f64> {
-        let lengths = |factor: &Array2<f64>| {
+    pub fn values(&self, team: &Team) -> Vec<f64> {
+        let squares = |factor: &Array2<f64>| {
             let mut squares = vec![0.0; factor.ncols()];
             factor.rows().into_iter().for_each(|row| {
                 squares.iter_mut().zip(row).for_each(|(square, value)| *square += value * value)
             });
-            squares.into_iter().map(f64::sqrt)
+            squares
         };
-        lengths(&self.left).zip(lengths(&self.right)).map(|(left, right)| left * right).collect()
+        let mut left = squares(&self.left);
+        team.sum(&mut left);
+        left.into_iter()
+            .zip(squares(&self.right))
+            .map(|(left, right)| left.sqrt() * right.sqrt())
+            .collect()
     }
 
     /// The same matrix with orthogonal columns again, the largest first.
-    pub fn orthogonalized(&self) -> Result<Self> {
+    pub fn orthogonalized(&self, team: &Team) -> Result<Self> {
         let Singular { left: basis, values, right: turn } = Singular::of(self.right.view())?;
         let left = times(&self.left, (turn * ndarray::aview1(&values)).view());
-        let turn = Eigen::of(cross(&left, &left).view())?
+        let turn = Eigen::of(team.summed(cross(&left, &left)).view())?
             .vectors
             .slice(s![.., ..;-1])
             .as_standard_layout()
@@ -69,14 +76,12 @@ impl Factors {
         Ok(Self { left: times(&left, turn.view()), right: product(basis.view(), turn.view()) })
     }
 
-    /// The singular vectors on the left and on the right, as columns.
-    pub fn vectors(&self) -> (Array2<f64>, Array2<f64>) {
-        let unit = |factor: &Array2<f64>| {
-            factor
-                / &factor
-                    .map_axis(Axis(0), |column| column.dot(&column).sqrt().max(f64::MIN_POSITIVE))
-        };
-        (unit(&self.left), unit(&self.right))
+    /// The singular vectors on the left and on the right, as columns, given the [`Self::values`].
+    pub fn vectors(&self, values: &[f64]) -> (Array2<f64>, Array2<f64>) {
+        let lengths = self.right.map_axis(Axis(0), |column| column.dot(&column).sqrt());
+        let positive = |length: f64| length.max(f64::MIN_POSITIVE);
+        let lengths = lengths.mapv(positive);
+        (&self.left / (&ndarray::aview1(values) / &lengths).mapv(positive), &self.right / lengths)
     }
 
     pub fn transposed(self) -> Self {
@@ -84,11 +89,11 @@ impl Factors {
     }
 
     /// Adds `heights[i]` to all of row `i`.
-    pub fn raised(&self, heights: Vec<f64>) -> Result<Self> {
+    pub fn raised(&self, heights: Vec<f64>, team: &Team) -> Result<Self> {
         let lift = Self {
             left: ndarray::Array1::from(heights).insert_axis(Axis(1)),
             right: Array2::ones((self.right.nrows(), 1)),
         };
-        self.plus(1.0, 1.0, &lift).orthogonalized()
+        self.plus(1.0, 1.0, &lift).orthogonalized(team)
     }
 }

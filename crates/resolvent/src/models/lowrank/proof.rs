@@ -6,7 +6,7 @@
 
 use super::factors::Factors;
 use crate::engine::{
-    Certificate, ErrorBudget, FixedPointMap, Relaxation, Step, StepReport, StoppingRule,
+    Certificate, ErrorBudget, FixedPointMap, Relaxation, Step, StepReport, StoppingRule, Team,
 };
 use crate::error::Result;
 use crate::numeric::dense::{Cholesky, greatest_eigenvalue};
@@ -47,6 +47,7 @@ pub(super) trait Scheme: Send {
 /// A [`Scheme`] as a map for the driver.
 pub(super) struct Solver<'a> {
     scheme: Box<dyn Scheme + 'a>,
+    team: Team,
     rank_weight: f64,
     /// The objective in the data's units over that in working units.
     unit: f64,
@@ -69,9 +70,11 @@ impl<'a> Solver<'a> {
         rank_weight: f64,
         unit: f64,
         resolution: f64,
+        team: Team,
     ) -> Self {
         Self {
             scheme,
+            team,
             rank_weight,
             unit,
             resolution,
@@ -133,6 +136,10 @@ impl FixedPointMap for Solver<'_> {
         DEFAULT_TOLERANCE
     }
 
+    fn team(&self) -> Team {
+        self.team.clone()
+    }
+
     fn wants_certificate(&self, tolerance: f64) -> bool {
         let waited = self.steps - self.last_check;
         (self.estimated_gap() <= tolerance && waited > self.steps / 16)
@@ -142,7 +149,9 @@ impl FixedPointMap for Solver<'_> {
     fn certify(&mut self, tolerance: f64) -> Result<Option<Certificate>> {
         let Check { point, loss, linear, quadratic, spectral } =
             self.scheme.check(0.2 * tolerance)?;
-        let objective = loss + self.rank_weight * point.values().iter().sum::<f64>();
+
+        let objective = loss + self.rank_weight * point.values(&self.team).iter().sum::<f64>();
+        self.team.require_in_step(point.right.iter().chain([&spectral, &objective]))?;
         if objective < self.objective {
             (self.best, self.objective) = (point, objective);
         }

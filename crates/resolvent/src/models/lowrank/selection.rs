@@ -2,7 +2,7 @@
 
 use super::factors::Factors;
 use super::sparse;
-use crate::engine::Driver;
+use crate::engine::{Driver, Team};
 use crate::error::{Error, Result};
 use crate::numeric::random;
 use crate::numeric::sparse::Compressed;
@@ -63,7 +63,9 @@ pub(super) fn select(
         (Factors::zero(shape), vec![0.0; held.values.len()], Vec::new());
     let mut best = (f64::INFINITY, weight, point.clone());
     let mut setbacks = 0;
-    while setbacks < 2 && path.len() < MOST_WEIGHTS && (path.is_empty() || !driver.is_spent(start))
+    while setbacks < 2
+        && path.len() < MOST_WEIGHTS
+        && (path.is_empty() || !driver.is_spent(start, &Team::default()))
     {
         weight *= FALL;
         let mut solver = sparse::solver(&training, point, weight, weight, 1.0);

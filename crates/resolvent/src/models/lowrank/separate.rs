@@ -3,7 +3,7 @@
 use super::Separation;
 use super::dense::{Matrix, Model, Solved};
 use super::factors::Factors;
-use crate::engine::Driver;
+use crate::engine::{Driver, Team};
 use crate::error::{Result, require_positive};
 use crate::numeric::parallel::{map_tasks, with_threads};
 use crate::numeric::{Precision, Real, View};
@@ -34,6 +34,7 @@ struct Options<'a> {
     method: Algorithm,
     precision: Option<Precision>,
     earlier: Option<&'a Factors>,
+    team: Team,
 }
 
 impl<'a, T: Real> Separate<'a, T> {
@@ -83,6 +84,14 @@ impl<'a, T: Real> Separate<'a, T> {
         self
     }
 
+    /// Makes the matrix this process's rows of a taller one, which `team` splits together. The parts
+    /// are then those of its own rows, and the certificate is for the whole. The traffic grows with
+    /// the number of columns, and not with that of the rows.
+    pub fn across(mut self, team: &Team) -> Self {
+        self.options.team = team.clone();
+        self
+    }
+
     /// Solves to a relative gap of 1e-4.
     ///
     /// # Errors
@@ -96,7 +105,8 @@ impl<'a, T: Real> Separate<'a, T> {
     /// # Errors
     /// As for [`Self::solve`] and [`Driver::run`].
     pub fn solve_with(self, driver: Driver<'_>) -> Result<Separation<T>> {
-        let (start, matrix) = (Instant::now(), Matrix::new(self.data.view())?);
+        let (start, matrix) =
+            (Instant::now(), Matrix::new(self.data.view(), self.options.team.clone())?);
         with_threads(driver.thread_limit()?, matrix.len() / 4, || {
             let (weights, noise, model, solved) = self.options.run(&matrix, driver, start)?;
             // The parts lie in memory as the data does.
@@ -107,8 +117,19 @@ impl<'a, T: Real> Separate<'a, T> {
             write_parts(&matrix, model, &solved.low_rank, parts);
             let Solved { low_rank: mut factors, summary, method, precision } = solved;
             factors.left *= matrix.scale;
+            let values = factors.values(&matrix.team);
             let factors = if matrix.is_transposed { factors.transposed() } else { factors };
-            Ok(Separation { low_rank, sparse, factors, summary, weights, noise, method, precision })
+            Ok(Separation {
+                low_rank,
+                sparse,
+                factors,
+                values,
+                summary,
+                weights,
+                noise,
+                method,
+                precision,
+            })
         })
     }
 }
@@ -120,7 +141,8 @@ impl Options<'_> {
         driver: Driver<'_>,
         start: Instant,
     ) -> Result<([f64; 2], Option<f64>, Model, Solved)> {
-        let (rows, columns) = (matrix.shape().0 as f64, matrix.shape().1 as f64);
+        let sides = [matrix.all_rows as f64, matrix.shape().1 as f64];
+        let (rows, columns) = (sides[0].max(sides[1]), sides[0].min(sides[1]));
         // The root of the longer side is Candès, Li, Ma and Wright's ratio. With few columns it lets
         // whatever lingers in some of them into the low-rank part.
         let ratio = rows.sqrt() * (rows / columns).powf(0.2).min(0.25 * columns.sqrt()).max(1.0);

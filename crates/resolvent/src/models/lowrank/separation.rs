@@ -13,6 +13,7 @@ pub struct Separation<T> {
     pub(super) low_rank: Array2<T>,
     pub(super) sparse: Array2<T>,
     pub(super) factors: Factors,
+    pub(super) values: Vec<f64>,
     pub(super) summary: Summary,
     pub(super) weights: [f64; 2],
     pub(super) noise: Option<f64>,
@@ -42,12 +43,12 @@ impl<T> Separation<T> {
 
     /// The singular values of `L` that are not zero, the largest first.
     pub fn singular_values(&self) -> Vec<f64> {
-        self.factors.values()
+        self.values.clone()
     }
 
     /// The left and the right singular vectors of `L`, as columns.
     pub fn singular_vectors(&self) -> (Array2<f64>, Array2<f64>) {
-        self.factors.vectors()
+        self.factors.vectors(&self.values)
     }
 
     /// How the run ended.

@@ -7,6 +7,7 @@
 //! The certificate bounds the whole spectrum, so a value that hides for longer cannot end a run.
 
 use super::factors::Factors;
+use crate::engine::Team;
 use crate::error::Result;
 use crate::numeric::dense::{Eigen, Singular, orthonormal, product};
 use crate::numeric::random;
@@ -21,13 +22,19 @@ pub(super) struct Thresholder {
     spare: usize,
     random: ChaCha8Rng,
     sweeps: usize,
+    team: Team,
 }
 
 impl Thresholder {
     /// `guess` spans some of the right singular vectors.
-    pub fn new(guess: &Array2<f64>) -> Self {
-        let mut thresholder =
-            Self { basis: Array2::zeros((0, 0)), spare: 8, random: random::seeded(1), sweeps: 0 };
+    pub fn new(guess: &Array2<f64>, team: Team) -> Self {
+        let mut thresholder = Self {
+            basis: Array2::zeros((0, 0)),
+            spare: 8,
+            random: random::seeded(1),
+            sweeps: 0,
+            team,
+        };
         thresholder.rebase(guess.view(), guess.ncols() + thresholder.spare);
         thresholder
     }
@@ -62,8 +69,9 @@ impl Thresholder {
         let (mut earlier_error, mut earlier_top, mut count) = (f64::INFINITY, 0.0, 0);
         loop {
             let (image, pulled) = sweep(&self.basis);
+            let pulled = self.team.summed(pulled);
             (self.sweeps, count) = (self.sweeps + 1, count + 1);
-            let (values, turn) = ritz(&image, level)?;
+            let (values, turn) = ritz(&image, level, &self.team)?;
             let (width, is_whole) = (values.len(), values.len() == self.basis.nrows());
             let rank = values.iter().take_while(|&&value| value > level).count();
             let (right, pulled) =
@@ -128,11 +136,20 @@ fn shrink_projection(
 }
 
 /// The falling singular values of a tall matrix, and its right singular vectors.
-fn ritz(image: &Array2<f64>, level: f64) -> Result<(Vec<f64>, Array2<f64>)> {
-    let eigen = Eigen::of(cross(image, image).view())?;
+fn ritz(image: &Array2<f64>, level: f64, team: &Team) -> Result<(Vec<f64>, Array2<f64>)> {
+    let eigen = Eigen::of(team.summed(cross(image, image)).view())?;
     // The Gram matrix squares the condition number, and would blur values near a low level.
-    if level * level < 1e-7 * eigen.greatest() && image.nrows() >= image.ncols() {
-        return Singular::of(image.view()).map(|factors| (factors.values, factors.right));
+    if level * level < 1e-7 * eigen.greatest() {
+        // Each process's rows can be replaced by a square with the same Gram matrix.
+        let (own, width) = (Singular::of(image.view())?, image.ncols());
+        let mut square = Array2::zeros((width, width));
+        square
+            .slice_mut(s![..own.values.len(), ..])
+            .assign(&(own.right * ndarray::aview1(&own.values)).t());
+        let stack = team.gather(square.as_slice().expect("a new array is contiguous"));
+        let stack =
+            ArrayView2::from_shape((team.size() * width, width), &stack).expect("as many values");
+        return Singular::of(stack).map(|factors| (factors.values, factors.right));
     }
     Ok((
         eigen.values.iter().rev().map(|value| value.max(0.0).sqrt()).collect(),

@@ -14,7 +14,7 @@ pub(super) struct Dual {
 
 impl Dual {
     pub fn new(problem: &Problem<'_>, features: &[usize], mut pulls: Vec<f64>) -> Self {
-        let total = dot(&pulls, &problem.shares);
+        let total = problem.team.total(dot(&pulls, &problem.shares));
         match problem.options.loss {
             _ if !problem.options.has_intercept || total == 0.0 => {}
             Loss::Squared => pulls.iter_mut().for_each(|pull| *pull -= total),
@@ -26,6 +26,7 @@ impl Dual {
                     .filter(|(pull, _)| **pull * total > 0.0)
                     .map(|(pull, share)| pull * share)
                     .sum();
+                let heavier = problem.team.total(heavier);
                 pulls
                     .iter_mut()
                     .filter(|pull| **pull * total > 0.0)
@@ -34,8 +35,11 @@ impl Dual {
         }
         let weighted: Vec<_> =
             pulls.iter().zip(&problem.shares).map(|(pull, share)| pull * share).collect();
-        let (mut correlations, rest) =
-            (problem.design.correlate(features, &weighted), weighted.iter().sum::<f64>());
+        let (mut correlations, rest) = (
+            problem.design.correlate(features, &weighted),
+            problem.team.total(weighted.iter().sum()),
+        );
+        problem.team.sum(&mut correlations);
         correlations
             .iter_mut()
             .zip(features)
@@ -59,8 +63,9 @@ impl Dual {
                     share * problem.options.loss.dual_value(target, scale * pull)
                 },
             );
-            let (value, size) =
-                terms.fold((0.0, 0.0), |(value, size), term| (value + term, size + term.abs()));
+            let [value, size] = problem.team.totals(
+                terms.fold([0.0; 2], |[value, size], term| [value + term, size + term.abs()]),
+            );
             let conjugate = |(&feature, &correlation): (&usize, &f64)| match problem
                 .penalties(weight, feature)
             {

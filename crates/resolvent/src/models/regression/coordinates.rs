@@ -1,26 +1,10 @@
 //! The quadratic model of the loss on a working set, and sweeps of coordinate prox steps on it.
 
-use super::design::Storage;
+use super::columns::Columns;
 use super::problem::Problem;
 use crate::engine::{Acceleration, Driver, Iteration, Operator, Relaxation, StoppingRule};
 use crate::error::Result;
-use crate::numeric::dense::product;
-use crate::numeric::parallel::map_tasks;
-use crate::numeric::sparse::Compressed;
 use crate::numeric::vector::{add, dot, sum, update, vectorized};
-use ndarray::{Array2, Axis, s};
-
-/// Beyond this many features, their Gram matrix costs more than it saves.
-const MOST_GRAM: usize = 3000;
-const BLOCK: usize = 96;
-
-/// The columns in the metric of the curvatures, with the intercept minimized out.
-enum Columns {
-    /// Dense and centred, one in each row, with their Gram matrix. A sweep keeps the correlations.
-    Gram { rows: Array2<f64>, gram: Array2<f64> },
-    /// A sweep keeps the weighted residuals and, last, the shift that centring would have made.
-    Sparse(Compressed<f64>),
-}
 
 /// One sweep as a map on the coefficients, followed by what it keeps. That is affine in them, so
 /// it stays right when iterates are mixed.
@@ -57,9 +41,10 @@ pub(super) fn descend(
     accuracy: f64,
     driver: Driver<'_>,
 ) -> Result<Direction> {
-    let (total_curvature, has_intercept) =
-        (curvatures.iter().sum::<f64>(), problem.options.has_intercept);
-    let shift = if has_intercept { pulls.iter().sum::<f64>() / total_curvature } else { 0.0 };
+    let [total_curvature, total_pull] =
+        problem.team.totals([curvatures.iter().sum(), pulls.iter().sum()]);
+    let has_intercept = problem.options.has_intercept;
+    let shift = if has_intercept { total_pull / total_curvature } else { 0.0 };
     let roots: Vec<_> = curvatures.iter().map(|curvature| curvature.sqrt()).collect();
     let residuals = pulls
         .iter()
@@ -67,28 +52,8 @@ pub(super) fn descend(
         .map(|(pull, &root)| if root > 0.0 { pull / root - shift * root } else { 0.0 });
     let mut kept: Vec<_> = residuals.collect();
     let centring = f64::from(has_intercept) / total_curvature;
-    let (columns, means) = gather(problem, features, &roots, centring);
-    let diagonal = match &columns {
-        Columns::Gram { rows, gram } => {
-            kept = rows
-                .rows()
-                .into_iter()
-                .map(|row| dot(row.to_slice().expect("it is contiguous"), &kept))
-                .collect();
-            gram.diag().to_vec()
-        }
-        Columns::Sparse(columns) => {
-            kept.push(0.0);
-            let square = |line| columns.entries(line).map(|(_, value)| value * value).sum::<f64>();
-            means
-                .iter()
-                .enumerate()
-                .map(|(line, mean)| {
-                    (square(line) - total_curvature * mean * mean).max(1e-12 * square(line))
-                })
-                .collect()
-        }
-    };
+    let (columns, means) = Columns::gather(problem, features, &roots, centring, &mut kept);
+    let diagonal = columns.diagonal(&means, total_curvature);
     let penalties = features.iter().map(|&feature| problem.penalties(weight, feature)).collect();
     let least = if problem.options.is_non_negative { 0.0 } else { f64::NEG_INFINITY };
     let point = [start, &kept].concat();
@@ -114,74 +79,6 @@ pub(super) fn descend(
         driver.stopping_rule(StoppingRule::AbsoluteResidual).relaxation(Relaxation::constant(1.0));
     driver.tolerance(accuracy * first).max_iterations(3000).run(&mut iteration)?;
     Ok(iteration.operator().direction(problem, features, start, shift))
-}
-
-fn gather(
-    problem: &Problem<'_>,
-    features: &[usize],
-    roots: &[f64],
-    centring: f64,
-) -> (Columns, Vec<f64>) {
-    let column = |feature: usize, values: &mut [f64]| {
-        problem.design.add_column(feature, 1.0, values);
-        centring * vectorized!(sum([values, roots], |[value, root]| value * root * root))
-    };
-    if let Storage::Sparse(all) = &problem.design.0 {
-        let entries = features.iter().enumerate().flat_map(|(line, &feature)| {
-            all.entries(feature).map(move |(sample, value)| (line, sample, value * roots[sample]))
-        });
-        let columns = Compressed::from_entries((features.len(), roots.len()), entries);
-        let means = (0..features.len())
-            .map(|line| {
-                centring
-                    * columns
-                        .entries(line)
-                        .map(|(sample, value)| value * roots[sample])
-                        .sum::<f64>()
-            })
-            .collect();
-        return (Columns::Sparse(columns), means);
-    }
-    let mut rows = Array2::zeros((features.len(), roots.len()));
-    let means = map_tasks(
-        rows.axis_chunks_iter_mut(Axis(0), 16).zip(features.chunks(16)),
-        |(rows, features)| {
-            let centred = |(values, &feature): (&mut [f64], &usize)| {
-                let mean = column(feature, values);
-                vectorized!(update(values, [roots], |value, [root]| (value - mean) * root));
-                mean
-            };
-            rows.into_slice()
-                .expect("it is contiguous")
-                .chunks_mut(roots.len())
-                .zip(features)
-                .map(centred)
-                .collect::<Vec<_>>()
-        },
-    );
-    if features.len() > MOST_GRAM {
-        let entries =
-            (0..features.len()).flat_map(|line| (0..roots.len()).map(move |sample| (line, sample)));
-        let (means, shape) = (means.concat(), rows.dim());
-        let entries = entries.map(|(line, sample)| {
-            (line, sample, rows[[line, sample]] + means[line] * roots[sample])
-        });
-        return (Columns::Sparse(Compressed::from_entries(shape, entries)), means);
-    }
-    let mut gram = Array2::zeros((features.len(), features.len()));
-    let block = |first: usize| {
-        product(
-            rows.slice(s![first..features.len().min(first + BLOCK), ..]),
-            rows.slice(s![first.., ..]).t(),
-        )
-    };
-    for (block, first) in
-        map_tasks((0..features.len()).step_by(BLOCK), block).into_iter().zip((0..).step_by(BLOCK))
-    {
-        gram.slice_mut(s![first..first + block.nrows(), first..]).assign(&block);
-        gram.slice_mut(s![first.., first..first + block.nrows()]).assign(&block.t());
-    }
-    (Columns::Gram { rows, gram }, means.concat())
 }
 
 impl Sweep {
@@ -231,7 +128,7 @@ impl Sweep {
         let mut predictions = vec![0.0; self.roots.len()];
         match &self.columns {
             // The centred rows are at hand and lose no digits, unless a sample has no curvature.
-            Columns::Gram { rows, .. } if self.roots.iter().all(|&root| root > 0.0) => {
+            Columns::Gram { rows: Some(rows), .. } if self.roots.iter().all(|&root| root > 0.0) => {
                 moved().for_each(|(line, (_, &change))| {
                     add(
                         &mut predictions,

@@ -101,16 +101,16 @@ impl Design<'_> {
             columns => each(features, |feature| columns.entries(feature).map(|(sample, value)| vector[sample] * value).sum()))
     }
 
-    /// Each feature's mean square about `centres`, under `weights` that sum to one.
+    /// Each feature's mean square about `centres`, under `weights` that sum to at most one.
     pub(super) fn mean_squares(&self, weights: &[f64], centres: &[f64]) -> Vec<f64> {
-        let features: Vec<_> = (0..centres.len()).collect();
+        let (features, total): (Vec<_>, f64) = ((0..centres.len()).collect(), weights.iter().sum());
         by_storage!(self,
         view => dense_sums(*view, &features, weights, centres, |value| value * value),
         columns => each(&features, |feature| {
             let term = |(squares, seen): (f64, f64), (sample, value): (usize, f64)| (squares + weights[sample] * (value - centres[feature]).powi(2), seen + weights[sample]);
             let (squares, seen) = columns.entries(feature).fold((0.0, 0.0), term);
             // The zeros weigh the rest, which for a full column is only rounding.
-            squares + Some(1.0 - seen).filter(|&rest| rest > 1e-11).unwrap_or(0.0) * centres[feature].powi(2)
+            squares + Some(total - seen).filter(|&rest| rest > 1e-11 * total).unwrap_or(0.0) * centres[feature].powi(2)
         }))
     }
 }

@@ -17,6 +17,7 @@
 //! ```
 
 mod certificate;
+mod columns;
 mod coordinates;
 mod design;
 mod fitted;

@@ -1,6 +1,7 @@
 //! A checked problem, apart from its weight.
 
 use super::{Design, Loss};
+use crate::engine::Team;
 use crate::error::{Error, Result};
 use crate::numeric::vector::{dot, scale};
 
@@ -15,6 +16,8 @@ pub(super) struct Options {
 
 pub(super) struct Problem<'a> {
     pub design: &'a Design<'a>,
+    /// The processes that hold the samples. All that is about features is the same on each.
+    pub team: Team,
     pub options: Options,
     /// Less `offset`; or 1 and −1.
     pub targets: Vec<f64>,
@@ -34,8 +37,9 @@ impl<'a> Problem<'a> {
         options: Options,
         mut targets: Vec<f64>,
         mut shares: Vec<f64>,
+        team: Team,
     ) -> Result<Self> {
-        let (total, features) = (shares.iter().sum::<f64>(), design.shape().1);
+        let (total, features) = (team.total(shares.iter().sum()), design.shape().1);
         if !total.is_normal() {
             return Err(Error::parameter(
                 "sample weights",
@@ -50,8 +54,12 @@ impl<'a> Problem<'a> {
                 .filter(|(_, share)| **share > 0.0)
                 .map(|(&target, _)| target)
         };
-        let (least, greatest) =
-            (counted().fold(f64::INFINITY, f64::min), counted().fold(f64::NEG_INFINITY, f64::max));
+        let least = team
+            .gather(&[counted().fold(f64::INFINITY, f64::min)])
+            .into_iter()
+            .fold(f64::INFINITY, f64::min);
+        let greatest =
+            team.gather(&[counted().fold(least, f64::max)]).into_iter().fold(least, f64::max);
         if options.loss != Loss::Squared && least == greatest {
             return Err(Error::parameter(
                 "targets",
@@ -59,17 +67,19 @@ impl<'a> Problem<'a> {
             ));
         }
         let offset = if options.loss == Loss::Squared && options.has_intercept {
-            dot(&targets, &shares).clamp(least, greatest)
+            team.total(dot(&targets, &shares)).clamp(least, greatest)
         } else {
             0.0
         };
         targets.iter_mut().for_each(|target| *target -= offset);
-        let centres = if options.has_intercept {
+        let mut centres = if options.has_intercept {
             design.correlate(&(0..features).collect::<Vec<_>>(), &shares)
         } else {
             vec![0.0; features]
         };
-        let squares = design.mean_squares(&shares, &centres);
+        team.sum(&mut centres);
+        let mut squares = design.mean_squares(&shares, &centres);
+        team.sum(&mut squares);
         // A NaN or an infinity shows in the sums, which saves a pass over a sound design.
         if !(squares.iter().sum::<f64>() + dot(&targets, &targets)).is_finite() {
             return design
@@ -80,7 +90,7 @@ impl<'a> Problem<'a> {
             Some(square.sqrt()).filter(|spread| *spread > 1e-12 * centre.abs()).unwrap_or(0.0)
         };
         let spreads = squares.into_iter().zip(&centres).map(spread).collect();
-        Ok(Self { design, options, targets, offset, shares, centres, spreads })
+        Ok(Self { design, team, options, targets, offset, shares, centres, spreads })
     }
 
     /// What a coefficient is multiplied by in the penalty. Standardizing changes nothing else.
@@ -109,7 +119,7 @@ impl<'a> Problem<'a> {
 
     /// The best intercept without coefficients.
     pub fn flat_intercept(&self) -> f64 {
-        let balance = dot(&self.targets, &self.shares);
+        let balance = self.team.total(dot(&self.targets, &self.shares));
         match self.options.loss {
             Loss::Logistic if self.options.has_intercept => 2.0 * balance.atanh(),
             Loss::Hinge if self.options.has_intercept => balance.signum(),

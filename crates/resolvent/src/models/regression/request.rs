@@ -4,7 +4,7 @@ use super::problem::{Options, Problem};
 use super::solver::Solver;
 use super::validation::cross_validate;
 use super::{Design, Fitted, Loss};
-use crate::engine::Driver;
+use crate::engine::{Driver, Team};
 use crate::error::{
     Error, Result, require_finite, require_length, require_positive, require_values,
 };
@@ -29,6 +29,7 @@ pub fn fit<'a>(design: impl Into<Design<'a>>, targets: &'a [f64]) -> Fit<'a> {
         sample_weights: None,
         seed: 0,
         earlier: None,
+        team: Team::default(),
     }
 }
 
@@ -43,6 +44,7 @@ pub struct Fit<'a> {
     sample_weights: Option<&'a [f64]>,
     seed: u64,
     earlier: Option<(&'a [f64], f64)>,
+    team: Team,
 }
 
 impl<'a> Fit<'a> {
@@ -98,6 +100,13 @@ impl<'a> Fit<'a> {
     /// With a given weight, starts from the coefficients and the intercept of a similar fit.
     pub fn start_from(mut self, coefficients: &'a [f64], intercept: f64) -> Self {
         self.earlier = Some((coefficients, intercept));
+        self
+    }
+
+    /// Makes the samples this process's share of those that `team` fits together. All get the same
+    /// model. The traffic grows with the number of features, and not with that of the samples.
+    pub fn across(mut self, team: &Team) -> Self {
+        self.team = team.clone();
         self
     }
 
@@ -201,7 +210,8 @@ impl<'a> Fit<'a> {
             )?;
             targets.iter_mut().filter(|target| **target == 0.0).for_each(|target| *target = -1.0);
         }
-        Problem::new(&self.design, self.options, targets, shares)
+        self.team.require_same_length("a row of the design", features)?;
+        Problem::new(&self.design, self.options, targets, shares, self.team.clone())
     }
 }
 

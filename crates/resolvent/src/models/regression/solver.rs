@@ -6,10 +6,13 @@ use super::coordinates::descend;
 use super::loss::Rounding;
 use super::problem::Problem;
 use crate::engine::{
-    Certificate, Driver, FixedPointMap, Relaxation, Step, StepReport, StoppingRule,
+    Certificate, Driver, FixedPointMap, Relaxation, Step, StepReport, StoppingRule, Team,
 };
 use crate::error::Result;
 use crate::numeric::vector::{add, dot};
+
+/// The most features in a step across processes, which sum their Gram matrix.
+const MOST_SHARED: usize = 2000;
 
 /// Coefficients and what follows from them.
 #[derive(Clone)]
@@ -73,7 +76,8 @@ impl<'a> Solver<'a> {
         let dual = Dual::new(problem, &[], vec![0.0; samples]);
         let mut solver = Self {
             problem,
-            template,
+            // Each process repeats the sweeps for itself, so no clock may cut them short.
+            template: if problem.team.is_shared() { Driver::new() } else { template },
             weight: 0.0,
             best: point.clone(),
             point,
@@ -136,7 +140,7 @@ impl<'a> Solver<'a> {
                 share * problem.options.loss.value(target, prediction)
             },
         );
-        let objective = losses.sum::<f64>()
+        let objective = problem.team.total(losses.sum())
             + self
                 .features
                 .iter()
@@ -182,8 +186,27 @@ impl<'a> Solver<'a> {
             others.select_nth_unstable_by(added, |a, b| a.0.total_cmp(&b.0));
         }
         chosen.extend(others.iter().take(added).map(|&(_, feature)| feature));
+        if problem.team.is_shared() && chosen.len() > MOST_SHARED {
+            chosen = self.furthest_from_optimal(&chosen);
+        }
         chosen.sort_unstable();
         (chosen, violators)
+    }
+
+    fn furthest_from_optimal(&self, candidates: &[usize]) -> Vec<usize> {
+        let violation = |&feature: &usize| {
+            let correlation =
+                self.dual.correlations[self.features.partition_point(|&other| other < feature)];
+            let [l1, l2] = self.problem.penalties(self.weight, feature);
+            let miss = match self.point.coefficients[feature] {
+                0.0 => self.problem.pull(correlation) - l1,
+                coefficient => (correlation - l1.copysign(coefficient) - l2 * coefficient).abs(),
+            };
+            (miss / self.problem.spreads[feature], feature)
+        };
+        let mut ranked: Vec<_> = candidates.iter().map(violation).collect();
+        ranked.select_nth_unstable_by(MOST_SHARED, |a, b| b.0.total_cmp(&a.0));
+        ranked[..MOST_SHARED].iter().map(|&(_, feature)| feature).collect()
     }
 
     /// Takes the rounded hinge's slopes as its new multipliers, once a step gains little beside that.
@@ -196,7 +219,10 @@ impl<'a> Solver<'a> {
             .zip(&self.problem.shares)
             .map(|((next, before), share)| share * (next - before).powi(2))
             .sum();
-        if gain <= 0.03 * moved / self.rounding.sharpness + 1e-15 * self.objective {
+        if gain
+            <= 0.03 * self.problem.team.total(moved) / self.rounding.sharpness
+                + 1e-15 * self.objective
+        {
             self.rounding =
                 Rounding { multipliers: next, sharpness: (2.0 * self.rounding.sharpness).min(1e3) };
             self.correlate();
@@ -242,16 +268,15 @@ impl FixedPointMap for Solver<'_> {
                 })
                 .sum::<f64>()
         };
-        let (before, promised) = (
-            losses.iter().sum::<f64>() + penalty(0.0),
-            dot(&pulls, &direction.predictions) + penalty(0.0) - penalty(1.0),
-        );
+        let [loss, gain] =
+            problem.team.totals([losses.iter().sum(), dot(&pulls, &direction.predictions)]);
+        let (before, promised) = (loss + penalty(0.0), gain + penalty(0.0) - penalty(1.0));
         let at = |length: f64| {
             let mut predictions = self.point.predictions.clone();
             add(&mut predictions, length, &direction.predictions);
             let losses = self.smooth(&predictions).zip(&problem.shares);
             let value = losses.map(|([loss, ..], share)| share * loss).sum::<f64>();
-            (length, value + penalty(length), predictions)
+            (length, problem.team.total(value) + penalty(length), predictions)
         };
         let mut found = (0..40).map(|halvings| at(step.relaxation * 0.5_f64.powi(halvings))).find(
             |(length, after, _)| {
@@ -293,7 +318,7 @@ impl FixedPointMap for Solver<'_> {
             .sqrt();
         // A step that promises only rounding shows that the gap cannot close much further.
         let is_spent = promised <= 1e-13 * before.abs() || step.index > 500;
-        Ok(StepReport::new(residual)
+        Ok(StepReport::new(problem.team.norm(residual))
             .with_scale(self.objective.sqrt())
             .with_resolution(if is_spent { f64::INFINITY } else { 0.0 }))
     }
@@ -310,11 +335,18 @@ impl FixedPointMap for Solver<'_> {
         StoppingRule::RelativeGap
     }
 
+    fn team(&self) -> Team {
+        self.problem.team.clone()
+    }
+
     fn wants_certificate(&self, _: f64) -> bool {
         true
     }
 
     fn certify(&mut self, _: f64) -> Result<Option<Certificate>> {
+        self.problem.team.require_in_step(
+            self.best.coefficients.iter().chain([&self.best.intercept, &self.objective]),
+        )?;
         Ok(Some(Certificate::new(self.objective, self.lower_bound)))
     }
 }

@@ -24,28 +24,13 @@ pub(super) fn cross_validate(
     driver: &Driver<'_>,
     start: Instant,
 ) -> Result<Vec<(f64, f64)>> {
-    let mut order: Vec<_> =
-        (0..whole.shares.len()).filter(|&sample| whole.shares[sample] > 0.0).collect();
-    order.shuffle(&mut random::seeded(seed));
-    let mut count = FOLDS.min(order.len());
-    if whole.options.loss != Loss::Squared {
-        // Dealing out one class after the other keeps their proportions in every fold.
-        order.sort_by_key(|&sample| whole.targets[sample] > 0.0);
-        let negatives = order.partition_point(|&sample| whole.targets[sample] < 0.0);
-        count = count.min(negatives).min(order.len() - negatives);
-    }
-    if count < 2 {
-        return Err(Error::parameter(
-            "weight",
-            "cross-validation needs two samples, and two of each class; with fewer it must be given",
-        ));
-    }
-    let held_out = |fold: usize| order.iter().copied().skip(fold).step_by(count);
+    let folds = deal(whole, seed)?;
+    let (count, held_out) = (folds.len(), |fold: usize| folds[fold].iter().copied());
     // A fold is the whole design with no weight on some samples, so nothing is copied.
     let fold = |fold: usize| {
         let mut shares = whole.shares.clone();
         held_out(fold).for_each(|sample| shares[sample] = 0.0);
-        Problem::new(whole.design, whole.options, whole.targets.clone(), shares)
+        Problem::new(whole.design, whole.options, whole.targets.clone(), shares, whole.team.clone())
     };
     let problems = (0..count).map(fold).collect::<Result<Vec<_>>>()?;
     let mut solvers: Vec<_> =
@@ -68,13 +53,50 @@ pub(super) fn cross_validate(
                 })
                 .sum::<f64>();
         }
+        let error = whole.team.total(error);
         curve.push((weight, error));
         if error < 0.999 * record.0 {
             record = (error, curve.len());
         }
-        if curve.len() >= record.1 + PATIENCE || driver.is_spent(start) {
+        if curve.len() >= record.1 + PATIENCE || driver.is_spent(start, &whole.team) {
             break;
         }
     }
     Ok(curve)
+}
+
+/// This process's samples in each fold. Every run of as many samples of one class as there are folds
+/// is dealt in a random order, which keeps the classes' proportions and ignores how the samples are
+/// spread over processes.
+fn deal(whole: &Problem<'_>, seed: u64) -> Result<Vec<Vec<usize>>> {
+    let is_classifier = whole.options.loss != Loss::Squared;
+    let members = |is_positive: bool| {
+        (0..whole.shares.len()).filter(move |&sample| {
+            whole.shares[sample] > 0.0
+                && (is_classifier && whole.targets[sample] > 0.0) == is_positive
+        })
+    };
+    let classes = &[false, true][..1 + usize::from(is_classifier)];
+    let places: Vec<_> =
+        classes.iter().map(|&class| whole.team.place(members(class).count())).collect();
+    let count = places.iter().fold(FOLDS, |count, &(_, total)| count.min(total));
+    if count < 2 {
+        return Err(Error::parameter(
+            "weight",
+            "cross-validation needs two samples, and two of each class; with fewer it must be given",
+        ));
+    }
+    let (mut folds, mut order) = (vec![Vec::new(); count], Vec::new());
+    for (&class, (first, _)) in classes.iter().zip(places) {
+        for (sample, place) in members(class).zip(first..) {
+            if place == first || place % count == 0 {
+                let mut random = random::seeded(seed);
+                random.set_stream((2 * (place / count) + usize::from(class)) as u64);
+                order = (0..count).collect();
+                order.shuffle(&mut random);
+            }
+            folds[order[place % count]].push(sample);
+        }
+    }
+    Ok(folds)
 }

@@ -77,20 +77,20 @@ impl Model {
             sums = [0, 1, 2].map(|index| sums[index] + band.1[index]);
             lifts.extend(band.2);
         }
+        let team = &matrix.team;
+        team.sum_lower(&mut gram);
+        let terms = team.total((matrix.block_height() + height / matrix.block_height()) as f64);
+        let sums = team.totals(sums);
         Ok(Check {
-            point: if lifts.iter().any(|&lift| lift > 0.0) {
-                point.raised(lifts)?
+            point: if team.any(lifts.iter().any(|&lift| lift > 0.0)) {
+                point.raised(lifts, team)?
             } else {
                 point.clone()
             },
             loss: sums[0],
             linear: sums[1],
             quadratic: if self.is_exact { 0.0 } else { sums[2] },
-            spectral: spectral_bound(
-                gram,
-                matrix.block_height() + height / matrix.block_height(),
-                margin,
-            )?,
+            spectral: spectral_bound(gram, terms as usize, margin)?,
         })
     }
 

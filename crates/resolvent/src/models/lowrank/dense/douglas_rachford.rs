@@ -62,8 +62,11 @@ impl<'a, T: Real> DouglasRachford<'a, T> {
     pub fn new(matrix: &'a Matrix<'a>, model: Model, first: Factors) -> Self {
         // An exact split starts by moving each entry a small part of the data's size.
         let step = if model.is_exact { 0.05 / model.width } else { 2.0 };
-        let (data, state, thresholder) =
-            (matrix.copy(), zeros(matrix.len()), Thresholder::new(&first.right));
+        let (data, state, thresholder) = (
+            matrix.copy(),
+            zeros(matrix.len()),
+            Thresholder::new(&first.right, matrix.team.clone()),
+        );
         Self {
             matrix,
             model,
@@ -133,11 +136,12 @@ impl<T: Real> Scheme for DouglasRachford<'_, T> {
             moved.get_or_insert(squares);
             (image, pulled)
         })?;
-        let (moved, square) = (moved.unwrap_or(0.0), |factors: &Factors| {
-            factors.values().iter().map(|value| value * value).sum::<f64>()
+        let team = &self.matrix.team;
+        let (moved, square) = (team.total(moved.unwrap_or(0.0)), |factors: &Factors| {
+            factors.values(team).iter().map(|value| value * value).sum::<f64>()
         });
         let point_moved = (square(&next) + square(&self.low_rank)
-            - 2.0 * next.inner_product(&self.low_rank))
+            - 2.0 * next.inner_product(&self.low_rank, team))
         .max(0.0);
         (self.low_rank, self.steps.0, self.is_started) = (next, step, true);
         if is_started && point_moved > 1e3 * f64::EPSILON * square(&self.low_rank) {

@@ -1,7 +1,7 @@
 //! The papers' own methods, GFB and Vũ's, with the inexact threshold as the nuclear norm's prox.
 
 use super::{Matrix, Model};
-use crate::engine::{FixedPointMap, Step, StepReport};
+use crate::engine::{FixedPointMap, Step, StepReport, Team};
 use crate::error::{Error, Result};
 use crate::functions::{Convex, Function, Prox, Workspace};
 use crate::linear::Linear;
@@ -35,6 +35,11 @@ impl<'a> General<'a> {
         first: Factors,
         method: Algorithm,
     ) -> Result<Self> {
+        if matrix.is_unobserved {
+            return Err(Error::Unsupported(format!(
+                "the method {method} needs an observed entry on every rank"
+            )));
+        }
         let mut data: Vec<f64> = matrix.copy();
         let seen = Linear::mask(&data.iter().map(|value| !value.is_nan()).collect::<Vec<_>>())?;
         data.iter_mut().filter(|value| value.is_nan()).for_each(|value| *value = 0.0);
@@ -46,11 +51,13 @@ impl<'a> General<'a> {
         let mut start = vec![0.0; matrix.len()];
         first.expand(0..matrix.shape().0, &mut start);
         let latest = Arc::new(Mutex::new((first, model.rank_weight)));
-        let mut sum = Function::new(Nuclear(model.rank_weight, Arc::clone(&latest)))
-            + loss.translate(&data)?.at(&seen);
+        let mut sum =
+            Function::new(Nuclear(model.rank_weight, Arc::clone(&latest), matrix.team.clone()))
+                + loss.translate(&data)?.at(&seen);
         if model.is_non_negative {
             sum = sum + Function::within(&[0.0], &[f64::INFINITY])?;
         }
+        sum.team = matrix.team.clone();
         Ok(Self { matrix, model, running: sum.method(method).start_from(&start).launch()?, latest })
     }
 }
@@ -61,7 +68,7 @@ impl Scheme for General<'_> {
     }
 
     fn step(&mut self, step: &Step) -> Result<(StepReport, f64)> {
-        let report = self.running.iteration.step(step)?;
+        let report = self.running.iteration.step(step)?.map_norms(|own| self.matrix.team.norm(own));
         Ok((report, report.residual() / lock(&self.latest).1))
     }
 
@@ -81,7 +88,7 @@ impl Scheme for General<'_> {
 }
 
 /// The weighted nuclear norm, which shares the factors of each prox.
-struct Nuclear(f64, Latest);
+struct Nuclear(f64, Latest, Team);
 
 impl Convex<f64> for Nuclear {
     fn value(&self, _: &[f64]) -> Result<f64> {
@@ -98,7 +105,8 @@ impl Convex<f64> for Nuclear {
         let (mut latest, level) = (lock(&self.1), self.0 * request.step);
         let shape = (latest.0.left.nrows(), latest.0.right.nrows());
         let matrix = ArrayView2::from_shape(shape, point).expect("the size is that of the start");
-        let thresholder = workspace.state(|| Ok(Thresholder::new(&latest.0.right)))?;
+        let thresholder =
+            workspace.state(|| Ok(Thresholder::new(&latest.0.right, self.2.clone())))?;
         let (factors, error) = thresholder.shrink(level, request.accuracy, |basis| {
             let image = product(matrix, basis.view());
             let pulled = product(matrix.t(), image.view());

@@ -1,5 +1,6 @@
 //! The data as a tall matrix in working units: over one power of two.
 
+use crate::engine::Team;
 use crate::error::{Error, Result, require_values};
 use crate::models::lowrank::factors::Factors;
 use crate::numeric::parallel::map_tasks;
@@ -16,10 +17,15 @@ pub(in super::super) struct Matrix<'a> {
     pub scale: f64,
     /// The Frobenius norm of the observed entries.
     pub norm: f64,
+    /// The processes that hold the rows. All else here is about this one's, but for the two above.
+    pub team: Team,
+    pub first_row: usize,
+    pub all_rows: usize,
+    pub is_unobserved: bool,
 }
 
 impl<'a> Matrix<'a> {
-    pub fn new<T: Real>(data: ArrayView2<'a, T>) -> Result<Self> {
+    pub fn new<T: Real>(data: ArrayView2<'a, T>, team: Team) -> Result<Self> {
         crate::linear::checked_size(data.shape())?;
         require_values(
             "matrix",
@@ -34,13 +40,21 @@ impl<'a> Matrix<'a> {
                 (count + 1, squares + value.wide().powi(2))
             }
         });
-        let scale = working_scale(count, squares)?;
-        let is_transposed = data.nrows() < data.ncols();
+        team.require_same_length("a row of the matrix", data.ncols())?;
+        let [all_seen, squares] = team.totals([count as f64, squares]);
+        let scale = working_scale(all_seen as usize, squares)?;
+        let is_transposed = !team.is_shared() && data.nrows() < data.ncols();
+        let data = if is_transposed { data.reversed_axes() } else { data };
+        let (first_row, all_rows) = team.place(data.nrows());
         Ok(Self {
-            data: T::erase(if is_transposed { data.reversed_axes() } else { data }),
+            data: T::erase(data),
             is_transposed,
             scale,
             norm: squares.sqrt() / scale,
+            team,
+            first_row,
+            all_rows,
+            is_unobserved: count == 0,
         })
     }
 

@@ -62,12 +62,12 @@ impl Model {
         };
         // The proof needs the threshold to stand out from the rounding of the matrix.
         let contrast = if self.is_exact { 1e3 } else { (matrix.norm / self.rank_weight).max(10.0) };
-        let suits_single = matrix.len() > 1_000_000
+        let suits_single = matrix.all_rows * matrix.shape().1 > 1_000_000
             && Precision::F32.epsilon() * contrast
                 < 2.0 * driver.chosen_tolerance().unwrap_or(DEFAULT_TOLERANCE);
         let precision =
             precision.unwrap_or(if suits_single { Precision::F32 } else { Precision::F64 });
-        let first = first.map_or_else(|| matrix.medians().orthogonalized(), Ok)?;
+        let first = first.map_or_else(|| matrix.medians().orthogonalized(&matrix.team), Ok)?;
         let scheme = match precision {
             Precision::F32 => self.scheme::<f32>(matrix, first, method),
             Precision::F64 => self.scheme::<f64>(matrix, first, method),
@@ -79,6 +79,7 @@ impl Model {
             self.rank_weight,
             matrix.scale.powi(if self.is_exact { 1 } else { 2 }),
             resolution,
+            matrix.team.clone(),
         );
         let summary = driver.run_since(start, &mut solver)?;
         let is_general =
@@ -103,6 +104,7 @@ impl Model {
                 first,
                 self.rank_weight,
                 0.0,
+                matrix.team.clone(),
             )),
             Algorithm::DouglasRachford => {
                 Box::new(douglas_rachford::DouglasRachford::<T>::new(matrix, self, first))

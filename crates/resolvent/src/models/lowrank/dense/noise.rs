@@ -12,15 +12,18 @@ impl Matrix<'_> {
     /// The standard deviation in working units, from a sample of rows and columns. It alternates
     /// between a truncated SVD and clipping what that leaves, so that outliers do not count.
     pub fn noise(&self) -> Result<f64> {
-        let (rows, columns) = self.shape();
+        let (rows, columns) = (self.all_rows, self.shape().1);
         let (height, width) = (rows.min(600), columns.min(80));
         // A jitter keeps the sample from falling in with the rows of a picture.
         let place = |index: usize, count: usize, total: usize| {
             index * total / count + index * index % (total / count)
         };
-        let sample = Array2::from_shape_fn((height, width), |(i, j)| {
-            self.entry(place(i, height, rows), place(j, width, columns))
-        });
+        let sample = self.team.summed(Array2::from_shape_fn((height, width), |(i, j)| {
+            let own = place(i, height, rows)
+                .checked_sub(self.first_row)
+                .filter(|&row| row < self.shape().0);
+            own.map_or(0.0, |row| self.entry(row, place(j, width, columns)))
+        }));
         let (mut low_rank, mut reach, mut noise) =
             (Array2::zeros((height, width)), f64::INFINITY, 0.0);
         for _ in 0..8 {
@@ -29,7 +32,7 @@ impl Matrix<'_> {
                 .map_collect(|data: &f64, low: &f64| low + Model::clipped(data - low, reach));
             let factors = Singular::of(cleaned.view())?;
             // Noise alone has no singular value this far above the median (Gavish and Donoho).
-            let level = 2.86 * factors.values[width / 2];
+            let level = 2.86 * factors.values[factors.values.len() / 2];
             let kept: Vec<_> = factors
                 .values
                 .iter()

@@ -5,6 +5,7 @@ mod spectrum;
 use super::accelerated::{Accelerated, SmoothLoss};
 use super::factors::Factors;
 use super::proof::{Check, Solver};
+use crate::engine::Team;
 use crate::error::Result;
 use crate::numeric::parallel::map_tasks;
 use crate::numeric::sparse::Compressed;
@@ -41,9 +42,17 @@ pub(super) fn solver(
         start,
         weight,
         first_weight,
+        Team::default(),
     );
     let resolution = if is_proved(data) { 1e-7 } else { 1e-4 };
-    Solver::new(Box::new(scheme), (data.lines(), data.width), weight, unit, resolution)
+    Solver::new(
+        Box::new(scheme),
+        (data.lines(), data.width),
+        weight,
+        unit,
+        resolution,
+        Team::default(),
+    )
 }
 
 /// Writes the entries of `point` where `data` has any.

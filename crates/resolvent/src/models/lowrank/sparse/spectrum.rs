@@ -4,7 +4,6 @@ use crate::error::Result;
 use crate::linear::Linear;
 use crate::models::lowrank::proof::spectral_bound;
 use crate::numeric::sparse::Compressed;
-use ndarray::Array2;
 
 /// Up to this many columns, the Gram matrix and its factor take half a gigabyte at most.
 const MOST_PROVED_COLUMNS: usize = 4000;
@@ -32,17 +31,5 @@ pub(super) fn norm_bound(matrix: Compressed<f64>, margin: f64) -> Result<f64> {
         let steps = (0.5 * reach / shortfall.sqrt()) as usize + 2;
         return Ok((Linear::from_rows(matrix).lanczos(steps)? / (1.0 - shortfall)).sqrt());
     }
-    let mut gram = Array2::zeros((matrix.width, matrix.width));
-    let entries = gram.as_slice_mut().expect("a new array is contiguous");
-    for line in 0..matrix.lines() {
-        // The columns of a line rise, so this fills the lower triangle.
-        for (count, (row, value)) in matrix.entries(line).enumerate() {
-            let row = &mut entries[row * matrix.width..];
-            matrix
-                .entries(line)
-                .take(count + 1)
-                .for_each(|(column, other)| row[column] += value * other);
-        }
-    }
-    spectral_bound(gram, matrix.lines(), margin)
+    spectral_bound(matrix.lower_gram(), matrix.lines(), margin)
 }
