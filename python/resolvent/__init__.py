@@ -1,8 +1,7 @@
 """Fast, certified solvers for large nonsmooth convex problems, by operator splitting."""
 
 from . import _native, methods
-from ._running import SolverOptions
-from .functions import (
+from ._functions import (
     L1,
     L2,
     L21,
@@ -38,7 +37,7 @@ from .functions import (
     TotalVariation1D,
     Zero,
 )
-from .linear import (
+from ._linear import (
     DCT,
     Convolution,
     Diagonal,
@@ -51,8 +50,8 @@ from .linear import (
     Wavelet,
     as_map,
 )
-from .models import complete, deblur, denoise, fit, separate
-from .results import (
+from ._models import complete, deblur, denoise, fit, separate
+from ._results import (
     Completion,
     ConvergenceWarning,
     Fit,
@@ -62,8 +61,9 @@ from .results import (
     Separation,
     Solution,
 )
-from .solvers import fixed_point, minimize
-from .terms import Custom, Function, Sum
+from ._running import SolverOptions
+from ._solvers import fixed_point, minimize
+from ._terms import Custom, Function, Sum
 
 __version__ = _native.VERSION
 __all__ = [

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from types import SimpleNamespace
 from typing import Any, TypedDict
 
-from .results import ConvergenceWarning, Result
+from ._results import ConvergenceWarning, Result
 
 
 class SolverOptions(TypedDict, total=False):

@@ -13,11 +13,11 @@ from numpy.typing import ArrayLike
 
 from . import _native
 from ._arrays import Vector, doubles, returning_vector, vector
+from ._functions import Point, Zero
+from ._linear import as_map
+from ._results import MethodResult, ThetaResult
 from ._running import SolverOptions, run
-from .functions import Point, Zero
-from .linear import as_map
-from .results import MethodResult, ThetaResult
-from .terms import as_function
+from ._terms import as_function
 
 
 def _method(name: str, functions: Sequence[Any], maps: Sequence[Any]) -> Any:

@@ -8,9 +8,9 @@ from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .. import models
+from .. import _models
 from .._arrays import Vector
-from ..results import Fit
+from .._results import Fit
 
 _CHECKS = {"accept_sparse": ["csr", "csc"], "dtype": [np.float64, np.float32]}
 
@@ -52,7 +52,7 @@ class _SparseLinear(BaseEstimator):
         fits = len(earlier) == len(targets) and len(earlier[0].coefficients) == X.shape[1]
         shares = None if sample_weight is None else np.asarray(sample_weight)
         self.results_: list[Fit] = [
-            models.fit(
+            _models.fit(
                 X,
                 target,
                 self.alpha,

@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .. import models
+from .. import _models
 from .._arrays import Vector
-from ..results import LowRankResult
+from .._results import LowRankResult
 
 
 class _LowRank(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
@@ -92,7 +92,7 @@ class RobustPCA(_LowRank):
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Split X, and keep the axes of its low-rank part."""
-        result = models.separate(
+        result = _models.separate(
             self._checked(X, fitting=True),
             self.sparse_weight,
             self.rank_weight,
@@ -141,7 +141,7 @@ class MatrixCompletion(_LowRank):
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Complete X, and keep the model's axes."""
-        result = models.complete(
+        result = _models.complete(
             self._checked(X, fitting=True),
             self.weight,
             standardize=self.standardize,

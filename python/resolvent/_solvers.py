@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from . import _arrays, _native
 from ._arrays import Vector
+from ._results import FixedPoint, Solution
 from ._running import SolverOptions, run
-from .results import FixedPoint, Solution
-from .terms import Function, Sum, as_function, as_sum
+from ._terms import Function, Sum, as_function, as_sum
 
 
 def _size(problem: Sum) -> int:

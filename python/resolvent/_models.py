@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _arrays, _native
+from ._results import Completion, Fit, Restoration, Separation
 from ._running import SolverOptions, run, state_of
-from .results import Completion, Fit, Restoration, Separation
 
 Bounds = tuple[float | None, float | None]
 

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._arrays import doubles, vector
-from .linear import Shape, as_map, lengths
-from .terms import Function, as_function
+from ._linear import Shape, as_map, lengths
+from ._terms import Function, as_function
 
 
 class Zero(Function):

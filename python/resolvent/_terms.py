@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from . import _arrays, _native
 from ._arrays import Vector
-from .linear import LinearMap, as_map
+from ._linear import LinearMap, as_map
 
 
 class Sum:
