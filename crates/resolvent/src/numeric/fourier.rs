@@ -5,10 +5,11 @@
 //! fused with the filter and its inverse, so a filtered spectrum crosses memory once.
 
 use super::Real;
+use super::memory::filled;
 use super::parallel::{Scratch, map_tasks};
-use super::vector::{update, vectorized};
+use super::vector::{avoids_avx, update, vectorized};
 use ndarray::{Array3, ArrayViewMut2, Axis};
-use rustfft::{Fft, FftPlanner};
+use rustfft::{Fft, FftDirection, FftPlanner, FftPlannerScalar};
 use std::sync::Arc;
 
 pub(crate) use rustfft::num_complex::Complex;
@@ -89,9 +90,16 @@ pub(crate) struct Fourier<T> {
 impl<T: Real> Fourier<T> {
     pub(crate) fn new(shape: [usize; 3]) -> Self {
         let mut planner = FftPlanner::new();
+        let mut plan = |length, direction| {
+            if avoids_avx() {
+                FftPlannerScalar::new().plan_fft(length, direction)
+            } else {
+                planner.plan_fft(length, direction)
+            }
+        };
         let plans = shape.map(|length| Plans {
-            forward: planner.plan_fft_forward(length),
-            inverse: planner.plan_fft_inverse(length),
+            forward: plan(length, FftDirection::Forward),
+            inverse: plan(length, FftDirection::Inverse),
         });
         let workspace = plans
             .iter()
@@ -102,7 +110,7 @@ impl<T: Real> Fourier<T> {
     }
 
     pub(crate) fn spectrum(&self, channels: usize) -> Vec<Complex<T>> {
-        vec![Complex::default(); self.shape[0] * self.shape[1] * channels * self.half]
+        filled(self.shape[0] * self.shape[1] * channels * self.half, Complex::default())
     }
 
     /// Transforms along the inner and middle axes, ready for [`Self::filter`].
@@ -223,7 +231,7 @@ impl<T: Real> Fourier<T> {
         if height == 1 {
             return spectrum;
         }
-        let mut table = vec![Complex::default(); spectrum.len()];
+        let mut table = filled(spectrum.len(), Complex::default());
         let mut spectrum = matrix(&mut spectrum, height);
         let tasks =
             spectrum.axis_chunks_iter_mut(Axis(1), TILE).zip(table.chunks_mut(TILE * height));

@@ -2,6 +2,8 @@
 
 pub(crate) mod dense;
 pub(crate) mod fourier;
+pub(crate) mod memory;
+pub(crate) mod pack;
 pub(crate) mod parallel;
 pub(crate) mod random;
 mod real;

@@ -24,7 +24,14 @@ pub(crate) use vectorized;
 /// inlined, and so loses the vector instructions.
 #[inline(always)]
 pub(crate) fn dispatch<R>(body: impl FnOnce() -> R) -> R {
-    pulp::Arch::new().dispatch(body)
+    if avoids_avx() { pulp::Arch::Scalar } else { pulp::Arch::new() }.dispatch(body)
+}
+
+/// Whether the environment asks to measure how much the wide instructions gain.
+#[inline(always)]
+pub(crate) fn avoids_avx() -> bool {
+    static AVOIDS: std::sync::OnceLock<bool> = std::sync::OnceLock::new();
+    *AVOIDS.get_or_init(|| std::env::var_os("RESOLVENT_NO_AVX").is_some())
 }
 
 /// The larger value, or `b` if either is NaN. One instruction, which `f32::max` is not.
@@ -68,6 +75,21 @@ pub(crate) fn sum<S: Copy, T: Real, const N: usize>(
     )
     .iter()
     .sum()
+}
+
+/// `Σ weights[i] · f(values[i])`.
+#[inline(always)]
+pub(crate) fn weighted_sum<S: Copy>(weights: &[f64], values: &[S], f: impl Fn(S) -> f64) -> f64 {
+    let ((weights, last_weights), (values, last_values)) =
+        (weights.as_chunks::<LANES>(), values.as_chunks::<LANES>());
+    let mut lanes = [0.0; LANES];
+    for (weights, values) in weights.iter().zip(values) {
+        for lane in 0..LANES {
+            lanes[lane] += weights[lane] * f(values[lane]);
+        }
+    }
+    let last = last_weights.iter().zip(last_values).map(|(weight, &value)| weight * f(value));
+    std::hint::black_box(lanes).into_iter().chain(last).sum()
 }
 
 /// As [`sum`], but short runs are first added in `T`. That is faster in `f32`, and rounds like a
@@ -197,7 +219,7 @@ pub(crate) fn scale<T: Real>(target: &mut [T], factor: f64) {
 }
 
 pub(crate) fn zeros<T: Real>(length: usize) -> Vec<T> {
-    vec![T::zero(); length]
+    super::memory::on_huge_pages(vec![T::zero(); length])
 }
 
 /// The values in another precision.

@@ -11,9 +11,9 @@
 //! The constants come from a search over losses, blurs, weights and boundaries. Most can be halved
 //! or doubled for a few percent of the iterations.
 
-use super::Loss;
 use super::certificate::DualBound;
 use super::problem::Problem;
+use super::{Loss, TotalVariation};
 
 const MEASURE_EVERY: usize = 3;
 const MOST_CYCLES: i32 = 40;
@@ -31,6 +31,27 @@ pub(super) struct Penalties {
     /// One for a loss that is folded into the linear system.
     pub loss: f64,
     pub bounds: f64,
+}
+
+/// How boldly the penalty rises.
+#[derive(Clone, Copy)]
+pub(super) struct Temper {
+    /// The ratio of the slack to the slide that the rise aims at.
+    balance: f64,
+    /// The fastest growth of the level's logarithm, and the imbalance that calls for it.
+    pace: f64,
+    full_imbalance: f64,
+    /// An L1 loss's penalty, over that of the differences per unit of weight.
+    loss_ratio: f64,
+    pub relaxation: f64,
+}
+
+impl Temper {
+    const CURVED: Self =
+        Self { balance: 2.0, pace: 0.2, full_imbalance: 0.5, loss_ratio: 1.0, relaxation: 1.75 };
+    /// On a linear program the iterates spiral, and a quick response only follows the swings.
+    const POLYHEDRAL: Self =
+        Self { balance: 0.35, pace: 0.08, full_imbalance: 3.0, loss_ratio: 2.5, relaxation: 1.6 };
 }
 
 /// Cheap sums from one sweep, in working units.
@@ -86,6 +107,7 @@ pub(super) struct Rise {
 pub(super) struct Schedule {
     /// The penalties at a level of one.
     base: Penalties,
+    pub temper: Temper,
     folded: bool,
     blurred: bool,
     weight: f64,
@@ -120,6 +142,10 @@ impl Schedule {
         fixed: Option<f64>,
         earlier: Option<Rise>,
     ) -> Self {
+        let blurred = problem.kernel.is_some();
+        let is_polyhedral =
+            problem.loss == Loss::L1 && problem.variation == TotalVariation::Anisotropic;
+        let temper = if blurred && is_polyhedral { Temper::POLYHEDRAL } else { Temper::CURVED };
         let roughness = problem.roughness().max(1e-4);
         let weight =
             problem.weight.max(1e-6 * if problem.loss == Loss::L2 { roughness } else { 1.0 });
@@ -142,10 +168,9 @@ impl Schedule {
         let loss = match problem.loss {
             _ if folded => 1.0,
             Loss::L2 => 0.35 * edges.cbrt(),
-            Loss::L1 => curvature,
+            Loss::L1 => temper.loss_ratio * curvature,
             Loss::Poisson => 1.2 * (edges * curvature * curvature).cbrt(),
         };
-        let blurred = problem.kernel.is_some();
         let calibration = match (blurred, problem.lattice.periodic, problem.loss) {
             (true, true, _) => 1.0,
             (true, false, Loss::L1) => 10.0,
@@ -177,6 +202,7 @@ impl Schedule {
                     0.0
                 },
             },
+            temper,
             folded,
             blurred,
             weight,
@@ -184,7 +210,7 @@ impl Schedule {
             level: rise.level,
             growth,
             rise,
-            fall_span: if blurred && !problem.lattice.periodic { 15.0 } else { 30.0 },
+            fall_span: if blurred && !problem.lattice.periodic { 15.0 } else { 70.0 },
             record: (f64::INFINITY, 0),
             steps: 0,
             next_check: 0,
@@ -256,7 +282,7 @@ impl Schedule {
                 Need::Point
             }
             Phase::Rising => {
-                self.steer((measurement.slack.abs() / (2.0 * slide)).ln());
+                self.steer((measurement.slack.abs() / (self.temper.balance * slide)).ln());
                 Need::Nothing
             }
             Phase::Falling
@@ -275,10 +301,11 @@ impl Schedule {
     /// Follows the logarithm of the slack over the slide. A penalty that swings back and forth can
     /// shake the iteration apart, so it sinks only slowly, and only when it is clearly too large.
     fn steer(&mut self, imbalance: f64) {
-        let (pace, age) = (0.2 * 0.6_f64.powi(self.cycle.min(4)), self.rise.steps as f64);
+        let (pace, age) =
+            (self.temper.pace * 0.6_f64.powi(self.cycle.min(4)), self.rise.steps as f64);
         let may_sink = imbalance < -0.5 && self.level > 1e-5;
         let least = if may_sink { (0.5 * imbalance).clamp(-5.0, -1.0) } else { 0.1 } / (age + 12.0);
-        self.growth = (pace * (2.0 * imbalance).min(1.0)).max(least);
+        self.growth = (pace * (imbalance / self.temper.full_imbalance).min(1.0)).max(least);
     }
 
     /// A problem that took long to solve takes long to prove: a hasty fall freezes the multipliers.

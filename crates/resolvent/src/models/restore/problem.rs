@@ -8,6 +8,7 @@ use super::layout::Layout;
 use super::options::Options;
 use super::{Loss, TotalVariation};
 use crate::error::{Error, Result, require_finite, require_positive, require_values};
+use crate::numeric::memory::on_huge_pages;
 use crate::numeric::vector::{sum, update, vectorized};
 use crate::numeric::{EitherView, Precision, Real};
 use ndarray::{Array3, ArrayView4, ArrayViewD, Axis, Ix4, IxDyn, s};
@@ -188,7 +189,7 @@ impl<'a> Problem<'a> {
     /// The data as a field in working units.
     pub fn field<T: Real>(&self) -> Vec<T> {
         let mut values = vec![0.0; self.lattice.strip_len()];
-        let mut field = Vec::with_capacity(self.lattice.field_len());
+        let mut field = on_huge_pages(Vec::with_capacity(self.lattice.field_len()));
         vectorized!(for strip in 0..self.lattice.strips() {
             self.read(strip, &mut values);
             field.extend(values.iter().map(|&value| T::of(value)));

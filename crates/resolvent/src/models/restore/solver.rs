@@ -71,24 +71,27 @@ impl<'a> Solver<'a> {
     }
 
     /// About how much the objective grows when every sample is off by one, in working units.
-    fn sensitivity(&self) -> f64 {
+    fn sensitivity(&self, objective: f64) -> f64 {
         let lattice = &self.problem.lattice;
         let slope = self.problem.weight * lattice.directions.len() as f64
             + f64::from(self.problem.loss == Loss::L1);
-        slope * lattice.field_len() as f64 + self.certifier.objective()
+        slope * lattice.field_len() as f64 + objective
     }
 
     /// About what rounding in `precision` adds to the gap, in working units.
     fn rounding(&self, precision: Precision) -> f64 {
-        let (objective, samples) =
-            (self.certifier.objective(), self.problem.lattice.field_len() as f64);
+        self.rounding_at(precision, self.certifier.objective())
+    }
+
+    fn rounding_at(&self, precision: Precision, objective: f64) -> f64 {
+        let samples = self.problem.lattice.field_len() as f64;
         // With a blur, the proof needs the loss's multipliers to within a small share of the weight.
         let multiplier =
             if self.problem.loss == Loss::L1 { 1.0 } else { (2.0 * objective / samples).sqrt() };
         let is_blurred = self.problem.kernel.is_some() && self.problem.weight > 0.0;
         let share =
             if is_blurred { (4.0 * multiplier / self.problem.weight).min(1e4) } else { 0.0 };
-        precision.epsilon() * (self.sensitivity() + share * objective)
+        precision.epsilon() * (self.sensitivity(objective) + share * objective)
     }
 
     /// The gap below which rounding may end progress: that of the iteration, or of the answer.
@@ -100,7 +103,9 @@ impl<'a> Solver<'a> {
             .map(|channel| channel.offset.abs() / self.problem.scale)
             .fold(0.0, f64::max);
         let iteration = if self.may_widen { Precision::F64 } else { self.precision };
-        let answer = (1.0 + offset) * self.problem.precision().epsilon() * self.sensitivity();
+        let answer = (1.0 + offset)
+            * self.problem.precision().epsilon()
+            * self.sensitivity(self.certifier.objective());
         // The certificate's own allowance for rounding grows with the length of an axis.
         let proof = 64.0
             * self.problem.lattice.domain.iter().sum::<usize>() as f64
@@ -110,7 +115,7 @@ impl<'a> Solver<'a> {
 
     /// The tolerance to steer by. One beyond the precision would keep a cycle from ending.
     fn reachable(&self, tolerance: f64, objective: f64) -> f64 {
-        tolerance.max(self.rounding(self.precision) / objective)
+        tolerance.max(self.rounding_at(self.precision, objective) / objective)
     }
 
     fn is_within(&self, tolerance: f64) -> bool {
@@ -177,7 +182,7 @@ impl FixedPointMap for Solver<'_> {
     }
 
     fn default_relaxation(&self) -> Relaxation {
-        Relaxation::constant(1.75)
+        Relaxation::constant(self.schedule.temper.relaxation)
     }
 
     fn default_stopping_rule(&self) -> StoppingRule {

@@ -9,6 +9,7 @@
 //! The map is firmly nonexpansive in the norm that the penalties ρ weigh. A change of penalty keeps
 //! `z` and the multiplier `ρ u`. An iteration is one Fourier solve and one sweep.
 
+mod fused;
 mod splits;
 mod sweep;
 mod system;
@@ -20,7 +21,7 @@ use super::penalty::{Measurement, Penalties, Rise};
 use super::problem::Problem;
 use crate::numeric::Real;
 use crate::numeric::parallel::{Scratch, map_tasks};
-use crate::numeric::vector::{update, vectorized};
+use crate::numeric::vector::{update, vectorized, zeros};
 use splits::Splits;
 use system::System;
 
@@ -86,14 +87,14 @@ impl<'a, T: Real> Admm<'a, T> {
             start.x.iter().map(|&x| T::of(x)).collect()
         };
         let splits = Splits::new(problem, if folds { Vec::new() } else { data });
-        let mut state = vec![T::zero(); lattice.strips() * splits.strip_len()];
+        let mut state = zeros(lattice.strips() * splits.strip_len());
         if start.multipliers.len() == state.len() {
             update(&mut state, [&start.multipliers], |_, [multiplier]| T::of(multiplier.into()));
         }
-        let zeros = |wanted: bool| vec![T::zero(); if wanted { lattice.field_len() } else { 0 }];
+        let field = |wanted: bool| zeros(if wanted { lattice.field_len() } else { 0 });
         let mut admm = Self {
-            blurred: zeros(!folds && problem.kernel.is_some()),
-            source: zeros(true),
+            blurred: field(!folds && problem.kernel.is_some()),
+            source: field(true),
             splits,
             system,
             penalties,
@@ -199,7 +200,7 @@ impl<'a, T: Real> Admm<'a, T> {
     /// One block of the dual as a field.
     fn dual_field(&self, block: std::ops::Range<usize>) -> Vec<T> {
         let lattice = &self.splits.problem.lattice;
-        let mut field = vec![T::zero(); lattice.strips() * block.len()];
+        let mut field = zeros(lattice.strips() * block.len());
         map_tasks(
             lattice.bands().zip(field.chunks_mut(lattice.band_strips() * lattice.strip_len())),
             |(strips, band)| {
@@ -242,7 +243,7 @@ impl<T: Real> Splitting for Admm<'_, T> {
                 self.dual_field(self.splits.bounds.clone()),
             );
             if loss.is_empty() {
-                loss = vec![T::zero(); self.x.len()];
+                loss = zeros(self.x.len());
                 self.system.misfit(self.penalties, &self.source, &mut loss);
             }
         }

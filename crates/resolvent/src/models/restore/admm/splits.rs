@@ -19,6 +19,8 @@ pub(super) struct Splits<'a, T> {
     pub edges: Range<usize>,
     pub loss: Range<usize>,
     pub bounds: Range<usize>,
+    /// A row of ones, and then one of zeros.
+    ones: Vec<T>,
 }
 
 impl<'a, T: Real> Splits<'a, T> {
@@ -28,7 +30,8 @@ impl<'a, T: Real> Splits<'a, T> {
         let loss = edges.end..edges.end + if data.is_empty() { 0 } else { lattice.strip_len() };
         let bounds =
             loss.end..loss.end + if problem.bounds_matter() { lattice.strip_len() } else { 0 };
-        Self { problem, data, edges, loss, bounds }
+        let ones = [T::one(), T::zero()].map(|value| vec![value; lattice.width()]).concat();
+        Self { problem, data, edges, loss, bounds, ones }
     }
 
     pub fn strip_len(&self) -> usize {
@@ -42,6 +45,13 @@ impl<'a, T: Real> Splits<'a, T> {
             (self.loss.clone(), penalties.loss),
             (self.bounds.clone(), penalties.bounds),
         ]
+    }
+
+    /// For a row of the strip's differences: one where it counts, and else zero.
+    pub fn counts(&self, strip: usize, row: usize) -> &[T] {
+        let lattice = &self.problem.lattice;
+        &self.ones[lattice.width()
+            - lattice.edge_extent(strip, lattice.directions[row / lattice.channels].axis)..]
     }
 
     /// What each term sees of `x`. `blurred` is this strip of it after the blur, if there is one.
@@ -67,10 +77,36 @@ impl<'a, T: Real> Splits<'a, T> {
         multipliers: &mut [T],
         norms: &mut [T],
     ) {
+        self.edge_multipliers(strip, penalties, state, multipliers, norms);
+        self.later_multipliers(strip, penalties, state, multipliers);
+    }
+
+    #[inline(always)]
+    pub fn edge_multipliers(
+        &self,
+        strip: usize,
+        penalties: Penalties,
+        state: &[T],
+        multipliers: &mut [T],
+        norms: &mut [T],
+    ) {
         let (problem, lattice) = (self.problem, &self.problem.lattice);
-        let (width, radius) = (lattice.width(), T::of(problem.weight / penalties.edges));
+        let radius = T::of(problem.weight / penalties.edges);
         let mut variation = StripVariation { kind: problem.variation, lattice, strip, norms };
         variation.project(&state[self.edges.clone()], radius, &mut multipliers[self.edges.clone()]);
+    }
+
+    /// Those of the blocks after the differences.
+    #[inline(always)]
+    pub fn later_multipliers(
+        &self,
+        strip: usize,
+        penalties: Penalties,
+        state: &[T],
+        multipliers: &mut [T],
+    ) {
+        let (problem, lattice, width) =
+            (self.problem, &self.problem.lattice, self.problem.lattice.width());
         for start in self.loss.clone().step_by(width) {
             let (span, row) = (lattice.frame_span(strip), &mut multipliers[start..start + width]);
             row[..span.start].fill(T::zero());
@@ -93,9 +129,9 @@ impl<'a, T: Real> Splits<'a, T> {
         }
     }
 
-    /// Adds the strip's share of the objective, the slack and the violation.
+    /// Adds the differences' share of the objective, the slack and the violation.
     #[inline(always)]
-    pub fn measure(
+    pub fn measure_edges(
         &self,
         strip: usize,
         penalties: Penalties,
@@ -104,10 +140,11 @@ impl<'a, T: Real> Splits<'a, T> {
         total: &mut Measurement,
     ) {
         let (problem, lattice) = (self.problem, &self.problem.lattice);
-        let part = |range: Range<usize>| {
-            [&image[range.clone()], &state[range.clone()], &multipliers[range]]
-        };
-        let edges = part(self.edges.clone());
+        let edges = [
+            &image[self.edges.clone()],
+            &state[self.edges.clone()],
+            &multipliers[self.edges.clone()],
+        ];
         let variation = problem.weight
             * StripVariation { kind: problem.variation, lattice, strip, norms }.value(edges[0]);
         total.objective += variation;
@@ -115,7 +152,21 @@ impl<'a, T: Real> Splits<'a, T> {
             variation - penalties.edges * quick_sum([edges[0], edges[2]], |[a, u]| a * u);
         total.violation =
             larger(penalties.edges * peak(edges, |[a, s, u]| (a - s + u).abs()), total.violation);
+    }
 
+    /// Adds the share of the blocks after the differences.
+    #[inline(always)]
+    pub fn measure_later(
+        &self,
+        strip: usize,
+        penalties: Penalties,
+        [image, state, multipliers]: [&[T]; 3],
+        total: &mut Measurement,
+    ) {
+        let (problem, lattice) = (self.problem, &self.problem.lattice);
+        let part = |range: Range<usize>| {
+            [&image[range.clone()], &state[range.clone()], &multipliers[range]]
+        };
         let (span, penalty) = (lattice.frame_span(strip), T::of(penalties.loss));
         for start in self.loss.clone().step_by(lattice.width()) {
             let rows = part(start + span.start..start + span.end);

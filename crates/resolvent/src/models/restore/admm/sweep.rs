@@ -1,7 +1,9 @@
 //! Everything between two solves, in one pass over memory.
 
+use super::fused::Fused;
 use super::splits::Splits;
 use super::{Admm, Penalties};
+use crate::models::restore::TotalVariation;
 use crate::models::restore::divergence::Band;
 use crate::models::restore::penalty::Measurement;
 use crate::numeric::Real;
@@ -78,27 +80,75 @@ impl<T: Real> Sweep<'_, T> {
         let (new, norms) = scratch.split_at_mut(state.len());
 
         splits.image(strip, self.x, blurred.as_deref(), step);
-        splits.multipliers(strip, self.before, state, old, norms);
-        if self.measure {
-            splits.measure(strip, self.before, [step, state, old], norms, total);
+        let edges = splits.edges.clone();
+        let is_fused = self.fuse(strip, &mut state[edges.clone()], &mut step[edges.clone()], total);
+        if is_fused && edges.end == state.len() {
+            return self.aim(strip, step, blurred, band);
         }
-        relax(state, step, old, relaxation);
-        splits.multipliers(strip, self.before, state, new, norms);
+        let rest = if is_fused { edges.end } else { 0 };
+        if !is_fused {
+            splits.edge_multipliers(strip, self.before, state, old, norms);
+        }
+        splits.later_multipliers(strip, self.before, state, old);
+        if self.measure {
+            if !is_fused {
+                splits.measure_edges(strip, self.before, [step, state, old], norms, total);
+            }
+            splits.measure_later(strip, self.before, [step, state, old], total);
+        }
+        relax(&mut state[rest..], &mut step[rest..], &old[rest..], relaxation);
+        if !is_fused {
+            splits.edge_multipliers(strip, self.before, state, new, norms);
+        }
+        splits.later_multipliers(strip, self.before, state, new);
         for ((block, before), (_, after)) in
             splits.blocks(self.before).into_iter().zip(splits.blocks(self.after))
         {
-            if block.is_empty() {
+            if block.is_empty() || block.start < rest {
                 continue;
             }
-            let (step, new) = (&step[block.clone()], &mut new[block.clone()]);
+            let (step, new) = (&mut step[block.clone()], &new[block.clone()]);
             total.squared_residual += before * quick_sum([step], |[step]| step * step);
             if self.measure {
                 let drift = |[step, old, new]: [T; 3]| (relaxation * step - (new - old)).powi(2);
                 total.drift += before * quick_sum([step, &old[block.clone()], new], drift);
             }
-            reflect(&mut state[block], new, T::of(before / after));
+            reflect(&mut state[block], new, step, T::of(before / after));
         }
-        self.aim(strip, new, blurred, band);
+        self.aim(strip, step, blurred, band);
+    }
+
+    /// Sweeps the differences in one pass, and says so, if their norm joins a usual number of rows.
+    fn fuse(
+        &self,
+        strip: usize,
+        state: &mut [T],
+        image: &mut [T],
+        total: &mut Measurement,
+    ) -> bool {
+        let (problem, width) = (self.splits.problem, self.splits.problem.lattice.width());
+        let fused = Fused {
+            weight: problem.weight,
+            relaxation: self.relaxation.wide(),
+            penalties: (self.before.edges, self.after.edges),
+            measure: self.measure,
+        };
+        let counts = |row: usize| self.splits.counts(strip, row);
+        let measurement = match (problem.variation, state.len() / width) {
+            (TotalVariation::Anisotropic, _) | (_, 1) => {
+                let rows = state.chunks_mut(width).zip(image.chunks_mut(width)).enumerate();
+                let parts = rows.map(|(row, (state, image))| {
+                    fused.sweep::<T, 1>(state, image, |_| counts(row))
+                });
+                parts.fold(Measurement::default(), Measurement::join)
+            }
+            (_, 2) => fused.sweep::<T, 2>(state, image, counts),
+            (_, 3) => fused.sweep::<T, 3>(state, image, counts),
+            (_, 6) => fused.sweep::<T, 6>(state, image, counts),
+            _ => return false,
+        };
+        *total = total.join(measurement);
+        true
     }
 
     /// Hands each split's target to the solve.
@@ -134,11 +184,11 @@ fn relax<T: Real>(state: &mut [T], image: &mut [T], multipliers: &[T], relaxatio
     }
 }
 
-/// Rescales the multipliers inside the state, and turns them into the targets `z − u`.
+/// Rescales the multipliers inside the state, and writes the targets `z − u`.
 #[inline(always)]
-fn reflect<T: Real>(state: &mut [T], multipliers: &mut [T], rescaling: T) {
-    for (s, u) in state.iter_mut().zip(multipliers) {
-        let (z, rescaled) = (*s - *u, rescaling * *u);
-        (*s, *u) = (z + rescaled, z - rescaled);
+fn reflect<T: Real>(state: &mut [T], multipliers: &[T], targets: &mut [T], rescaling: T) {
+    for ((s, &u), target) in state.iter_mut().zip(multipliers).zip(targets) {
+        let (z, rescaled) = (*s - u, rescaling * u);
+        (*s, *target) = (z + rescaled, z - rescaled);
     }
 }

@@ -14,6 +14,7 @@ use crate::engine::Certificate;
 use crate::error::Result;
 use crate::numeric::fourier::{Complex, Fourier};
 use crate::numeric::parallel::Scratch;
+use crate::numeric::vector::zeros;
 use primal::Representable;
 
 /// Covers the rounding of transforms and sums in `f64`, relative to the size of what they add up.
@@ -51,7 +52,7 @@ impl<'a> Certifier<'a> {
             objective: f64::INFINITY,
             lower_bound: 0.0,
             flat_objective: 0.0,
-            field: vec![0.0; lattice.field_len()],
+            field: zeros(lattice.field_len()),
             scratch: Scratch::new(),
         };
         certifier.start_flat();

@@ -6,7 +6,7 @@ use crate::models::restore::Loss;
 use crate::models::restore::problem::Problem;
 use crate::models::restore::variation::StripVariation;
 use crate::numeric::parallel::map_tasks;
-use crate::numeric::vector::{clamp, update, vectorized};
+use crate::numeric::vector::{clamp, update, vectorized, zeros};
 use crate::numeric::{Precision, Real};
 
 /// Writes a strip of a point, in the data's units.
@@ -109,7 +109,9 @@ impl Certifier<'_> {
             self.loss(&|strip| lattice.strip(&self.field, strip)) + problem.weight * variation;
         if objective < self.objective {
             self.objective = objective;
-            self.best.resize(lattice.field_len(), 0.0);
+            if self.best.len() < lattice.field_len() {
+                self.best = zeros(lattice.field_len());
+            }
             write(&mut self.best, false);
         }
     }

@@ -1,0 +1,36 @@
+//! Large arrays on large pages.
+
+use super::Real;
+use ndarray::Array2;
+
+const HUGE_PAGE: usize = 2 << 20;
+
+/// Asks Linux for huge pages, before the memory is first touched. That saves most page faults, which
+/// take a fifth of the time in separating a video.
+#[allow(unsafe_code)]
+pub(crate) fn on_huge_pages<T>(mut values: Vec<T>) -> Vec<T> {
+    let start = values.as_mut_ptr().cast::<u8>();
+    let skipped = start.addr().next_multiple_of(HUGE_PAGE) - start.addr();
+    let length =
+        (values.capacity() * size_of::<T>()).saturating_sub(skipped) / HUGE_PAGE * HUGE_PAGE;
+    if length > 0 {
+        // SAFETY: the range lies inside the vector's allocation, and this advice changes no content.
+        // If it is refused, the pages stay small.
+        #[cfg(target_os = "linux")]
+        unsafe {
+            libc::madvise(start.wrapping_add(skipped).cast(), length, libc::MADV_HUGEPAGE);
+        }
+    }
+    values
+}
+
+pub(crate) fn filled<T: Copy>(length: usize, value: T) -> Vec<T> {
+    let mut values = on_huge_pages(Vec::with_capacity(length));
+    values.resize(length, value);
+    values
+}
+
+/// Stored by rows.
+pub(crate) fn zero_matrix<T: Real>(shape: (usize, usize)) -> Array2<T> {
+    Array2::from_shape_vec(shape, super::vector::zeros(shape.0 * shape.1)).expect("as many values")
+}
