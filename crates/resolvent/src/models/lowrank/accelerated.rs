@@ -2,7 +2,7 @@
 
 use super::factors::Factors;
 use super::proof::{Check, Scheme};
-use super::threshold::Thresholder;
+use super::threshold::{Relief, Thresholder};
 use crate::engine::{Step, StepReport, Team};
 use crate::error::Result;
 use ndarray::Array2;
@@ -125,6 +125,16 @@ impl<Loss: SmoothLoss> Scheme for Accelerated<Loss> {
 
     fn check(&mut self, margin: f64) -> Result<Check> {
         self.loss.check(&self.latest, margin)
+    }
+
+    fn allow(&mut self, share: f64) {
+        // The objective is at least its nuclear term, and that at least this.
+        let each = share * self.weight * self.products[0].sqrt() / (self.latest.rank() + 1) as f64;
+
+        self.thresholder.relief = Relief {
+            share: (0.1 * each.sqrt() / self.weight).min(0.02),
+            allowance: each / self.weight,
+        };
     }
 
     fn widen(&mut self) {

@@ -40,6 +40,14 @@ pub(super) trait Scheme: Send {
     /// `margin` is how much too large the spectral bound may be, as a share.
     fn check(&mut self, margin: f64) -> Result<Check>;
 
+    /// Whether the point or the multiplier is about to get worse, so that a check should keep it.
+    fn is_at_its_best(&self) -> bool {
+        false
+    }
+
+    /// Says what share of the objective may be given up for a quicker proof.
+    fn allow(&mut self, _share: f64) {}
+
     /// Called when a check falls short of what the residual promised.
     fn widen(&mut self) {}
 }
@@ -59,6 +67,8 @@ pub(super) struct Solver<'a> {
     /// From the scheme's relative residual to the gap, as the last check found it.
     calibration: f64,
     relative_residual: f64,
+    /// The share of the tolerance that the scheme may use up. Failed checks shrink it.
+    slack: f64,
     steps: usize,
     last_check: usize,
 }
@@ -83,6 +93,7 @@ impl<'a> Solver<'a> {
             lower_bound: 0.0,
             calibration: 0.1,
             relative_residual: f64::INFINITY,
+            slack: 0.4,
             steps: 0,
             last_check: 0,
         }
@@ -102,6 +113,7 @@ impl FixedPointMap for Solver<'_> {
         let root = self.unit.sqrt();
         let mut working = *step;
         working.accuracy /= root;
+        self.scheme.allow(self.slack * step.tolerance);
         let (report, relative_residual) = self.scheme.step(&working)?;
         (self.relative_residual, self.steps) = (relative_residual, self.steps + 1);
         let resolution = if self.objective.is_finite() {
@@ -144,6 +156,7 @@ impl FixedPointMap for Solver<'_> {
         let waited = self.steps - self.last_check;
         (self.estimated_gap() <= tolerance && waited > self.steps / 16)
             || waited >= 30 + self.steps / 3
+            || self.scheme.is_at_its_best()
     }
 
     fn certify(&mut self, tolerance: f64) -> Result<Option<Certificate>> {
@@ -158,9 +171,10 @@ impl FixedPointMap for Solver<'_> {
         let scale = (self.rank_weight / spectral).min(1.0).min(linear / (2.0 * quadratic)).max(0.0);
         let bound = scale * linear - scale * scale * quadratic;
         self.lower_bound = self.lower_bound.max(bound - 1e-13 * (scale * linear).abs());
-        let gap = (objective - bound) / objective;
+        let gap = (self.objective - bound) / self.objective;
         if gap > tolerance && self.estimated_gap() <= tolerance {
             self.scheme.widen();
+            self.slack *= 0.9;
         }
         if (gap / self.relative_residual).is_normal() {
             self.calibration = 1.2 * gap.abs() / self.relative_residual;

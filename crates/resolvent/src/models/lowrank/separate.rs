@@ -5,10 +5,12 @@ use super::dense::{Matrix, Model, Solved};
 use super::factors::Factors;
 use crate::engine::{Driver, Team};
 use crate::error::{Result, require_positive};
+use crate::numeric::dense::product;
 use crate::numeric::parallel::{map_tasks, with_threads};
+use crate::numeric::vector::{larger, update, vectorized, zeros};
 use crate::numeric::{Precision, Real, View};
 use crate::problem::Algorithm;
-use ndarray::{Array2, ArrayView2, ArrayViewMut2, AsArray, Axis, Ix2, ShapeBuilder, Zip};
+use ndarray::{Array2, ArrayView2, ArrayViewMut2, AsArray, Axis, Ix2, ShapeBuilder, s};
 use std::time::Instant;
 
 /// Splits a matrix into a low-rank part and a sparse one. For a video, make each frame a row or a
@@ -110,15 +112,29 @@ impl<'a, T: Real> Separate<'a, T> {
         with_threads(driver.thread_limit()?, matrix.len() / 4, || {
             let (weights, noise, model, solved) = self.options.run(&matrix, driver, start)?;
             // The parts lie in memory as the data does.
-            let shape = self.data.raw_dim().set_f(self.data.t().is_standard_layout());
-            let [mut low_rank, mut sparse] = [0; 2].map(|_| Array2::from_elem(shape, T::zero()));
-            let parts = [low_rank.view_mut(), sparse.view_mut()]
-                .map(|part| if matrix.is_transposed { part.reversed_axes() } else { part });
-            write_parts(&matrix, model, &solved.low_rank, parts);
+            let is_by_columns = self.data.t().is_standard_layout();
+            let shape = self.data.raw_dim().set_f(is_by_columns);
+            let [mut low_rank, mut sparse] = [0; 2].map(|_| {
+                Array2::from_shape_vec(shape, zeros(self.data.len())).expect("as many values")
+            });
             let Solved { low_rank: mut factors, summary, method, precision } = solved;
             factors.left *= matrix.scale;
             let values = factors.values(&matrix.team);
             let factors = if matrix.is_transposed { factors.transposed() } else { factors };
+            let (parts, sides) =
+                ([low_rank.view_mut(), sparse.view_mut()], [&factors.left, &factors.right]);
+            let width = if model.is_exact { 0.0 } else { weights[0] };
+            let least = if model.is_non_negative { 0.0 } else { f64::NEG_INFINITY };
+            if is_by_columns {
+                write_parts(
+                    self.data.t(),
+                    [sides[1], sides[0]],
+                    [width, least],
+                    parts.map(ArrayViewMut2::reversed_axes),
+                );
+            } else {
+                write_parts(self.data.view(), sides, [width, least], parts);
+            }
             Ok(Separation {
                 low_rank,
                 sparse,
@@ -182,37 +198,47 @@ impl Options<'_> {
     }
 }
 
+/// Works in tiles along the rows, by which the parts are stored. `L` is `left · rightᵀ` but at least
+/// `least`, and `S` is the rest beyond `width`.
 fn write_parts<T: Real>(
-    matrix: &Matrix<'_>,
-    model: Model,
-    factors: &Factors,
+    data: ArrayView2<'_, T>,
+    [left, right]: [&Array2<f64>; 2],
+    [width, least]: [f64; 2],
     [mut low_rank, mut sparse]: [ArrayViewMut2<'_, T>; 2],
 ) {
-    let (height, columns, scale) = (matrix.block_height(), matrix.shape().1, matrix.scale);
-    let (width, least) = (
-        if model.is_exact { 0.0 } else { model.width },
-        if model.is_non_negative { 0.0 } else { f64::NEG_INFINITY },
-    );
-    let blocks = low_rank
+    const LENGTH: usize = 4096;
+    let height = (16 * LENGTH / data.ncols()).max(16);
+    let bands = low_rank
         .axis_chunks_iter_mut(Axis(0), height)
-        .zip(sparse.axis_chunks_iter_mut(Axis(0), height))
-        .zip((0..).step_by(height));
-    map_tasks(blocks, |((low_rank, sparse), first)| {
-        let (rows, [mut data, mut low]) =
-            (first..first + low_rank.nrows(), [0; 2].map(|_| vec![0.0; low_rank.len()]));
-        matrix.read(rows.clone(), &mut data);
-        factors.expand(rows.clone(), &mut low);
-        let [data, low] = [&data, &low].map(|values| {
-            ArrayView2::from_shape((rows.len(), columns), values).expect("a block of these rows")
-        });
-        Zip::from(low_rank).and(sparse).and(data).and(low).for_each(
-            |low_rank, sparse, &data, &low| {
-                let residual = if data.is_nan() { 0.0 } else { data - low.max(least) };
-                (*low_rank, *sparse) = (
-                    T::of(scale * low.max(least)),
-                    T::of(scale * (residual - residual.clamp(-width, width))),
-                );
-            },
-        );
+        .zip(sparse.axis_chunks_iter_mut(Axis(0), height));
+    map_tasks(bands.zip((0..).step_by(height)), |((mut low_rank, mut sparse), first)| {
+        let rows = first..first + low_rank.nrows();
+        for columns in
+            (0..data.ncols()).step_by(LENGTH).map(|start| start..data.ncols().min(start + LENGTH))
+        {
+            let tile =
+                product(left.slice(s![rows.clone(), ..]), right.slice(s![columns.clone(), ..]).t());
+            for (row, low) in
+                tile.as_slice().expect("it is stored by rows").chunks(columns.len()).enumerate()
+            {
+                let data = data.slice(s![first + row, columns.clone()]);
+                let data = data.as_standard_layout();
+                let data = data.as_slice().expect("it is standard");
+                let [low_rank, sparse] = [
+                    low_rank.slice_mut(s![row, columns.clone()]),
+                    sparse.slice_mut(s![row, columns.clone()]),
+                ]
+                .map(|part| part.into_slice().expect("it is stored by rows"));
+
+                vectorized!({
+                    update(low_rank, [low], |_, [low]| T::of(larger(low, least)));
+                    for ((sparse, data), &low) in sparse.iter_mut().zip(data).zip(low) {
+                        let residual = data.wide() - larger(low, least);
+                        *sparse =
+                            T::of(larger(residual - width, 0.0) - larger(-residual - width, 0.0));
+                    }
+                });
+            }
+        }
     });
 }

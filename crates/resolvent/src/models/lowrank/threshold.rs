@@ -17,12 +17,33 @@ use rand_chacha::ChaCha8Rng;
 
 const MOST_SWEEPS: usize = 40;
 
+/// Lowers the small singular values by a little less than the level. That is the prox of a convex
+/// penalty just below the nuclear norm. Its solution has a dual point well inside the spectral ball
+/// in just the directions that are slow to settle, and so can be proved much sooner.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Relief {
+    /// The greatest share of the level that is waived.
+    pub share: f64,
+    /// The greatest product of a value and its waived share, which is what it adds to the gap.
+    pub allowance: f64,
+}
+
+impl Relief {
+    fn lowered(self, value: f64, level: f64) -> f64 {
+        let excess = value - level;
+        // The root of `x = excess + level · allowance / x`.
+        let beyond = 0.5 * (excess + (excess * excess + 4.0 * level * self.allowance).sqrt());
+        beyond.min(excess + self.share * level).max(0.0)
+    }
+}
+
 pub(super) struct Thresholder {
     basis: Array2<f64>,
     spare: usize,
     random: ChaCha8Rng,
     sweeps: usize,
     team: Team,
+    pub relief: Relief,
 }
 
 impl Thresholder {
@@ -34,6 +55,7 @@ impl Thresholder {
             random: random::seeded(1),
             sweeps: 0,
             team,
+            relief: Relief::default(),
         };
         thresholder.rebase(guess.view(), guess.ncols() + thresholder.spare);
         thresholder
@@ -73,7 +95,8 @@ impl Thresholder {
             (self.sweeps, count) = (self.sweeps + 1, count + 1);
             let (values, turn) = ritz(&image, level, &self.team)?;
             let (width, is_whole) = (values.len(), values.len() == self.basis.nrows());
-            let rank = values.iter().take_while(|&&value| value > level).count();
+            let rank =
+                values.iter().take_while(|&&value| self.relief.lowered(value, level) > 0.0).count();
             let (right, pulled) =
                 (product(self.basis.view(), turn.view()), product(pulled.view(), turn.view()));
             let outside =
@@ -106,12 +129,14 @@ impl Thresholder {
                 let leading = |matrix: &Array2<f64>| matrix.slice(s![.., ..rank]).to_owned();
                 let (turn, right) = (leading(&turn), leading(&right));
                 let factors = if is_whole || rank == 0 {
-                    let shares = values.mapv(|value| 1.0 - level / value);
+                    let shares = values.mapv(|value| self.relief.lowered(value, level) / value);
                     let right = right.as_standard_layout().into_owned();
                     Factors { left: times(&image, (turn * &shares).view()), right }
                 } else {
                     let rows = right * values + leading(&outside) / values;
-                    shrink_projection(&image, turn / values, &rows, level)?
+                    shrink_projection(&image, turn / values, &rows, |value| {
+                        self.relief.lowered(value, level)
+                    })?
                 };
                 return Ok((factors, error));
             }
@@ -127,10 +152,10 @@ fn shrink_projection(
     image: &Array2<f64>,
     turn: Array2<f64>,
     rows: &Array2<f64>,
-    level: f64,
+    lower: impl Fn(f64) -> f64,
 ) -> Result<Factors> {
     let Singular { left: right, values, right: mix } = Singular::of(rows.view())?;
-    let lowered: Vec<_> = values.iter().map(|value| (value - level).max(0.0)).collect();
+    let lowered: Vec<_> = values.into_iter().map(lower).collect();
     let turn = product(turn.view(), mix.view()) * ndarray::aview1(&lowered);
     Ok(Factors { left: times(image, turn.view()), right: right.as_standard_layout().into_owned() })
 }

@@ -6,6 +6,7 @@
 //!
 //! The second half is done entry by entry within the first sweep of the next threshold.
 
+use super::steps::Steps;
 use super::streaming::sweep;
 use super::{Matrix, Model};
 use crate::engine::{Step, StepReport};
@@ -16,9 +17,6 @@ use crate::models::lowrank::threshold::Thresholder;
 use crate::numeric::Real;
 use crate::numeric::vector::{larger, quick_sum, update, vectorized, zeros};
 
-/// The step changes at most this often, which keeps convergence.
-const MOST_CHANGES: usize = 60;
-
 pub(super) struct DouglasRachford<'a, T> {
     matrix: &'a Matrix<'a>,
     model: Model,
@@ -26,12 +24,9 @@ pub(super) struct DouglasRachford<'a, T> {
     state: Vec<T>,
     low_rank: Factors,
     thresholder: Thresholder,
-    /// The step that the state is scaled for, and the one to change to.
-    steps: (f64, f64),
-    is_started: bool,
-    changes: usize,
-    /// Since the last change: the iterations, and the summed squares of the two sides' moves.
-    movement: (usize, f64, f64),
+    steps: Steps,
+    /// The step that the state is scaled for, once there is a state.
+    used_step: Option<f64>,
 }
 
 /// The prox of the loss and the constraint, for one entry.
@@ -60,59 +55,44 @@ impl<T: Real> EntryProx<T> {
 
 impl<'a, T: Real> DouglasRachford<'a, T> {
     pub fn new(matrix: &'a Matrix<'a>, model: Model, first: Factors) -> Self {
-        // An exact split starts by moving each entry a small part of the data's size.
-        let step = if model.is_exact { 0.05 / model.width } else { 2.0 };
-        let (data, state, thresholder) = (
-            matrix.copy(),
-            zeros(matrix.len()),
-            Thresholder::new(&first.right, matrix.team.clone()),
-        );
+        let thresholder = Thresholder::new(&first.right, matrix.team.clone());
         Self {
             matrix,
             model,
-            data,
-            state,
+            data: matrix.copy(),
+            state: zeros(matrix.len()),
             low_rank: first,
             thresholder,
-            steps: (step, step),
-            is_started: false,
-            changes: 0,
-            movement: (0, 0.0, 0.0),
-        }
-    }
-
-    /// Balances how far the point and the multiplier move.
-    fn adapt(&mut self, point_moved: f64, dual_moved: f64) {
-        let (count, point, dual) = &mut self.movement;
-        (*count, *point, *dual) = (*count + 1, *point + point_moved, *dual + dual_moved);
-        if *count > 2 + self.changes && self.changes < MOST_CHANGES {
-            let factor = (*point / *dual).powf(0.25).clamp(0.3, 3.0);
-            self.steps.1 *= if factor.is_nan() { 1.0 } else { factor };
-            (self.movement, self.changes) = ((0, 0.0, 0.0), self.changes + 1);
+            steps: Steps::new(model),
+            used_step: None,
         }
     }
 }
 
 impl<T: Real> Scheme for DouglasRachford<'_, T> {
     fn step(&mut self, request: &Step) -> Result<(StepReport, f64)> {
-        let (before, step) = self.steps;
+        let step = self.steps.step;
+        let before = self.used_step.unwrap_or(step);
         let (prox, rescaling, relaxation) = (
             EntryProx::<T>::new(self.model, step),
             T::of(step / before),
             T::of(request.relaxation),
         );
-        let (is_started, none, level) =
-            (self.is_started, Factors::zero(self.matrix.shape()), step * self.model.rank_weight);
+        let (is_started, none, level) = (
+            self.used_step.is_some(),
+            Factors::zero(self.matrix.shape()),
+            step * self.model.rank_weight,
+        );
         let pull = if self.model.is_exact { T::one() } else { T::of(step) };
         let advance = |place: std::ops::Range<usize>, block: &mut [T], state: &mut [T]| {
             let data = &self.data[place];
             vectorized!({
                 if is_started {
-                    update(state, [block], |state, [low]| low + rescaling * (state - low));
-                    update(block, [state, data], |low, [state, data]| {
+                    update(state, [block], move |state, [low]| low + rescaling * (state - low));
+                    update(block, [state, data], move |low, [state, data]| {
                         prox.at(low + low - state, data) - low
                     });
-                    update(state, [block], |state, [change]| state + relaxation * change);
+                    update(state, [block], move |state, [change]| state + relaxation * change);
                 } else {
                     update(state, [block, data], |_, [low, data]| {
                         low + Model::clipped(pull * (data - low), prox.most)
@@ -140,13 +120,14 @@ impl<T: Real> Scheme for DouglasRachford<'_, T> {
         let (moved, square) = (team.total(moved.unwrap_or(0.0)), |factors: &Factors| {
             factors.values(team).iter().map(|value| value * value).sum::<f64>()
         });
-        let point_moved = (square(&next) + square(&self.low_rank)
+        let next_square = square(&next);
+        let point_moved = (next_square + square(&self.low_rank)
             - 2.0 * next.inner_product(&self.low_rank, team))
         .max(0.0);
-        (self.low_rank, self.steps.0, self.is_started) = (next, step, true);
-        if is_started && point_moved > 1e3 * f64::EPSILON * square(&self.low_rank) {
-            self.adapt(point_moved, (request.relaxation.powi(2) * moved - point_moved).abs());
-        }
+        (self.low_rank, self.used_step) = (next, Some(step));
+        let has_moved = is_started && point_moved > 1e3 * f64::EPSILON * next_square;
+        let dual_moved = (request.relaxation.powi(2) * moved - point_moved).abs();
+        self.steps.advance(has_moved.then_some((point_moved, dual_moved)), request.tolerance);
         let report =
             StepReport::new(moved.sqrt()).with_error(3.0 * error).with_scale(self.matrix.norm);
         Ok((report, moved.sqrt() / level))
@@ -157,7 +138,8 @@ impl<T: Real> Scheme for DouglasRachford<'_, T> {
     }
 
     fn check(&mut self, margin: f64) -> Result<Check> {
-        let (step, prox) = (self.steps.0, EntryProx::<f64>::new(self.model, self.steps.0));
+        let step = self.used_step.unwrap_or(self.steps.step);
+        let prox = EntryProx::<f64>::new(self.model, step);
         self.model.check(self.matrix, &self.low_rank, margin, &|place, data, block| {
             vectorized!(for ((low, &data), state) in
                 block.iter_mut().zip(data).zip(&self.state[place])
@@ -166,6 +148,10 @@ impl<T: Real> Scheme for DouglasRachford<'_, T> {
                 *low = (prox.at(reflected, data) - reflected) / step;
             });
         })
+    }
+
+    fn is_at_its_best(&self) -> bool {
+        self.steps.has_turned
     }
 
     fn widen(&mut self) {

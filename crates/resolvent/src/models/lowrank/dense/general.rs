@@ -73,7 +73,10 @@ impl Scheme for General<'_> {
     }
 
     fn relaxation(&self) -> (f64, f64) {
-        (self.running.iteration.averagedness(), 1.0)
+        (
+            self.running.iteration.averagedness(),
+            self.running.iteration.operator().default_relaxation(),
+        )
     }
 
     fn check(&mut self, margin: f64) -> Result<Check> {

@@ -5,6 +5,7 @@ use crate::error::{Error, Result, require_values};
 use crate::models::lowrank::factors::Factors;
 use crate::numeric::parallel::map_tasks;
 use crate::numeric::tall::band_height;
+use crate::numeric::vector::{sum, update, vectorized};
 use crate::numeric::{EitherView, Real};
 use ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis, Ix2, s};
 use resolvent_dense::Products;
@@ -27,21 +28,13 @@ pub(in super::super) struct Matrix<'a> {
 impl<'a> Matrix<'a> {
     pub fn new<T: Real>(data: ArrayView2<'a, T>, team: Team) -> Result<Self> {
         crate::linear::checked_size(data.shape())?;
-        require_values(
-            "matrix",
-            &data,
-            "every value must be finite, or NaN for a missing one",
-            |value| !value.is_infinite(),
-        )?;
-        let (count, squares) = data.fold((0usize, 0.0), |(count, squares), value| {
-            if value.is_nan() {
-                (count, squares)
-            } else {
-                (count + 1, squares + value.wide().powi(2))
-            }
-        });
+        let (count, squares) = survey(&data);
+        if squares.is_infinite() {
+            let requirement = "every value must be finite, or NaN for a missing one";
+            require_values("matrix", &data, requirement, |value| !value.is_infinite())?;
+        }
         team.require_same_length("a row of the matrix", data.ncols())?;
-        let [all_seen, squares] = team.totals([count as f64, squares]);
+        let [all_seen, squares] = team.totals([count, squares]);
         let scale = working_scale(all_seen as usize, squares)?;
         let is_transposed = !team.is_shared() && data.nrows() < data.ncols();
         let data = if is_transposed { data.reversed_axes() } else { data };
@@ -54,7 +47,7 @@ impl<'a> Matrix<'a> {
             team,
             first_row,
             all_rows,
-            is_unobserved: count == 0,
+            is_unobserved: count == 0.0,
         })
     }
 
@@ -85,18 +78,13 @@ impl<'a> Matrix<'a> {
     }
 
     pub fn read<T: Real>(&self, rows: Range<usize>, block: &mut [T]) {
-        let mut block = ArrayViewMut2::from_shape((rows.len(), self.shape().1), block)
-            .expect("a block of these rows");
-        let factor = self.scale.recip();
         match &self.data {
-            EitherView::F32(data) => block
-                .zip_mut_with(&data.slice(s![rows, ..]), |target, value| {
-                    *target = T::of(factor * value.wide())
-                }),
-            EitherView::F64(data) => block
-                .zip_mut_with(&data.slice(s![rows, ..]), |target, value| {
-                    *target = T::of(factor * value)
-                }),
+            EitherView::F32(data) => {
+                read_scaled(data.slice(s![rows, ..]), self.scale.recip(), block)
+            }
+            EitherView::F64(data) => {
+                read_scaled(data.slice(s![rows, ..]), self.scale.recip(), block)
+            }
         }
     }
 
@@ -152,6 +140,49 @@ impl<'a> Matrix<'a> {
             EitherView::F64(data) => data[[row, column]] / self.scale,
         }
     }
+}
+
+/// The number of observed values, and the sum of their squares.
+fn survey<T: Real>(data: &ArrayView2<'_, T>) -> (f64, f64) {
+    let part = |values: &[T]| {
+        vectorized!((
+            sum([values], |[value]| if value.is_nan() { T::zero() } else { T::one() }),
+            sum([values], |[value]| if value.is_nan() { 0.0 } else { value.wide() * value.wide() }),
+        ))
+    };
+    let add = |total: (f64, f64), part: (f64, f64)| (total.0 + part.0, total.1 + part.1);
+    match data.as_slice_memory_order() {
+        Some(values) => values.chunks(4096).map(part).fold((0.0, 0.0), add),
+        None => data.rows().into_iter().map(|row| part(&row.to_vec())).fold((0.0, 0.0), add),
+    }
+}
+
+/// Writes `factor` times `source` by rows.
+fn read_scaled<S: Real, T: Real>(source: ArrayView2<'_, S>, factor: f64, block: &mut [T]) {
+    // More columns than this, a power of two apart, would evict each other from the cache.
+    const GROUP: usize = 8;
+    let ((rows, columns), convert) = (source.dim(), |value: S| T::of(factor * value.wide()));
+    if let Some(values) = source.as_slice() {
+        return vectorized!(update(block, [values], |_, [value]| convert(value)));
+    }
+    let grouped = if source.column(0).is_standard_layout() { columns - columns % GROUP } else { 0 };
+    for first in (0..grouped).step_by(GROUP) {
+        let group: [_; GROUP] = std::array::from_fn(|column| {
+            &source.column(first + column).to_slice().expect("it is contiguous")[..rows]
+        });
+        vectorized!(for (row, target) in block.chunks_exact_mut(columns).enumerate().take(rows) {
+            let mut values = [T::zero(); GROUP];
+            for column in 0..GROUP {
+                values[column] = convert(group[column][row]);
+            }
+            target[first..first + GROUP].copy_from_slice(&values);
+        });
+    }
+    let mut block =
+        ArrayViewMut2::from_shape((rows, columns), block).expect("a block of these rows");
+    block
+        .slice_mut(s![.., grouped..])
+        .zip_mut_with(&source.slice(s![.., grouped..]), |target, &value| *target = convert(value));
 }
 
 impl Factors {

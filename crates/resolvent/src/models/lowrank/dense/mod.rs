@@ -5,6 +5,7 @@ mod douglas_rachford;
 mod general;
 mod matrix;
 mod noise;
+mod steps;
 mod streaming;
 
 pub(super) use matrix::{Matrix, working_scale};
@@ -14,6 +15,7 @@ use super::factors::Factors;
 use super::proof::{DEFAULT_TOLERANCE, Scheme, Solver};
 use crate::engine::{Driver, Summary};
 use crate::error::{Error, Result};
+use crate::numeric::vector::larger;
 use crate::numeric::{Precision, Real};
 use crate::problem::Algorithm;
 use std::time::Instant;
@@ -115,11 +117,9 @@ impl Model {
 
     /// The part of a residual `M − L` that is not sparse: minus the loss's gradient. NaN gives 0.
     #[inline(always)]
-    fn clipped<T: Real>(residual: T, width: T) -> T {
-        if residual.is_nan() {
-            T::zero()
-        } else {
-            crate::numeric::vector::clamp(residual, -width, width)
-        }
+    pub fn clipped<T: Real>(residual: T, width: T) -> T {
+        // A test for NaN would be a branch, which keeps the loops from vector instructions.
+        let (above, below) = (larger(residual, T::zero()), larger(-residual, T::zero()));
+        larger(-below, -width) - larger(-above, -width)
     }
 }

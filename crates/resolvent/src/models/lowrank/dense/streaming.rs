@@ -6,6 +6,7 @@ use crate::models::lowrank::accelerated::SmoothLoss;
 use crate::models::lowrank::factors::Factors;
 use crate::models::lowrank::proof::Check;
 use crate::numeric::Real;
+use crate::numeric::memory::zero_matrix;
 use crate::numeric::parallel::map_tasks;
 use crate::numeric::tall::band_height;
 use crate::numeric::vector::{update, vectorized, zeros};
@@ -24,7 +25,7 @@ pub(super) fn sweep<T: Real>(
 ) -> (Array2<f64>, Array2<f64>, f64) {
     let ((rows, columns), width) = (matrix.shape(), basis.ncols());
     let (height, right, basis) = (band_height(rows), low_rank.right.mapv(T::of), basis.mapv(T::of));
-    let mut image = Array2::zeros((rows, width));
+    let mut image = zero_matrix((rows, width));
     let mut states = state.chunks_mut(height * columns);
     let bands = image
         .axis_chunks_iter_mut(Axis(0), height)
@@ -95,7 +96,7 @@ impl<T: Real> SmoothLoss for Huber<'_, T> {
         let width = T::of(self.model.width);
         let (image, pulled, _) =
             sweep::<T>(self.matrix, ahead, basis, &mut [], |place, block, _| {
-                vectorized!(update(block, [&self.data[place]], |low, [data]| low
+                vectorized!(update(block, [&self.data[place]], move |low, [data]| low
                     + Model::clipped(data - low, width)));
                 0.0
             });
