@@ -1,12 +1,9 @@
 """The lasso beside scikit-learn, celer and skglm, each at the loosest tolerance that gives our gap.
 
-Usage: pip install . scikit-learn celer skglm && python benchmarks/regression.py
+Usage: scripts/benchmark regression
 """
 
-import statistics
-import time
 import warnings
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -17,9 +14,10 @@ import scipy.sparse
 import skglm
 import sklearn.linear_model
 
+from .measure import median_seconds
+
 GAP = 1e-6
-SOLVERS = {
-    "resolvent": resolvent.estimators.Lasso,
+PEERS = {
     "scikit-learn": partial(sklearn.linear_model.Lasso, max_iter=100_000),
     "celer": celer.Lasso,
     "skglm": skglm.Lasso,
@@ -35,23 +33,26 @@ def relative_gap(design: Any, targets: Any, alpha: float, coefficients: Any) -> 
     return float(1 - (dual @ targets - dual @ dual / 2) / count / objective)
 
 
-def median_seconds(work: Callable[[], Any]) -> float:
-    times = []
-    for _ in range(3):
-        start = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - start)
-    return statistics.median(times)
+def correlated(rows: int, columns: int, random: np.random.Generator) -> Any:
+    features = random.standard_normal((columns, rows))
+    for before, feature in zip(features, features[1:], strict=False):
+        feature[:] = 0.6 * before + 0.8 * feature
+    return features.T
 
 
-def compare(label: str, design: Any, random: np.random.Generator) -> None:
+def planted(design: Any, random: np.random.Generator) -> tuple[Any, float]:
+    """Targets from a fiftieth of the features, and the least weight that keeps all at zero."""
     rows, columns = design.shape
     signal = design @ (random.standard_normal(columns) * (random.random(columns) < 0.02))
     targets = signal + signal.std() / 3 * random.standard_normal(rows)
-    largest = abs(design.T @ (targets - targets.mean())).max() / rows
+    return targets, abs(design.T @ (targets - targets.mean())).max() / rows
+
+
+def compare(label: str, design: Any, random: np.random.Generator) -> None:
+    targets, largest = planted(design, random)
     for share in [0.1, 0.05]:
         seconds = {}
-        for name, solver in SOLVERS.items():
+        for name, solver in {"resolvent": resolvent.estimators.Lasso, **PEERS}.items():
             for tolerance in 10.0 ** -np.arange(5, 14):
                 model = solver(alpha=share * largest, tol=tolerance).fit(design, targets)
                 if relative_gap(design, targets, share * largest, model.coef_) <= GAP:
@@ -68,10 +69,7 @@ def compare(label: str, design: Any, random: np.random.Generator) -> None:
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     random = np.random.default_rng(0)
-    features = random.standard_normal((10_000, 2000))
-    for before, feature in zip(features, features[1:], strict=False):
-        feature[:] = 0.6 * before + 0.8 * feature
-    compare("dense 2000×10000", features.T, random)
+    compare("dense 2000×10000", correlated(2000, 10_000, random), random)
     shape = (20_000, 50_000)
     sparse = scipy.sparse.random_array(shape, density=0.002, format="csc", rng=random)
     compare("sparse 20000×50000", scipy.sparse.csc_matrix(sparse), random)

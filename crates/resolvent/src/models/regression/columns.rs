@@ -5,11 +5,13 @@ use super::problem::Problem;
 use crate::numeric::dense::product;
 use crate::numeric::parallel::map_tasks;
 use crate::numeric::sparse::Compressed;
-use crate::numeric::vector::{dot, sum, update, vectorized};
+use crate::numeric::vector::{dot, sum, update, vectorized, zeros};
 use ndarray::{Array2, Axis, s};
 
 /// Beyond this many features, their Gram matrix costs more than it saves.
 const MOST_GRAM: usize = 3000;
+/// A Gram matrix costs about as much as one sweep over the columns for so many features.
+const FEATURES_FOR_A_SWEEP: f64 = 25.0;
 const BLOCK: usize = 96;
 /// Centring leaves this share of a column's square in doubt.
 const ROUNDING: f64 = 1e-12;
@@ -18,18 +20,22 @@ pub(super) enum Columns {
     /// Their Gram matrix and, if they are dense, one centred column in each row. A sweep keeps the
     /// correlations, and so needs no samples.
     Gram { rows: Option<Array2<f64>>, gram: Array2<f64> },
+    /// One centred column in each row. A sweep keeps the weighted residuals.
+    Dense(Array2<f64>),
     /// A sweep keeps the weighted residuals and, last, the shift that centring would have made.
     Sparse(Compressed<f64>),
 }
 
 impl Columns {
     /// Also returns their means, and turns the weighted residuals into what a sweep keeps.
-    /// `centring` is the inverse of the total curvature, or zero without an intercept.
+    /// `centring` is the inverse of the total curvature, or zero without an intercept, and `sweeps` a
+    /// guess at how many will follow.
     pub fn gather(
         problem: &Problem<'_>,
         features: &[usize],
         roots: &[f64],
         centring: f64,
+        sweeps: f64,
         kept: &mut Vec<f64>,
     ) -> (Self, Vec<f64>) {
         let team = &problem.team;
@@ -56,20 +62,12 @@ impl Columns {
             (None, columns.transposed().lower_gram(), means)
         } else {
             let (rows, means) = centred_rows(problem, features, roots, centring);
-            if features.len() > MOST_GRAM {
-                let cells = (0..features.len())
-                    .flat_map(|line| (0..roots.len()).map(move |sample| (line, sample)));
-                let entries = cells.map(|(line, sample)| {
-                    (line, sample, rows[[line, sample]] + means[line] * roots[sample])
-                });
-                kept.push(0.0);
-                return (Self::Sparse(Compressed::from_entries(rows.dim(), entries)), means);
+            let is_cheaper =
+                features.len() > MOST_GRAM || sweeps * FEATURES_FOR_A_SWEEP < features.len() as f64;
+            if is_cheaper && !team.is_shared() {
+                return (Self::Dense(rows), means);
             }
-            *kept = rows
-                .rows()
-                .into_iter()
-                .map(|row| dot(row.to_slice().expect("it is contiguous"), kept))
-                .collect();
+            *kept = map_tasks(0..rows.nrows(), |line| dot(row(&rows, line), kept));
             let gram = gram_of(&rows);
             (Some(rows), gram, means)
         };
@@ -88,6 +86,9 @@ impl Columns {
     pub fn diagonal(&self, means: &[f64], total_curvature: f64) -> Vec<f64> {
         match self {
             Self::Gram { gram, .. } => gram.diag().to_vec(),
+            Self::Dense(rows) => {
+                map_tasks(0..rows.nrows(), |line| dot(row(rows, line), row(rows, line)))
+            }
             Self::Sparse(columns) => {
                 let centred = |(line, mean): (usize, &f64)| {
                     let square = columns.entries(line).map(|(_, value)| value * value).sum::<f64>();
@@ -99,13 +100,18 @@ impl Columns {
     }
 }
 
+#[inline(always)]
+pub(super) fn row(matrix: &Array2<f64>, line: usize) -> &[f64] {
+    matrix.row(line).to_slice().expect("it is stored by rows")
+}
+
 fn centred_rows(
     problem: &Problem<'_>,
     features: &[usize],
     roots: &[f64],
     centring: f64,
 ) -> (Array2<f64>, Vec<f64>) {
-    let mut values = vec![0.0; features.len() * roots.len()];
+    let mut values = zeros(features.len() * roots.len());
     let mut means =
         map_tasks(values.chunks_mut(roots.len()).zip(features), |(values, &feature)| {
             problem.design.add_column(feature, 1.0, values);

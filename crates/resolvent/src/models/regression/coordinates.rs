@@ -1,6 +1,6 @@
 //! The quadratic model of the loss on a working set, and sweeps of coordinate prox steps on it.
 
-use super::columns::Columns;
+use super::columns::{Columns, row};
 use super::problem::Problem;
 use crate::engine::{Acceleration, Driver, Iteration, Operator, Relaxation, StoppingRule};
 use crate::error::Result;
@@ -28,17 +28,19 @@ pub(super) struct Direction {
     pub coefficients: Vec<f64>,
     pub intercept: f64,
     pub predictions: Vec<f64>,
+    /// The sweeps that it took for each tenfold fall of the residual.
+    pub effort: f64,
 }
 
 /// Minimizes the model with these `pulls` and `curvatures`, both times the shares, until the sweep's
-/// residual has fallen by the factor `accuracy`.
+/// residual has fallen by the factor `accuracy`. `effort` is that of the last [`Direction`].
 pub(super) fn descend(
     problem: &Problem<'_>,
     weight: f64,
     features: &[usize],
     start: &[f64],
     [pulls, curvatures]: [&[f64]; 2],
-    accuracy: f64,
+    [accuracy, effort]: [f64; 2],
     driver: Driver<'_>,
 ) -> Result<Direction> {
     let [total_curvature, total_pull] =
@@ -52,7 +54,8 @@ pub(super) fn descend(
         .map(|(pull, &root)| if root > 0.0 { pull / root - shift * root } else { 0.0 });
     let mut kept: Vec<_> = residuals.collect();
     let centring = f64::from(has_intercept) / total_curvature;
-    let (columns, means) = Columns::gather(problem, features, &roots, centring, &mut kept);
+    let (columns, means) =
+        Columns::gather(problem, features, &roots, centring, -accuracy.log10() * effort, &mut kept);
     let diagonal = columns.diagonal(&means, total_curvature);
     let penalties = features.iter().map(|&feature| problem.penalties(weight, feature)).collect();
     let least = if problem.options.is_non_negative { 0.0 } else { f64::NEG_INFINITY };
@@ -77,8 +80,10 @@ pub(super) fn descend(
     let mut iteration = Iteration::new(sweep, image).accelerated(Acceleration::Anderson(5));
     let driver =
         driver.stopping_rule(StoppingRule::AbsoluteResidual).relaxation(Relaxation::constant(1.0));
-    driver.tolerance(accuracy * first).max_iterations(3000).run(&mut iteration)?;
-    Ok(iteration.operator().direction(problem, features, start, shift))
+    let sweeps =
+        driver.tolerance(accuracy * first).max_iterations(3000).run(&mut iteration)?.iterations();
+    let effort = (sweeps + 1) as f64 / -accuracy.log10();
+    Ok(iteration.operator().direction(problem, features, start, shift, effort))
 }
 
 impl Sweep {
@@ -90,6 +95,9 @@ impl Sweep {
             Columns::Gram { .. } => -sum([now, start, kept, first], |[now, start, kept, first]| {
                 (now - start) * (kept + first)
             }),
+            Columns::Dense(_) => {
+                vectorized!(sum([kept, first], |[kept, first]| (kept - first) * (kept + first)))
+            }
             Columns::Sparse(_) => {
                 let samples = self.roots.len();
                 let shift = kept[samples] / self.total_curvature;
@@ -114,6 +122,7 @@ impl Sweep {
         features: &[usize],
         start: &[f64],
         shift: f64,
+        effort: f64,
     ) -> Direction {
         let coefficients: Vec<_> =
             self.best.iter().zip(start).map(|(best, start)| best - start).collect();
@@ -128,13 +137,11 @@ impl Sweep {
         let mut predictions = vec![0.0; self.roots.len()];
         match &self.columns {
             // The centred rows are at hand and lose no digits, unless a sample has no curvature.
-            Columns::Gram { rows: Some(rows), .. } if self.roots.iter().all(|&root| root > 0.0) => {
+            Columns::Gram { rows: Some(rows), .. } | Columns::Dense(rows)
+                if self.roots.iter().all(|&root| root > 0.0) =>
+            {
                 moved().for_each(|(line, (_, &change))| {
-                    add(
-                        &mut predictions,
-                        change,
-                        rows.row(line).to_slice().expect("it is contiguous"),
-                    )
+                    add(&mut predictions, change, row(rows, line))
                 });
                 update(&mut predictions, [&self.roots], |total, [root]| total / root + shift);
             }
@@ -145,7 +152,7 @@ impl Sweep {
                 });
             }
         }
-        Direction { coefficients, intercept, predictions }
+        Direction { coefficients, intercept, predictions, effort }
     }
 }
 
@@ -158,6 +165,9 @@ impl Operator<f64> for Sweep {
             let ([l1, l2], diagonal) = (self.penalties[line], self.diagonal[line]);
             let correlation = match &self.columns {
                 Columns::Gram { .. } => kept[line],
+                Columns::Dense(rows) => {
+                    sum([kept, row(rows, line)], |[residual, value]| residual * value)
+                }
                 Columns::Sparse(columns) => {
                     columns.entries(line).map(|(sample, value)| kept[sample] * value).sum::<f64>()
                         + kept[last] * self.means[line]
@@ -172,11 +182,9 @@ impl Operator<f64> for Sweep {
             let change = next - std::mem::replace(coefficient, next);
             match &self.columns {
                 _ if change == 0.0 => {}
-                Columns::Gram { gram, .. } => update(
-                    kept,
-                    [gram.row(line).to_slice().expect("it is contiguous")],
-                    |correlation, [entry]| correlation - change * entry,
-                ),
+                Columns::Gram { gram: matrix, .. } | Columns::Dense(matrix) => {
+                    update(kept, [row(matrix, line)], |kept, [entry]| kept - change * entry)
+                }
                 Columns::Sparse(columns) => {
                     columns
                         .entries(line)

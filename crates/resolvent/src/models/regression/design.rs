@@ -3,7 +3,7 @@
 use crate::error::{Result, require_finite};
 use crate::numeric::parallel::map_tasks;
 use crate::numeric::sparse::Compressed;
-use crate::numeric::vector::{add, sum, update, vectorized};
+use crate::numeric::vector::{add, vectorized, weighted_sum};
 use crate::numeric::{EitherView, Real};
 use ndarray::{Array2, ArrayView2, Axis, Ix2, aview_mut1};
 use std::sync::Arc;
@@ -101,6 +101,19 @@ impl Design<'_> {
             columns => each(features, |feature| columns.entries(feature).map(|(sample, value)| vector[sample] * value).sum()))
     }
 
+    /// Each feature's mean, and its mean square about that, under `weights` that sum to one.
+    /// `None` unless a column is read in one run, so that the cache serves its second pass.
+    pub(super) fn moments(&self, weights: &[f64]) -> Option<(Vec<f64>, Vec<f64>)> {
+        by_storage!(self, view => {
+            let columns = view.t().to_slice()?.chunks(weights.len());
+            let moments = map_tasks(columns, |values| vectorized!({
+                let mean = weighted_sum(weights, values, |value| value.wide());
+                (mean, weighted_sum(weights, values, |value| (value.wide() - mean).powi(2)))
+            }));
+            Some(moments.into_iter().unzip())
+        }, _columns => None)
+    }
+
     /// Each feature's mean square about `centres`, under `weights` that sum to at most one.
     pub(super) fn mean_squares(&self, weights: &[f64], centres: &[f64]) -> Vec<f64> {
         let (features, total): (Vec<_>, f64) = ((0..centres.len()).collect(), weights.iter().sum());
@@ -133,15 +146,8 @@ fn dense_sums<T: Real>(
     if !matrix.is_standard_layout() || 12 * features.len() < matrix.ncols() {
         return each(features, |feature| match (matrix.column(feature), centres[feature]) {
             (column, centre) if column.is_standard_layout() => {
-                let (values, mut lanes) = (column.to_slice().expect("it is contiguous"), 0.0);
-                vectorized!(for (values, weights) in values.chunks(256).zip(weights.chunks(256)) {
-                    let mut terms = [0.0; 256];
-                    update(&mut terms[..values.len()], [values], |_, [value]| {
-                        f(value.wide() - centre)
-                    });
-                    lanes += sum([weights, &terms], |[weight, term]| weight * term);
-                });
-                lanes
+                let values = column.to_slice().expect("it is contiguous");
+                vectorized!(weighted_sum(weights, values, |value| f(value.wide() - centre)))
             }
             (column, centre) => column
                 .iter()

@@ -72,14 +72,17 @@ impl<'a> Problem<'a> {
             0.0
         };
         targets.iter_mut().for_each(|target| *target -= offset);
-        let mut centres = if options.has_intercept {
-            design.correlate(&(0..features).collect::<Vec<_>>(), &shares)
-        } else {
-            vec![0.0; features]
-        };
-        team.sum(&mut centres);
-        let mut squares = design.mean_squares(&shares, &centres);
-        team.sum(&mut squares);
+        let at_once = (options.has_intercept && !team.is_shared()).then(|| design.moments(&shares));
+        let (centres, squares) = at_once.flatten().unwrap_or_else(|| {
+            let mut centres = vec![0.0; features];
+            if options.has_intercept {
+                centres = design.correlate(&(0..features).collect::<Vec<_>>(), &shares);
+                team.sum(&mut centres);
+            }
+            let mut squares = design.mean_squares(&shares, &centres);
+            team.sum(&mut squares);
+            (centres, squares)
+        });
         // A NaN or an infinity shows in the sums, which saves a pass over a sound design.
         if !(squares.iter().sum::<f64>() + dot(&targets, &targets)).is_finite() {
             return design

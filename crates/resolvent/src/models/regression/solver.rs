@@ -38,6 +38,8 @@ pub(super) struct Solver<'a> {
     lower_bound: f64,
     /// The relative gap of the present point alone.
     gap: f64,
+    /// That of the last step's sweeps.
+    effort: f64,
 }
 
 impl<'a> Solver<'a> {
@@ -87,6 +89,7 @@ impl<'a> Solver<'a> {
             objective: 0.0,
             lower_bound: 0.0,
             gap: 1.0,
+            effort: 3.0,
         };
         solver.reopen();
         solver
@@ -181,7 +184,9 @@ impl<'a> Solver<'a> {
             }
         }
         let violators = others.iter().filter(|(room, _)| *room < 0.0).count();
-        let added = (2 * violators + 10 + chosen.len() / 20).min(chosen.len().max(100));
+        // Each step reads the whole design, so a few more features cost little beside it.
+        let least = (self.features.len() / 40).clamp(100, 400);
+        let added = (2 * violators + 10 + chosen.len() / 20).min(chosen.len().max(least));
         if added < others.len() {
             others.select_nth_unstable_by(added, |a, b| a.0.total_cmp(&b.0));
         }
@@ -254,9 +259,10 @@ impl FixedPointMap for Solver<'_> {
             &features,
             &start,
             [&pulls, &curvatures],
-            accuracy,
+            [accuracy, self.effort],
             self.template.for_trial(),
         )?;
+        self.effort = direction.effort;
 
         let penalty = |length: f64| {
             features
