@@ -100,7 +100,7 @@ impl<T: Real> Convex<T> for NormOfMap<T> {
             .into_iter()
             .for_each(|values| values.resize(self.map.rows(), T::zero()));
         ahead.clone_from(dual);
-        let (step, mut age) = (request.step, 0.0);
+        let (step, mut age, mut next_check) = (request.step, 0.0, self.fixed_steps.unwrap_or(1));
         let inner_step = step * self.squared_norm;
         for count in 1.. {
             // A projected gradient step on the dual, by Moreau's identity.
@@ -115,10 +115,10 @@ impl<T: Real> Convex<T> for NormOfMap<T> {
             age = if dot(ahead, dual) > 0.0 { 0.0 } else { age + 1.0 };
             combine(ahead, [1.0, age / (age + 3.0)], [next, dual]);
             std::mem::swap(dual, next);
-            let is_due = count <= 4 || count % (1 + count / 8) == 0 || count >= MOST_INNER_STEPS;
-            if !self.fixed_steps.map_or(is_due, |steps| count == steps) {
+            if count < next_check {
                 continue;
             }
+            next_check = (count + 1 + count / 8).min(MOST_INNER_STEPS);
             // The prox's problem is strongly convex in the point, and its dual is in `Aᵀ dual`.
             self.recover(point, step, dual, result, image)?;
             let value = self.outer.value(image)?;
