@@ -10,7 +10,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-
 from conftest import ROOT
 
 BUILT = Path(os.environ.get("CARGO_TARGET_DIR", ROOT / "target")) / "debug"
@@ -23,11 +22,18 @@ pytestmark = pytest.mark.skipif(os.environ.get("RESOLVENT_TEST_MPI") != "1", rea
 
 def line(ranks, *arguments, program="resolvent-mpi"):
     launcher = f"mpirun --oversubscribe --mca mpi_yield_when_idle 1 {LOOPBACK} -n {ranks}".split()
-    return [*launcher, *["--allow-run-as-root"] * (os.geteuid() == 0), str(BUILT / program), *map(str, arguments)]
+    return [
+        *launcher,
+        *["--allow-run-as-root"] * (os.geteuid() == 0),
+        str(BUILT / program),
+        *map(str, arguments),
+    ]
 
 
 def run(ranks, *arguments, code=0, **options):
-    done = subprocess.run(line(ranks, *arguments, **options), capture_output=True, text=True, timeout=120)
+    done = subprocess.run(
+        line(ranks, *arguments, **options), capture_output=True, text=True, timeout=120
+    )
     assert done.returncode == code, done.stderr
     return done
 
@@ -75,7 +81,9 @@ def test_a_fit_to_tables_agrees_with_that_to_the_whole(command, ranks):
     Path("all.csv").write_text("\n".join([f"{DIABETES[0]},site", *rows]))
     for name, part in {"a": rows[:30], "b": rows[30:320], "c": rows[320:]}.items():
         table = [row.split(",") for row in [f"{DIABETES[0]},site", *part]]
-        Path(f"{name}.csv").write_text("\n".join(",".join(row[:: -1 if name == "b" else 1]) for row in table))
+        Path(f"{name}.csv").write_text(
+            "\n".join(",".join(row[:: -1 if name == "b" else 1]) for row in table)
+        )
     options = ["--target", "progression", "--standardize", "-o", "model.json"]
     whole = command.solve("fit", "all.csv", *options)
     _, shared, _ = agree(command, ranks, "fit", "a.csv", "b.csv", "c.csv", *options)
@@ -87,7 +95,9 @@ def test_a_fit_to_tables_agrees_with_that_to_the_whole(command, ranks):
 def test_libsvm_shards_may_each_lack_a_class_and_some_features(command):
     Path("a.svm").write_text("no 1:1 3:-1\nno 1:2\nno 3:0.5 1:0.2\n")
     Path("b.svm").write_text("yes 2:1 900:1\nyes 1:0.5 2:2\n")
-    _, shared, _ = agree(command, 2, "fit", "a.svm", "b.svm", "--loss", "logistic", "--weight", 0.01, "-o", "m.json")
+    _, shared, _ = agree(
+        command, 2, "fit", "a.svm", "b.svm", "--loss", "logistic", "--weight", 0.01, "-o", "m.json"
+    )
     assert shared["classes"] == ["no", "yes"]
 
 

@@ -161,6 +161,15 @@ impl<T: Real> Operator<T> for GeneralizedForwardBackward<T> {
         averagedness_after_forward(self.step * self.forward.lipschitz)
     }
 
+    fn default_relaxation(&self) -> f64 {
+        // Near the limit is fastest (their §7.4). Hand-picked steps get the textbook method.
+        if self.step_size.is_none() && self.forward.lipschitz > 0.0 {
+            0.9 / self.averagedness()
+        } else {
+            1.0
+        }
+    }
+
     fn inner_product(&self, a: &[T], b: &[T]) -> f64 {
         let parts = a.chunks(self.x.len()).zip(b.chunks(self.x.len())).zip(&self.weights);
         self.team.total(parts.map(|((a, b), weight)| weight * dot(a, b)).sum())
