@@ -1,0 +1,37 @@
+"""Time and peak memory of a call, on Linux."""
+
+import ctypes
+import re
+import statistics
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+
+def _megabytes(name: str) -> float:
+    return int(re.findall(rf"{name}:\s*(\d+)", Path("/proc/self/status").read_text())[0]) * 1024e-6
+
+
+def peak_megabytes(work: Callable[[], Any]) -> tuple[float, float]:
+    """The memory that one call adds at its peak, and its seconds."""
+    ctypes.CDLL(None).malloc_trim(0)
+    Path("/proc/self/clear_refs").write_text("5")
+    before, seconds = _megabytes("VmRSS"), _seconds(work)
+    return _megabytes("VmHWM") - before, seconds
+
+
+def _seconds(work: Callable[[], Any]) -> float:
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
+def median_seconds(work: Callable[[], Any], earlier: Sequence[float] = ()) -> float:
+    """Of three runs, `earlier` ones included, and of up to fifteen if they are short."""
+    # The idle threads of a BLAS spin for a while, and would take a core from whatever runs next.
+    time.sleep(0.3)
+    times = list(earlier)
+    while len(times) < 3 or (len(times) < 15 and sum(times) < 2):
+        times.append(_seconds(work))
+    return statistics.median(times)

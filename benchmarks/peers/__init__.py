@@ -1,0 +1,1 @@
+"""Resolvent beside its peers."""
