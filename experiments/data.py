@@ -28,7 +28,7 @@ def video_weights(frames: Array) -> tuple[float, float]:
 def gaussian(sigma: float) -> Array:
     reach = np.ceil(4 * sigma)
     bell = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2)
-    return np.outer(bell, bell) / bell.sum() ** 2
+    return np.outer(bell / bell.sum(), bell / bell.sum())
 
 
 def degraded(scene: Array, sigma: float, loss: str) -> Array:

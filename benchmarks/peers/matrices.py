@@ -61,9 +61,8 @@ def exact_video(frames: Array) -> Job:
     weight = len(matrix) ** -0.5
 
     def objective(low_rank: Array) -> float:
-        return nuclear_norm(low_rank.astype(float)) + weight * float(
-            abs(matrix - low_rank).sum(dtype=float)
-        )
+        outliers = abs(matrix - low_rank).sum(dtype=float)
+        return float(nuclear_norm(low_rank.astype(float)) + weight * outliers)
 
     def run(count: int, penalty: float, watch: Any = None) -> Any:
         show = watch and (lambda solver: watch(solver.X))

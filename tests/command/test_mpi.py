@@ -62,7 +62,7 @@ def frames(command, photo):
         (2, lambda f: f.astype(np.float32), ["--nonneg", "--report", "r.html", "--trace", "t.csv"]),
         (3, lambda f: f.astype(">u2"), ["--frames", "2..13", "--grey", "--resize", "20x10"]),
         (3, lambda f: np.asfortranarray(f[..., 0]), ["--exact"]),
-        (3, lambda f: f.reshape(14, -1)[:, :700], ["--method", "gfb", "--sparse-weight", 20]),
+        (3, lambda f: f.reshape(14, -1)[:, :700], ["--method", "gfb", "--sparse-weight", 5]),
         (2, lambda f: f.reshape(14, -1)[:, :701].T, []),
     ],
 )

@@ -161,6 +161,10 @@ impl<'a> Driver<'a> {
         self.for_trial().limit_reached(start, 0, team).is_some()
     }
 
+    pub(crate) fn has_error_budget(&self) -> bool {
+        self.budget.is_some()
+    }
+
     pub(crate) fn thread_limit(&self) -> Result<Option<usize>> {
         match self.threads {
             Some(0) => Err(Error::parameter("number of threads", "it must be at least 1")),

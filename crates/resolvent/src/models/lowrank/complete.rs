@@ -214,7 +214,7 @@ impl<'e> Complete<'e> {
                     first_weight,
                     unit * unit,
                 );
-                let summary = driver.run_since(start, &mut solver)?;
+                let summary = solver.run(driver, start)?;
                 (solver.best, summary, Algorithm::Accelerated, Precision::F64)
             } else {
                 let mut whole = Array2::from_elem((data.lines(), data.width), f64::NAN);

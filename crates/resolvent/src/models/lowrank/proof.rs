@@ -6,11 +6,13 @@
 
 use super::factors::Factors;
 use crate::engine::{
-    Certificate, ErrorBudget, FixedPointMap, Relaxation, Step, StepReport, StoppingRule, Team,
+    Certificate, Driver, ErrorBudget, FixedPointMap, Relaxation, Step, StepReport, StoppingRule,
+    Summary, Team,
 };
 use crate::error::Result;
 use crate::numeric::dense::{Cholesky, greatest_eigenvalue};
 use ndarray::{Array1, Array2};
+use std::time::Instant;
 
 pub(super) const DEFAULT_TOLERANCE: f64 = 1e-4;
 
@@ -42,6 +44,11 @@ pub(super) trait Scheme: Send {
 
     /// Whether the point or the multiplier is about to get worse, so that a check should keep it.
     fn is_at_its_best(&self) -> bool {
+        false
+    }
+
+    /// Whether the step still swings on purpose, so that a gap at rest is no stall.
+    fn is_cycling(&self) -> bool {
         false
     }
 
@@ -99,6 +106,14 @@ impl<'a> Solver<'a> {
         }
     }
 
+    pub fn run(&mut self, driver: Driver<'_>, start: Instant) -> Result<Summary> {
+        // A caller's budget is on the distance from the exact threshold, so none of that is waived.
+        if driver.has_error_budget() {
+            self.slack = 0.0;
+        }
+        driver.run_since(start, self)
+    }
+
     fn estimated_gap(&self) -> f64 {
         self.calibration * self.relative_residual
     }
@@ -116,7 +131,7 @@ impl FixedPointMap for Solver<'_> {
         self.scheme.allow(self.slack * step.tolerance);
         let (report, relative_residual) = self.scheme.step(&working)?;
         (self.relative_residual, self.steps) = (relative_residual, self.steps + 1);
-        let resolution = if self.objective.is_finite() {
+        let resolution = if self.objective.is_finite() && !self.scheme.is_cycling() {
             self.resolution * self.unit * self.objective
         } else {
             0.0

@@ -69,7 +69,7 @@ pub(super) fn select(
     {
         weight *= FALL;
         let mut solver = sparse::solver(&training, point, weight, weight, 1.0);
-        driver.for_trial().tolerance(1e-2).max_iterations(60).run_since(start, &mut solver)?;
+        solver.run(driver.for_trial().tolerance(1e-2).max_iterations(60), start)?;
         point = solver.best;
         sparse::sample(&held, &point, &mut predicted);
         let error = distance(&predicted, &held.values) / (predicted.len() as f64).sqrt();

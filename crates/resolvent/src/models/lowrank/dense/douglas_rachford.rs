@@ -154,6 +154,10 @@ impl<T: Real> Scheme for DouglasRachford<'_, T> {
         self.steps.has_turned
     }
 
+    fn is_cycling(&self) -> bool {
+        self.steps.is_cycling()
+    }
+
     fn widen(&mut self) {
         self.thresholder.widen();
     }

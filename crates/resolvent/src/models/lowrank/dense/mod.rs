@@ -83,7 +83,7 @@ impl Model {
             resolution,
             matrix.team.clone(),
         );
-        let summary = driver.run_since(start, &mut solver)?;
+        let summary = solver.run(driver, start)?;
         let is_general =
             matches!(method, Algorithm::GeneralizedForwardBackward | Algorithm::CondatVu);
         Ok(Solved {

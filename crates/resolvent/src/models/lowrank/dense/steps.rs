@@ -32,11 +32,15 @@ impl Steps {
         Self { step, unit, turns, has_turned: false, changes: 0, movement: (0, 0.0, 0.0) }
     }
 
+    pub fn is_cycling(&self) -> bool {
+        self.turns < 2 * MOST_CYCLES
+    }
+
     /// `moves` are the squares of the point's and the multiplier's, unless they are only rounding.
     pub fn advance(&mut self, moves: Option<(f64, f64)>, tolerance: f64) {
         let (cycle, is_falling) = (self.turns / 2, self.turns % 2 == 0);
         self.has_turned = false;
-        if cycle < MOST_CYCLES {
+        if self.is_cycling() {
             let least = (4.0 * tolerance).clamp(1e-5, 1e-2) * 0.25_f64.powi(cycle);
             self.step *= if is_falling { FALL } else { RISE }.powf(0.6_f64.powi(cycle));
             self.has_turned = if is_falling {
