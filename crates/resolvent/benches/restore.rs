@@ -31,9 +31,9 @@ fn transforms(image: &Array2<f32>, threads: usize) -> f64 {
         let (mut spectrum, mut result) = (fourier.spectrum(1), vec![0.0; image.len()]);
         let once = |_| {
             let start = Instant::now();
-            fourier.begin(image.as_slice().unwrap(), &mut spectrum);
+            fourier.begin([image.as_slice().unwrap()], [&mut spectrum]);
             fourier.filter([&mut spectrum], 1, |_, _| 0.0);
-            fourier.finish(&mut spectrum, &mut result);
+            fourier.finish([&mut spectrum], [&mut result]);
             start.elapsed().as_secs_f64()
         };
         Ok(median((0..31).map(once).collect()))

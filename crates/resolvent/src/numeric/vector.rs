@@ -134,6 +134,18 @@ pub(crate) fn peak<S: Copy, T: Real, const N: usize>(
     lanes.into_iter().fold(T::zero(), larger).wide()
 }
 
+/// The least and the greatest value.
+pub(crate) fn extremes(values: &[f64]) -> (f64, f64) {
+    let [low, high] = [-1.0, 1.0].map(|sign| {
+        let lanes = vectorized!(fold_lanes([values], f64::NEG_INFINITY, |most, [value]| larger(
+            sign * value,
+            most
+        )));
+        sign * lanes.into_iter().fold(f64::NEG_INFINITY, larger)
+    });
+    (low, high)
+}
+
 /// The Euclidean norm.
 pub(crate) fn norm<T: Real>(values: &[T]) -> f64 {
     vectorized!(sum([values], |[v]| v.wide() * v.wide()),).sqrt()

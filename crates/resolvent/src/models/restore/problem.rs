@@ -9,7 +9,7 @@ use super::options::Options;
 use super::{Loss, TotalVariation};
 use crate::error::{Error, Result, require_finite, require_positive, require_values};
 use crate::numeric::memory::on_huge_pages;
-use crate::numeric::vector::{sum, update, vectorized};
+use crate::numeric::vector::{extremes, sum, update, vectorized};
 use crate::numeric::{EitherView, Precision, Real};
 use ndarray::{Array3, ArrayView4, ArrayViewD, Axis, Ix4, IxDyn, s};
 
@@ -245,17 +245,15 @@ fn checked_bounds(options: &Options) -> Result<(f64, f64)> {
 fn survey<T: Real>(data: &ArrayView4<'_, T>, loss: Loss, (low, high): (f64, f64)) -> Vec<Channel> {
     let survey_channel = |values: ndarray::ArrayView3<'_, T>| {
         let share = (values.len() as f64).recip();
-        let start = (f64::INFINITY, f64::NEG_INFINITY, 0.0);
-        // In index order, so that the data's strides do not change the rounding.
-        let (least, greatest, mean) =
-            values.iter().fold(start, |(least, greatest, mean), value| {
-                let value = value.wide();
-                (
-                    if value < least { value } else { least },
-                    if value > greatest { value } else { greatest },
-                    mean + share * value,
-                )
-            });
+        let (mut least, mut greatest, mut mean) = (f64::INFINITY, f64::NEG_INFINITY, 0.0);
+        // Through a copy, so that the data's strides do not change the rounding.
+        let mut copy = vec![0.0; values.len_of(Axis(2))];
+        for row in values.rows() {
+            ndarray::aview_mut1(&mut copy).zip_mut_with(&row, |value, y| *value = y.wide());
+            let (low, high) = extremes(&copy);
+            (least, greatest) = (least.min(low), greatest.max(high));
+            mean += vectorized!(sum([&copy], |[value]| share * value));
+        }
         let mean = f64::clamp(mean, least, greatest);
         // The Poisson loss changes under a shift, and the others do not.
         let offset = if loss == Loss::Poisson { 0.0 } else { mean.clamp(low, high) };

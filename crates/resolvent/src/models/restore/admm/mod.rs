@@ -10,6 +10,7 @@
 //! `z` and the multiplier `ρ u`. An iteration is one Fourier solve and one sweep.
 
 mod fused;
+mod recursion;
 mod splits;
 mod sweep;
 mod system;
@@ -80,13 +81,15 @@ impl<'a, T: Real> Admm<'a, T> {
         let lattice = &problem.lattice;
         let data: Vec<T> = problem.field();
         let folds = folds_loss(problem);
-        let system = System::new(lattice, certifier.transfer(), folds.then_some(&data));
+
         let x = if start.x.is_empty() {
             data.clone()
         } else {
             start.x.iter().map(|&x| T::of(x)).collect()
         };
-        let splits = Splits::new(problem, if folds { Vec::new() } else { data });
+        let (folded, split) = if folds { (Some(data), Vec::new()) } else { (None, data) };
+        let system = System::new(lattice, certifier.transfer(), folded);
+        let splits = Splits::new(problem, split);
         let mut state = zeros(lattice.strips() * splits.strip_len());
         if start.multipliers.len() == state.len() {
             update(&mut state, [&start.multipliers], |_, [multiplier]| T::of(multiplier.into()));

@@ -21,6 +21,8 @@ pub(super) struct Splits<'a, T> {
     pub bounds: Range<usize>,
     /// A row of ones, and then one of zeros.
     ones: Vec<T>,
+    /// A row that is one where the frame is.
+    framed: Vec<T>,
 }
 
 impl<'a, T: Real> Splits<'a, T> {
@@ -31,7 +33,9 @@ impl<'a, T: Real> Splits<'a, T> {
         let bounds =
             loss.end..loss.end + if problem.bounds_matter() { lattice.strip_len() } else { 0 };
         let ones = [T::one(), T::zero()].map(|value| vec![value; lattice.width()]).concat();
-        Self { problem, data, edges, loss, bounds, ones }
+        let mut framed = vec![T::zero(); lattice.width()];
+        framed[lattice.frame[2].clone()].fill(T::one());
+        Self { problem, data, edges, loss, bounds, ones, framed }
     }
 
     pub fn strip_len(&self) -> usize {
@@ -52,6 +56,16 @@ impl<'a, T: Real> Splits<'a, T> {
         let lattice = &self.problem.lattice;
         &self.ones[lattice.width()
             - lattice.edge_extent(strip, lattice.directions[row / lattice.channels].axis)..]
+    }
+
+    /// For the strip's misfits: one where there is data, and else zero.
+    pub fn loss_counts(&self, strip: usize) -> &[T] {
+        let lattice = &self.problem.lattice;
+        if lattice.frame_span(strip).is_empty() {
+            &self.ones[lattice.width()..]
+        } else {
+            &self.framed
+        }
     }
 
     /// What each term sees of `x`. `blurred` is this strip of it after the blur, if there is one.

@@ -3,9 +3,9 @@
 use super::fused::Fused;
 use super::splits::Splits;
 use super::{Admm, Penalties};
-use crate::models::restore::TotalVariation;
 use crate::models::restore::divergence::Band;
 use crate::models::restore::penalty::Measurement;
+use crate::models::restore::{Loss, TotalVariation};
 use crate::numeric::Real;
 use crate::numeric::vector::{quick_sum, update, vectorized};
 
@@ -82,7 +82,11 @@ impl<T: Real> Sweep<'_, T> {
         splits.image(strip, self.x, blurred.as_deref(), step);
         let edges = splits.edges.clone();
         let is_fused = self.fuse(strip, &mut state[edges.clone()], &mut step[edges.clone()], total);
-        if is_fused && edges.end == state.len() {
+        if is_fused
+            && splits.bounds.is_empty()
+            && (splits.loss.is_empty() || splits.problem.loss == Loss::L1)
+        {
+            self.fuse_misfits(strip, &mut state[edges.end..], &mut step[edges.end..], total);
             return self.aim(strip, step, blurred, band);
         }
         let rest = if is_fused { edges.end } else { 0 };
@@ -149,6 +153,27 @@ impl<T: Real> Sweep<'_, T> {
         };
         *total = total.join(measurement);
         true
+    }
+
+    /// An L1 loss treats each misfit as the anisotropic variation does a difference.
+    fn fuse_misfits(
+        &self,
+        strip: usize,
+        state: &mut [T],
+        image: &mut [T],
+        total: &mut Measurement,
+    ) {
+        let fused = Fused {
+            weight: 1.0,
+            relaxation: self.relaxation.wide(),
+            penalties: (self.before.loss, self.after.loss),
+            measure: self.measure,
+        };
+        let width = self.splits.problem.lattice.width();
+        for (state, image) in state.chunks_mut(width).zip(image.chunks_mut(width)) {
+            let part = fused.sweep::<T, 1>(state, image, |_| self.splits.loss_counts(strip));
+            *total = total.join(Measurement { violation: 0.0, ..part });
+        }
     }
 
     /// Hands each split's target to the solve.

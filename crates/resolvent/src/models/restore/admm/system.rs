@@ -1,6 +1,7 @@
 //! The linear system of the x-step, which the Fourier transform makes diagonal.
 
 use super::Penalties;
+use super::recursion::Recursion;
 use crate::models::restore::lattice::Lattice;
 use crate::numeric::Real;
 use crate::numeric::fourier::{Complex, Fourier, Line, narrowed};
@@ -15,6 +16,8 @@ pub(super) enum Coupling<T> {
     Blurred { transfer: Vec<Complex<T>>, spectrum: Vec<Complex<T>> },
     /// The loss has a split of its own on the image itself.
     Direct,
+    /// An image without a blur, whose loss is folded or direct.
+    Recursive(Box<Recursion<T>>),
 }
 
 pub(super) struct System<T> {
@@ -28,12 +31,19 @@ pub(super) struct System<T> {
 
 impl<T: Real> System<T> {
     /// `folded` is the data, if the loss is to be part of the system.
-    pub fn new(lattice: &Lattice, transfer: Option<&[Complex<f64>]>, folded: Option<&[T]>) -> Self {
+    pub fn new(
+        lattice: &Lattice,
+        transfer: Option<&[Complex<f64>]>,
+        folded: Option<Vec<T>>,
+    ) -> Self {
         let fourier = Fourier::new(lattice.grid);
         let transfer = transfer.map(narrowed);
         let coupling = match (folded, transfer) {
+            (data, None) if Recursion::<T>::suits(lattice) => {
+                Coupling::Recursive(Box::new(Recursion::new(lattice, data.unwrap_or_default())))
+            }
             (Some(data), transfer) => {
-                let data = fourier.table(data);
+                let data = fourier.table(&data);
                 let identity = || vec![T::one().into(); data.len() / lattice.channels];
                 Coupling::Folded { transfer: transfer.unwrap_or_else(identity), data }
             }
@@ -72,9 +82,19 @@ impl<T: Real> System<T> {
             (T::of(penalties.loss / penalties.edges), T::of(penalties.bounds / penalties.edges));
         let (fourier, laplacian, unit) =
             (&self.fourier, &self.laplacian, T::of(self.points.recip()));
-        fourier.begin(source, &mut self.spectrum);
         let loss = match &mut self.coupling {
+            Coupling::Recursive(recursion) => {
+                recursion.prepare(&laplacian[2], (loss_share + bounds_share).wide());
+                return recursion.solve(
+                    fourier,
+                    &mut self.spectrum,
+                    (source, loss_share),
+                    x,
+                    measure,
+                );
+            }
             Coupling::Folded { transfer, data } => {
+                fourier.begin([source], [&mut self.spectrum]);
                 fourier.filter([&mut self.spectrum], 1, |line, [values]| {
                     let (along, across) = eigenvalues(laplacian, line, values.len(), bounds_share);
                     let (transfer, data) = (
@@ -98,7 +118,7 @@ impl<T: Real> System<T> {
                 })
             }
             Coupling::Blurred { transfer, spectrum } => {
-                fourier.begin(blurred, spectrum);
+                fourier.begin([source, blurred], [&mut self.spectrum, spectrum]);
                 fourier.filter([&mut self.spectrum, spectrum], 2, |line, [values, targets]| {
                     let (along, across) = eigenvalues(laplacian, line, values.len(), bounds_share);
                     let (transfer, targets) = (
@@ -114,19 +134,22 @@ impl<T: Real> System<T> {
                     ));
                     0.0
                 });
-                fourier.finish(spectrum, blurred);
-                0.0
+                fourier.finish([&mut self.spectrum, spectrum], [x, blurred]);
+                return 0.0;
             }
-            Coupling::Direct => fourier.filter([&mut self.spectrum], 1, |line, [values]| {
-                let (along, across) =
-                    eigenvalues(laplacian, line, values.len(), bounds_share + loss_share);
-                vectorized!(for (value, &along) in values.iter_mut().zip(along) {
-                    *value *= unit / (along + across);
-                });
-                0.0
-            }),
+            Coupling::Direct => {
+                fourier.begin([source], [&mut self.spectrum]);
+                fourier.filter([&mut self.spectrum], 1, |line, [values]| {
+                    let (along, across) =
+                        eigenvalues(laplacian, line, values.len(), bounds_share + loss_share);
+                    vectorized!(for (value, &along) in values.iter_mut().zip(along) {
+                        *value *= unit / (along + across);
+                    });
+                    0.0
+                })
+            }
         };
-        fourier.finish(&mut self.spectrum, x);
+        fourier.finish([&mut self.spectrum], [x]);
         0.5 * loss * self.points
     }
 
@@ -145,7 +168,7 @@ impl<T: Real> System<T> {
         let (loss_share, bounds_share) =
             (T::of(penalties.loss / penalties.edges), T::of(penalties.bounds / penalties.edges));
         let (laplacian, unit) = (&self.laplacian, T::of(self.points.recip()));
-        self.fourier.begin(source, &mut self.spectrum);
+        self.fourier.begin([source], [&mut self.spectrum]);
         self.fourier.filter([&mut self.spectrum], 1, |line, [values]| {
             let (along, across) = eigenvalues(laplacian, line, values.len(), bounds_share);
             let (transfer, data) = (
@@ -159,7 +182,7 @@ impl<T: Real> System<T> {
             });
             0.0
         });
-        self.fourier.finish(&mut self.spectrum, misfit);
+        self.fourier.finish([&mut self.spectrum], [misfit]);
     }
 }
 

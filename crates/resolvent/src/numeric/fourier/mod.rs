@@ -4,15 +4,19 @@
 //! the inner axis cut to the non-negative frequencies. The transform along the outer axis is
 //! fused with the filter and its inverse, so a filtered spectrum crosses memory once.
 
+mod rows;
+mod tiles;
+
 use super::Real;
 use super::memory::filled;
 use super::parallel::{Scratch, map_tasks};
 use super::vector::{avoids_avx, update, vectorized};
-use ndarray::{Array3, ArrayViewMut2, Axis};
+use ndarray::{Array3, Axis};
 use rustfft::{Fft, FftDirection, FftPlanner, FftPlannerScalar};
 use std::sync::Arc;
+use tiles::{gather, matrix, scatter};
 
-pub(crate) use rustfft::num_complex::Complex;
+pub(crate) use num_complex::Complex;
 
 /// Columns transformed together: whole cache lines, and still a small tile.
 const TILE: usize = 16;
@@ -113,39 +117,39 @@ impl<T: Real> Fourier<T> {
         filled(self.shape[0] * self.shape[1] * channels * self.half, Complex::default())
     }
 
-    /// Transforms along the inner and middle axes, ready for [`Self::filter`].
-    pub(crate) fn begin(&self, field: &[T], spectrum: &mut [Complex<T>]) {
-        let (width, half) = (self.shape[2], self.half);
-        let tasks =
-            field.chunks(ROWS_PER_TASK * width).zip(spectrum.chunks_mut(ROWS_PER_TASK * half));
-        map_tasks(tasks, |(rows, spectra)| {
-            self.scratch.with(width + self.workspace, |scratch| {
-                let (packed, workspace) = scratch.split_at_mut(width);
-                for (pair, halves) in rows.chunks(2 * width).zip(spectra.chunks_mut(2 * half)) {
-                    vectorized!(pack_rows(pair, packed),);
-                    self.plans[2].forward.process_with_scratch(packed, workspace);
-                    vectorized!(separate_spectra(packed, halves, half),);
-                }
-            });
+    /// Transforms along the inner and middle axes, ready for [`Self::filter`]. Several fields share
+    /// their tasks, which saves waits between threads.
+    pub(crate) fn begin<const N: usize>(
+        &self,
+        fields: [&[T]; N],
+        mut spectra: [&mut [Complex<T>]; N],
+    ) {
+        let rows = fields.map(|field| field.chunks(ROWS_PER_TASK * self.shape[2]));
+        let halves =
+            spectra.each_mut().map(|spectrum| spectrum.chunks_mut(ROWS_PER_TASK * self.half));
+        map_tasks(in_step(rows).zip(in_step(halves)), |(rows, halves)| {
+            rows.into_iter()
+                .zip(halves)
+                .for_each(|(rows, halves)| self.transform_rows(rows, halves));
         });
-        self.transform_middle(spectrum, &*self.plans[1].forward);
+        for spectrum in spectra {
+            self.transform_middle(spectrum, &*self.plans[1].forward);
+        }
     }
 
-    /// The inverse of [`Self::begin`]. It spoils `spectrum`.
-    pub(crate) fn finish(&self, spectrum: &mut [Complex<T>], field: &mut [T]) {
-        self.transform_middle(spectrum, &*self.plans[1].inverse);
-        let (width, half) = (self.shape[2], self.half);
-        let tasks =
-            field.chunks_mut(ROWS_PER_TASK * width).zip(spectrum.chunks(ROWS_PER_TASK * half));
-        map_tasks(tasks, |(rows, spectra)| {
-            self.scratch.with(width + self.workspace, |scratch| {
-                let (packed, workspace) = scratch.split_at_mut(width);
-                for (pair, halves) in rows.chunks_mut(2 * width).zip(spectra.chunks(2 * half)) {
-                    vectorized!(join_spectra(halves, half, packed),);
-                    self.plans[2].inverse.process_with_scratch(packed, workspace);
-                    vectorized!(unpack_rows(packed, pair),);
-                }
-            });
+    /// The inverse of [`Self::begin`]. It spoils `spectra`.
+    pub(crate) fn finish<const N: usize>(
+        &self,
+        mut spectra: [&mut [Complex<T>]; N],
+        fields: [&mut [T]; N],
+    ) {
+        for spectrum in &mut spectra {
+            self.transform_middle(spectrum, &*self.plans[1].inverse);
+        }
+        let rows = fields.map(|field| field.chunks_mut(ROWS_PER_TASK * self.shape[2]));
+        let halves = spectra.map(|spectrum| spectrum.chunks(ROWS_PER_TASK * self.half));
+        map_tasks(in_step(rows).zip(in_step(halves)), |(rows, halves)| {
+            rows.into_iter().zip(halves).for_each(|(rows, halves)| self.invert_rows(halves, rows));
         });
     }
 
@@ -163,11 +167,8 @@ impl<T: Real> Fourier<T> {
         }
         let columns = spectra[0].len() / height;
         let mut matrices = spectra.map(|spectrum| matrix(spectrum, height));
-        let mut tiles =
-            matrices.each_mut().map(|matrix| matrix.axis_chunks_iter_mut(Axis(1), TILE));
-        let tasks = (0..columns).step_by(TILE).map(|first| {
-            (first, tiles.each_mut().map(|tiles| tiles.next().expect("spectra of one shape")))
-        });
+        let tiles = matrices.each_mut().map(|matrix| matrix.axis_chunks_iter_mut(Axis(1), TILE));
+        let tasks = (0..columns).step_by(TILE).zip(in_step(tiles));
         let stride = height + SKEW;
         let sums = map_tasks(tasks, |(first, mut tiles)| {
             self.scratch.with(N * TILE * stride + self.workspace, |scratch| {
@@ -213,20 +214,20 @@ impl<T: Real> Fourier<T> {
     ) {
         let scale = T::of((self.shape.iter().product::<usize>() as f64).recip());
         let imaginary_scale = if adjoint { -scale } else { scale };
-        self.begin(field, spectrum);
+        self.begin([field], [spectrum]);
         self.filter([spectrum], 1, |line, [values]| {
             vectorized!(update(values, [&transfer[line.shared_start..]], |value, [gain]| {
                 value * Complex::new(scale * gain.re, imaginary_scale * gain.im)
             }));
             0.0
         });
-        self.finish(spectrum, field);
+        self.finish([spectrum], [field]);
     }
 
     /// The whole transform of `field`, in the order in which [`Self::filter`] visits it.
     pub(crate) fn table(&self, field: &[T]) -> Vec<Complex<T>> {
         let mut spectrum = self.spectrum(field.len() / self.shape.iter().product::<usize>());
-        self.begin(field, &mut spectrum);
+        self.begin([field], [&mut spectrum]);
         let height = self.shape[0];
         if height == 1 {
             return spectrum;
@@ -320,109 +321,9 @@ impl<T: Real> Fourier<T> {
     }
 }
 
-fn matrix<C>(values: &mut [C], height: usize) -> ArrayViewMut2<'_, C> {
-    ArrayViewMut2::from_shape((height, values.len() / height), values).expect("whole rows")
-}
-
-/// Copies a tile's columns into lines that start `stride` apart.
-fn gather<C: Copy>(tile: &ArrayViewMut2<'_, C>, lines: &mut [C], stride: usize) {
-    let (height, width) = tile.dim();
-    let row = |index: usize| &tile.row(index).to_slice().expect("contiguous rows")[..width];
-    let whole = height - height % 4;
-    vectorized!({
-        for first in (0..whole).step_by(4) {
-            let rows = [row(first), row(first + 1), row(first + 2), row(first + 3)];
-            for column in 0..width {
-                let block = [rows[0][column], rows[1][column], rows[2][column], rows[3][column]];
-                lines[column * stride + first..][..4].copy_from_slice(&block);
-            }
-        }
-    },);
-    for index in whole..height {
-        for (column, &value) in row(index).iter().enumerate() {
-            lines[column * stride + index] = value;
-        }
-    }
-}
-
-/// The inverse of [`gather`].
-fn scatter<C: Copy>(lines: &[C], stride: usize, tile: &mut ArrayViewMut2<'_, C>) {
-    let (height, width) = tile.dim();
-    let mut rows = tile.outer_iter_mut().map(|row| row.into_slice().expect("contiguous rows"));
-    let whole = height - height % 4;
-    vectorized!({
-        for first in (0..whole).step_by(4) {
-            let mut next = || &mut rows.next().expect("four more rows")[..width];
-            let (a, b, c, d) = (next(), next(), next(), next());
-            for column in 0..width {
-                let block = &lines[column * stride + first..][..4];
-                (a[column], b[column], c[column], d[column]) =
-                    (block[0], block[1], block[2], block[3]);
-            }
-        }
-    },);
-    for (index, row) in (whole..).zip(rows) {
-        for (column, value) in row.iter_mut().enumerate() {
-            *value = lines[column * stride + index];
-        }
-    }
-}
-
-// Two real rows go through one complex transform, as its real and imaginary parts. That is as
-// cheap as two real transforms, at odd lengths too. A last row without a partner goes alone.
-
-#[inline(always)]
-fn pack_rows<T: Real>(pair: &[T], packed: &mut [Complex<T>]) {
-    match pair.split_at(packed.len()) {
-        (first, []) => update(packed, [first], |_, [re]| Complex::new(re, T::zero())),
-        (first, second) => update(packed, [first, second], |_, [re, im]| Complex::new(re, im)),
-    }
-}
-
-#[inline(always)]
-fn unpack_rows<T: Real>(packed: &[Complex<T>], pair: &mut [T]) {
-    match pair.split_at_mut(packed.len()) {
-        (first, []) => update(first, [packed], |_, [value]| value.re),
-        (first, second) => {
-            for ((re, im), value) in first.iter_mut().zip(second).zip(packed) {
-                (*re, *im) = (value.re, value.im);
-            }
-        }
-    }
-}
-
-#[inline(always)]
-fn separate_spectra<T: Real>(packed: &[Complex<T>], halves: &mut [Complex<T>], half: usize) {
-    let (first, second) = halves.split_at_mut(half);
-    if second.is_empty() {
-        return first.copy_from_slice(&packed[..half]);
-    }
-    (first[0], second[0]) = (packed[0].re.into(), packed[0].im.into());
-    let (count, scale) = (half - 1, T::of(0.5));
-    let (rising, falling) = (&packed[1..][..count], &packed[packed.len() - count..][..count]);
-    let (first, second) = (&mut first[1..][..count], &mut second[1..][..count]);
-    for k in 0..count {
-        let (own, mirror) = (rising[k], falling[count - 1 - k]);
-        first[k] = Complex::new(own.re + mirror.re, own.im - mirror.im) * scale;
-        second[k] = Complex::new(own.im + mirror.im, mirror.re - own.re) * scale;
-    }
-}
-
-#[inline(always)]
-fn join_spectra<T: Real>(halves: &[Complex<T>], half: usize, packed: &mut [Complex<T>]) {
-    let (first, second) = halves.split_at(half);
-    let second = if second.is_empty() { first } else { second };
-    let (rising, falling) = packed.split_at_mut(half);
-    update(rising, [first, second], |_, [a, b]| Complex::new(a.re - b.im, a.im + b.re));
-    let count = falling.len();
-    // These two are real. Their rounding errors would otherwise leak into the other row.
-    rising[0] = Complex::new(first[0].re, second[0].re);
-    if count + 2 == half {
-        rising[half - 1] = Complex::new(first[half - 1].re, second[half - 1].re);
-    }
-    let (first, second) = (&first[1..][..count], &second[1..][..count]);
-    for k in 0..count {
-        let (a, b) = (first[k], second[k]);
-        falling[count - 1 - k] = Complex::new(a.re + b.im, b.re - a.im);
-    }
+/// Zips iterators of one length.
+fn in_step<I: ExactSizeIterator, const N: usize>(
+    mut parts: [I; N],
+) -> impl Iterator<Item = [I::Item; N]> {
+    (0..parts[0].len()).map(move |_| parts.each_mut().map(|part| part.next().expect("one length")))
 }
