@@ -13,6 +13,8 @@ from .page import Page
 GAP = 1e-4
 PATIENCE = 20.0
 EXACT = (0.0, 2.0)
+# The low-rank default. Naming it turns off the eased threshold, as in the other rows.
+BUDGET = (8.0, 1.1)
 # No error exceeds this, so every inner loop ends after its first step.
 BOUNDLESS = (1e100, 2.0)
 
@@ -41,7 +43,7 @@ def run(inputs: Inputs, page: Page) -> None:
     frames, random, rows = inputs.frames(2), np.random.default_rng(0), []
     matrix = inputs.low_rank(20, random)
     matrix[random.random(matrix.shape) < 0.7] = np.nan
-    for name, budget in {"exact": EXACT, "default budget": None, "1 sweep": BOUNDLESS}.items():
+    for name, budget in {"exact": EXACT, "a share of 8": BUDGET, "1 sweep": BOUNDLESS}.items():
         options: dict[str, Any] = {"tol": GAP, "error_budget": budget, "time_limit": PATIENCE}
         results = {
             "SVD, video": rv.separate(frames, *data.video_weights(frames), **options),
@@ -61,8 +63,7 @@ def run(inputs: Inputs, page: Page) -> None:
     assert best.gap is not None
     bound = best.objective - best.gap
     rows.append(_row("TV", "exact", *_deconvolve(seen, bound, None, error_budget=EXACT)))
-    rows.append(_row("TV", "default budget", *_deconvolve(seen, bound, None)))
-    for share in [2, 8]:
+    for share in [0.5, 2, 8]:
         rows.append(
             _row(
                 "TV",

@@ -25,12 +25,13 @@ def _schedules(limit: float) -> dict[str, Any]:
 def run(inputs: Inputs, page: Page) -> None:
     problem, (figure, axes) = data.pursuit(inputs), panels(1, 3, 4)
 
-    def count(panel: Any, label: str, **options: Any) -> str:
-        result = problem.by_gfb(tol=1e-6, max_iter=MOST_STEPS, **options)
-        panel.semilogy(result.trace["iteration"], result.trace["residual"], label=label)
+    def count(panel: Any, label: str, tol: float = 1e-6, **options: Any) -> str:
+        result = problem.by_gfb(tol=tol, max_iter=MOST_STEPS, **options)
+        if panel:
+            panel.semilogy(result.trace["iteration"], result.trace["residual"], label=label)
         return str(result.iterations) if result.status == "converged" else f"over {MOST_STEPS}"
 
-    rows = []
+    rows: list[list[Any]] = []
     for step, panel in zip([1.0, 1.5], axes, strict=False):
         schedules = _schedules(2 - step / 2).items()
         rows.append(
@@ -50,12 +51,14 @@ def run(inputs: Inputs, page: Page) -> None:
         "1.5 + 0.4/1.1ᵏ": 1.5 + 0.4 / 1.1**COUNTS,
         "1.5 + 0.4/k²": 1.5 + 0.4 / COUNTS**2,
     }
-    counts = [
-        count(axes[2], name, step_size=list(values), relaxation=[1.0, *(2 - values[1:] / 2) / 1.05])
-        for name, values in steps.items()
-    ]
-    page.table("steps", ["Step γₖ", *steps], [["Iterations", *counts]])
+    rows = []
+    for tolerance, panel in [("1e-6", None), ("1e-9", axes[2])]:
+        rows.append([f"Iterations to {tolerance}"])
+        for name, values in steps.items():
+            options = {"step_size": list(values), "relaxation": [1.0, *(2 - values[1:] / 2) / 1.05]}
+            rows[-1].append(count(panel, name, float(tolerance), **options))
+    page.table("steps", ["Step γₖ", *steps], rows)
     axes[2].set(title="Varying steps", xlabel="iteration")
-    axes[0].legend()
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside left center")
     axes[2].legend()
     page.figure("relaxation", figure)

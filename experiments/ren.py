@@ -19,8 +19,8 @@ PAPER = {
     "l1": {1: (31.35, 96.85 / 50.59), 3: (25.20, 149.81 / 56.07), 5: (22.81, 166.32 / 89.85)},
 }
 L2_WEIGHTS = {1: 0.5, 3: 0.25, 5: 0.25}
-ERRORS = {"l2": 1e-4, "l1": 1e-2}
-MOST_STEPS = 4000
+ERROR = 1e-4
+MOST_STEPS = 10_000
 
 
 @dataclass
@@ -40,8 +40,8 @@ class Case:
         psf, differences = data.gaussian(sigma), rv.Gradient(scene.shape, periodic=True)
         self.deblur = partial(rv.deblur, self.seen, psf, loss=loss, tv="aniso", boundary="periodic")
         self.weight = L2_WEIGHTS[sigma] if loss == "l2" else self._weight_for(PAPER[loss][sigma][0])
-        self.best = self.deblur(self.weight, tol=ERRORS[loss] / 30)
-        self.goal = (1 + ERRORS[loss]) * self.best.objective  # type: ignore[operator]
+        self.best = self.deblur(self.weight, tol=ERROR / 10)
+        self.goal = (1 + ERROR) * self.best.objective  # type: ignore[operator]
         blur = rv.Convolution(scene.shape, psf, "periodic")
         self.f: rv.Function = rv.LeastSquares(blur, self.seen, 1 / self.weight)
         self.g: rv.Function = rv.L1()
@@ -57,7 +57,7 @@ class Case:
         misses: dict[float, float] = {}
 
         def try_weight(weight: float) -> float:
-            misses[weight] = self.psnr(self.deblur(weight, tol=3e-3).x) - psnr
+            misses[weight] = self.psnr(self.deblur(weight).x) - psnr
             return misses[weight]
 
         low, before = 0.5, -np.inf
@@ -182,10 +182,12 @@ def run(inputs: Inputs, page: Page) -> None:
     for loss, paper in PAPER.items():
         rows = []
         for sigma, (psnr, gain) in list(paper.items())[: 1 if inputs.is_small else 3]:
-            case, seconds = Case(inputs.photograph(), sigma, loss), {}
-            for name, trial in _trials(case, 8 if loss == "l2" else 22.6).items():
+            case, seconds, psnrs = Case(inputs.photograph(), sigma, loss), {}, {}
+            for name, trial in _trials(case, 8 if loss == "l2" else 5.66).items():
                 result = trial.solve(max_iter=trial.iterations)
-                seconds[name], condition = result.seconds, getattr(result, "condition", None)
+                seconds[name] = result.seconds if trial.cost < np.inf else np.nan
+                condition = getattr(result, "condition", None)
+                psnrs[name] = f"{case.psnr(result.x):.2f}"
                 theorem = (
                     ""
                     if condition is None
@@ -203,7 +205,7 @@ def run(inputs: Inputs, page: Page) -> None:
                         trial.parameters,
                         *counts,
                         f"{result.seconds:.2f}",
-                        f"{case.psnr(result.x):.2f}",
+                        psnrs[name],
                         theorem,
                     ]
                 )
@@ -212,10 +214,11 @@ def run(inputs: Inputs, page: Page) -> None:
                 [
                     loss.upper(),
                     sigma,
-                    case.weight,
+                    f"{case.weight:.2g}",
                     f"{case.psnr(case.best.x):.2f}",
+                    psnrs["Linearized ADMM"],
                     f"{psnr:.2f}",
-                    *(f"{value:.1f}×" for value in [gain, *gains]),
+                    *("–" if np.isnan(value) else f"{value:.1f}×" for value in [gain, *gains]),
                 ]
             )
         header = [
@@ -233,7 +236,8 @@ def run(inputs: Inputs, page: Page) -> None:
         "Loss",
         "σ",
         "Weight",
-        "PSNR",
+        "PSNR at the optimum",
+        "At the stop",
         "Ren's",
         "His θ",
         "θ, budgeted",

@@ -18,7 +18,7 @@ class Peer:
 
     name: str
     run: Callable[..., Any]
-    # The best that `--tune` has found.
+    # The best found. `--tune` searches on from them.
     parameters: tuple[float, ...] = ()
     watchable: bool = True
 

@@ -205,7 +205,7 @@ def jobs() -> Iterator[Job]:
     for scene, sigma, weight, step in [
         (small, 1, 0.5, 2.83),
         (small, 3, 0.25, 11.3),
-        (large, 1, 0.5, 2),
+        (large, 1, 0.5, 1.41),
         (large, 3, 0.25, 4),
     ]:
         name, seen = f"L2-TV deblurring, {len(scene)}², σ = {sigma}", degraded(scene, sigma, "l2")
@@ -223,10 +223,10 @@ def held_out_jobs() -> Iterator[Job]:
     coins, streak = data.coins()[:301, :375].astype(float), np.eye(7) / 7
     blurred = ndimage.convolve(coins, streak, mode="wrap")
     seen = blurred + np.random.default_rng(0).normal(0, 10, coins.shape)
-    yield deblurring("Held out: L2-TV, 301×375, a streak", 8, seen, streak, 3, "l2", "aniso", 0.5)
+    yield deblurring("Held out: L2-TV, 301×375, a streak", 8, seen, streak, 3, "l2", "aniso", 0.707)
     seen = degraded(data.brick()[:225, :315].astype(float), 2, "l1")
     yield deblurring(
-        "Held out: L1-TV, 225×315, σ = 2", 20, seen, gaussian(2), 0.2, "l1", "aniso", 4, 0.25
+        "Held out: L1-TV, 225×315, σ = 2", 20, seen, gaussian(2), 0.2, "l1", "aniso", 2, 0.354
     )
     sky = 255 * color.rgb2gray(data.hubble_deep_field()[:397, :601])
     yield denoising("Held out: isotropic, 397×601", 50, sky, 15, "iso")

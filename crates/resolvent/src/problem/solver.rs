@@ -3,7 +3,7 @@
 use super::optimality::{Assessment, Scales, assess};
 use super::{Running, Solution};
 use crate::engine::{
-    Certificate, FixedPointMap, Relaxation, Step, StepReport, StoppingRule, Summary,
+    Certificate, ErrorBudget, FixedPointMap, Relaxation, Step, StepReport, StoppingRule, Summary,
 };
 use crate::error::Result;
 use crate::numeric::{Precision, Real};
@@ -67,6 +67,11 @@ impl<T: Real> FixedPointMap for Solver<T> {
 
     fn default_relaxation(&self) -> Relaxation {
         self.running.iteration.default_relaxation()
+    }
+
+    fn default_error_budget(&self) -> ErrorBudget {
+        // The library's inner loops make far less error than they can prove.
+        ErrorBudget::relative(8.0, 1.1)
     }
 
     fn default_stopping_rule(&self) -> StoppingRule {
