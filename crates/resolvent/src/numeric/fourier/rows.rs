@@ -83,8 +83,7 @@ fn join_spectra<T: Real>(halves: &[Complex<T>], half: usize, packed: &mut [Compl
         rising[half - 1] = Complex::new(first[half - 1].re, second[half - 1].re);
     }
     let (first, second) = (&first[1..][..count], &second[1..][..count]);
-    for k in 0..count {
-        let (a, b) = (first[k], second[k]);
-        falling[count - 1 - k] = Complex::new(a.re + b.im, b.re - a.im);
+    for (value, (a, b)) in falling.iter_mut().zip(first.iter().rev().zip(second.iter().rev())) {
+        *value = Complex::new(a.re + b.im, b.re - a.im);
     }
 }
