@@ -9,13 +9,18 @@ from pathlib import Path
 from typing import Any
 
 
+_LIBC, _M_ARENA_MAX = ctypes.CDLL(None), -8
+# Other threads' heaps cannot be trimmed, and would hide their next peak.
+_LIBC.mallopt(_M_ARENA_MAX, 1)
+
+
 def _megabytes(name: str) -> float:
     return int(re.findall(rf"{name}:\s*(\d+)", Path("/proc/self/status").read_text())[0]) * 1024e-6
 
 
 def peak_megabytes(work: Callable[[], Any]) -> tuple[float, float]:
     """The memory that one call adds at its peak, and its seconds."""
-    ctypes.CDLL(None).malloc_trim(0)
+    _LIBC.malloc_trim(0)
     Path("/proc/self/clear_refs").write_text("5")
     before, seconds = _megabytes("VmRSS"), _seconds(work)
     return _megabytes("VmHWM") - before, seconds

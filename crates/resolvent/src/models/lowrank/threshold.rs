@@ -93,7 +93,7 @@ impl Thresholder {
             let (image, pulled) = sweep(&self.basis);
             let pulled = self.team.summed(pulled);
             (self.sweeps, count) = (self.sweeps + 1, count + 1);
-            let (values, turn) = ritz(&image, level, &self.team)?;
+            let (values, turn) = ritz(&image, level, accuracy, &self.team)?;
             let (width, is_whole) = (values.len(), values.len() == self.basis.nrows());
             let rank =
                 values.iter().take_while(|&&value| self.relief.lowered(value, level) > 0.0).count();
@@ -161,10 +161,17 @@ fn shrink_projection(
 }
 
 /// The falling singular values of a tall matrix, and its right singular vectors.
-fn ritz(image: &Array2<f64>, level: f64, team: &Team) -> Result<(Vec<f64>, Array2<f64>)> {
+fn ritz(
+    image: &Array2<f64>,
+    level: f64,
+    accuracy: f64,
+    team: &Team,
+) -> Result<(Vec<f64>, Array2<f64>)> {
     let eigen = Eigen::of(team.summed(cross(image, image)).view())?;
-    // The Gram matrix squares the condition number, and would blur values near a low level.
-    if level * level < 1e-7 * eigen.greatest() {
+    // The Gram matrix squares the condition number, and so blurs values near a low level. That is
+    // worth a slower factorization only if the blur could be felt.
+    let blur = f64::EPSILON * eigen.greatest() / level;
+    if blur > (1e-4 * accuracy).clamp(2e-9 * level, 1e-4 * level) {
         // Each process's rows can be replaced by a square with the same Gram matrix.
         let (own, width) = (Singular::of(image.view())?, image.ncols());
         let mut square = Array2::zeros((width, width));

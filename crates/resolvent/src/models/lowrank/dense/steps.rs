@@ -9,8 +9,8 @@ use super::Model;
 const MOST_CYCLES: i32 = 4;
 const MOST_CHANGES: usize = 60;
 /// The factors in each step of the first cycle.
-const FALL: f64 = 0.7;
-const RISE: f64 = 1.3;
+const FALL: f64 = 0.8;
+const RISE: f64 = 1.2;
 
 pub(super) struct Steps {
     pub step: f64,
