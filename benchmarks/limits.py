@@ -22,7 +22,7 @@ from experiments.data import degraded, gaussian, read_video, video_weights
 from experiments.page import DOCS, Page
 
 from . import regression
-from .measure import median_seconds, peak_megabytes
+from .measure import in_turns, median_seconds, peak_megabytes
 from .peers.images import camera
 from .peers.matrices import gappy_matrix
 
@@ -97,7 +97,7 @@ def small_problems() -> list[list[str]]:
         solve = partial(
             rv.deblur, degraded(_photograph(side), 1, "l2"), gaussian(1), 0.5, boundary="periodic"
         )
-        one, default = median_seconds(partial(solve, threads=1)), median_seconds(solve)
+        one, default = in_turns([partial(solve, threads=1), solve], [[], []])
         rows.append([f"{side}²", f"{1e3 * one:.1f}", f"{1e3 * default:.1f}"])
     return rows
 

@@ -8,7 +8,6 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-
 _LIBC, _M_ARENA_MAX = ctypes.CDLL(None), -8
 # Other threads' heaps cannot be trimmed, and would hide their next peak.
 _LIBC.mallopt(_M_ARENA_MAX, 1)
@@ -32,11 +31,19 @@ def _seconds(work: Callable[[], Any]) -> float:
     return time.perf_counter() - start
 
 
-def median_seconds(work: Callable[[], Any], earlier: Sequence[float] = ()) -> float:
-    """Of three runs, `earlier` ones included, and of up to fifteen if they are short."""
-    # The idle threads of a BLAS spin for a while, and would take a core from whatever runs next.
-    time.sleep(0.3)
-    times = list(earlier)
-    while len(times) < 3 or (len(times) < 15 and sum(times) < 2):
-        times.append(_seconds(work))
-    return statistics.median(times)
+def in_turns(works: Sequence[Callable[[], Any]], times: Sequence[list[float]]) -> list[float]:
+    """Median seconds, with the `times` so far. Taking turns, all meet the machine's slow spells."""
+    for _ in range(9):
+        for work, own in zip(works, times, strict=True):
+            if len(own) >= 3 and sum(own) > 10:
+                continue
+            # The idle threads of a BLAS spin for a while, and would take a core from the next work.
+            time.sleep(0.2)
+            end = time.perf_counter() + 0.15
+            while time.perf_counter() < end:
+                own.append(_seconds(work))
+    return [statistics.median(own) for own in times]
+
+
+def median_seconds(work: Callable[[], Any]) -> float:
+    return in_turns([work], [[]])[0]

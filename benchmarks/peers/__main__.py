@@ -7,7 +7,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from benchmarks.measure import median_seconds
+from benchmarks.measure import in_turns
 from experiments.data import read_video
 from experiments.page import DOCS, Page
 
@@ -30,10 +30,12 @@ def chart(ratios: dict[str, tuple[float, float]]) -> Figure:
     axes, names = figure.subplots(), [name.replace("`", "") for name in ratios]
     found, targets = zip(*ratios.values(), strict=True)
     colours = ["#0072b2" if ratio >= target else "#e69f00" for ratio, target in ratios.values()]
-    bars = axes.barh(names, [ratio - 1 for ratio in found], left=1, color=colours)
-    axes.bar_label(bars, [f"{ratio:.1f}×" for ratio in found], padding=3)
+    axes.barh(names, [ratio - 1 for ratio in found], left=1, color=colours)
+    for row, (ratio, target) in enumerate(ratios.values()):
+        axes.text(1.05 * max(ratio, target), row, f"{ratio:.1f}×", va="center")
     axes.plot(targets, names, "k|", markersize=14, label="our target; orange bars miss it")
     axes.set(xscale="log", xlabel="times as fast as the peer", xlim=(1, 2 * max(*found, *targets)))
+    axes.xaxis.set_major_formatter("{x:g}×")
     axes.invert_yaxis()
     figure.legend(loc="outside upper right")
     return figure
@@ -54,22 +56,25 @@ def main() -> None:
         for candidate in job.peers:
             if arguments.tune and candidate.parameters:
                 tune(job, candidate, goal)
-        ours, certified = time_ours(job, goal), median_seconds(job.solve)
-        peer = min(
-            (time_peer(job, peer, goal) for peer in job.peers), key=lambda timing: timing.seconds
+        ours, *peers = sides = [
+            time_ours(job, goal),
+            *(time_peer(job, peer, goal) for peer in job.peers),
+        ]
+        certified, seconds, *theirs = in_turns(
+            [job.solve, *(side.work for side in sides)], [[], *(side.seconds for side in sides)]
         )
-        ratio = peer.seconds / ours.seconds
+        peer, ratio = peers[theirs.index(min(theirs))], min(theirs) / seconds
         ratios[job.name] = (ratio, job.target)
         verdict = f"{job.target:g}×{'' if ratio >= job.target else ', missed'}"
         speeds.append(
             [
                 job.name,
                 peer.name,
-                f"{peer.seconds:.3g}",
-                f"{ours.seconds:.3g}",
+                f"{min(theirs):.3g}",
+                f"{seconds:.3g}",
                 f"**{ratio:.1f}×**",
                 verdict,
-                f"{certified:.3g} ({certified / ours.seconds:.1f}×)",
+                f"{certified:.3g} ({certified / seconds:.1f}×)",
             ]
         )
         details.append(

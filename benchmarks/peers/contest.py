@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from benchmarks.measure import median_seconds, peak_megabytes
+from benchmarks.measure import peak_megabytes
 
 ERROR = 1e-4
 MOST_ITERATIONS = 20_000
@@ -51,7 +51,9 @@ class Job:
 class Timing:
     name: str
     iterations: float
-    seconds: float
+    work: Callable[[], Any]
+    # The runs so far.
+    seconds: list[float]
     megabytes: float
     precision: str
 
@@ -116,7 +118,7 @@ def _time(name: str, count: float, work: Callable[[], Any], earlier: list[float]
     answers = []
     megabytes, seconds = peak_megabytes(lambda: answers.append(work()))
     precision = getattr(answers[0], "precision", f"f{8 * getattr(answers.pop(), 'itemsize', 8)}")
-    return Timing(name, count, median_seconds(work, [*earlier, seconds]), megabytes, precision)
+    return Timing(name, count, work, [*earlier, seconds], megabytes, precision)
 
 
 def time_ours(job: Job, goal: float) -> Timing:
