@@ -1,6 +1,6 @@
 """`minimize` on small sums of terms, with each acceleration.
 
-Usage: pip install . && python benchmarks/sums.py
+Usage: scripts/benchmark sums
 """
 
 import warnings
