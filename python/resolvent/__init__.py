@@ -50,12 +50,15 @@ from ._linear import (
     Wavelet,
     as_map,
 )
-from ._models import complete, deblur, denoise, fit, separate
+from ._models import complete, fit, separate
+from ._restore import deblur, denoise
 from ._results import (
     Completion,
     ConvergenceWarning,
+    DataWarning,
     Fit,
     FixedPoint,
+    Part,
     Restoration,
     Result,
     Separation,
@@ -74,6 +77,7 @@ __all__ = [
     "Convolution",
     "Custom",
     "DCT",
+    "DataWarning",
     "Diagonal",
     "ElasticNet",
     "Fit",
@@ -102,6 +106,7 @@ __all__ = [
     "NuclearBall",
     "Operator",
     "PSDCone",
+    "Part",
     "Point",
     "Quadratic",
     "Quantile",

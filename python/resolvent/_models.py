@@ -1,7 +1,6 @@
-"""The ready-made models. Each chooses its own parameters and returns a duality gap."""
+"""The low-rank and the regression models. Each chooses its own parameters and returns a duality gap."""
 
 import warnings
-from collections.abc import Sequence
 from functools import partial
 from typing import Any, Unpack
 
@@ -9,114 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _arrays, _native
-from ._results import Completion, Fit, Restoration, Separation
+from ._results import Completion, Fit, Separation
 from ._running import SolverOptions, run, state_of
-
-Bounds = tuple[float | None, float | None]
-
-
-def _restoring(data: ArrayLike, channel_axis: int | None) -> tuple[Any, int | None]:
-    array = _arrays.floats(data, "the data")
-    if channel_axis is not None and -array.ndim <= channel_axis < 0:
-        channel_axis += array.ndim
-    return partial(_native.restore, array), channel_axis
-
-
-def denoise(
-    data: ArrayLike,
-    weight: float | None = None,
-    *,
-    loss: str = "l2",
-    tv: str = "iso",
-    bounds: Bounds | None = None,
-    channel_axis: int | None = None,
-    spacing: Sequence[float] | None = None,
-    method: str = "auto",
-    precision: str | None = None,
-    start: Restoration | None = None,
-    **solver: Unpack[SolverOptions],
-) -> Restoration:
-    """Minimize ``loss(x, data) + weight * TV(x)``.
-
-    Parameters
-    ----------
-    data : array_like
-        A signal, an image or a volume. It is not rescaled, and float32 stays float32.
-    weight : float, optional
-        In the data's units; more is smoother. The default comes from the estimated noise.
-    loss : {'l2', 'l1', 'poisson'}
-        For Gaussian noise, outliers or photon counts.
-    tv : {'iso', 'aniso'}
-        Isotropic total variation also couples the channels.
-    bounds : (low, high), optional
-        A range for all values. Either end may be None.
-    channel_axis : int, optional
-        The axis that holds colours or other channels.
-    spacing : sequence of float, optional
-        The distance between samples on each other axis.
-    method : {'auto', 'admm', 'linearized-admm', 'pdhg', 'condat-vu', 'gfb', 'theta'}
-        The default, a tuned ADMM, is by far the fastest.
-    precision : {'f32', 'f64'}, optional
-        Of the iteration. The default is f32 where that reaches the tolerance.
-    start : Restoration, optional
-        The result of a similar problem, as a warm start.
-    **solver
-        See `SolverOptions`. The default tolerance is 1e-4.
-
-    Returns
-    -------
-    Restoration
-
-    Examples
-    --------
-    >>> denoise([0.0, 1.0], weight=0.2, tol=1e-8).x.round(3)
-    array([0.2, 0.8])
-    """
-    solve, axis = _restoring(data, channel_axis)
-    model = {"weight": weight, "loss": loss, "tv": tv, "bounds": bounds, "spacing": spacing}
-    how = {"method": method, "precision": precision, "start": state_of(start)}
-    return Restoration(**run(solve, solver, channel_axis=axis, **model, **how))
-
-
-def deblur(
-    data: ArrayLike,
-    psf: ArrayLike | str,
-    weight: float | None = None,
-    *,
-    boundary: str = "open",
-    loss: str = "l2",
-    tv: str = "iso",
-    bounds: Bounds | None = None,
-    channel_axis: int | None = None,
-    spacing: Sequence[float] | None = None,
-    method: str = "auto",
-    precision: str | None = None,
-    start: Restoration | None = None,
-    **solver: Unpack[SolverOptions],
-) -> Restoration:
-    """Minimize ``loss(psf * x, data) + weight * TV(x)``.
-
-    Parameters
-    ----------
-    psf : array_like or str
-        The blur, without a channel axis. It is scaled to sum to one and centred at ``size // 2``.
-        Or one of ``'gaussian:SIGMA'``, ``'disk:RADIUS'`` and ``'motion:LENGTH,DEGREES'``.
-    boundary : {'open', 'periodic'}
-        What the blur sees beyond the edge: an unknown scene, or the opposite edge.
-    data, weight, loss, tv, bounds, channel_axis, spacing, method, precision, start, **solver
-        As for `denoise`.
-
-    Returns
-    -------
-    Restoration
-    """
-    solve, axis = _restoring(data, channel_axis)
-    blur = {"psf_name": psf} if isinstance(psf, str) else {"psf": _arrays.doubles(psf, "the PSF")}
-    model = {"weight": weight, "loss": loss, "tv": tv, "bounds": bounds, "spacing": spacing}
-    how = {"method": method, "precision": precision, "start": state_of(start)}
-    return Restoration(
-        **run(solve, solver, channel_axis=axis, boundary=boundary, **blur, **model, **how)
-    )
 
 
 def separate(

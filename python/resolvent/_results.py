@@ -1,5 +1,6 @@
 """What the solvers return."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -11,6 +12,10 @@ from ._arrays import Vector
 
 class ConvergenceWarning(UserWarning):
     """A solve stopped before it met its tolerance."""
+
+
+class DataWarning(UserWarning):
+    """There is a reason to doubt a result, although its model may be solved."""
 
 
 @dataclass(repr=False, eq=False, kw_only=True)
@@ -50,7 +55,7 @@ class Result:
         """List the plain fields, and the arrays by their shapes."""
         lines = []
         for name in (entry.name for entry in fields(self)):
-            value = getattr(self, name)
+            value = getattr(self, name, None)
             if isinstance(value, np.ndarray):
                 lines.append(f"{name}=<{value.dtype} array of shape {value.shape}>")
             elif isinstance(value, float | int | str):
@@ -98,14 +103,55 @@ class Result:
         return ax
 
 
+@dataclass(eq=False, kw_only=True)
+class Part:
+    """One channel at one time, which a restoration solved by itself.
+
+    Attributes
+    ----------
+    psf : ndarray
+        The blur of the model that was solved.
+    missing, saturated : int
+        How many samples were left out of the fit, and how many only bounded it from below.
+    """
+
+    time: int
+    channel: int
+    weight: float
+    estimated_noise: float | None
+    psf: Vector = field(repr=False)
+    missing: int
+    saturated: int
+    status: str
+    iterations: int
+    objective: float
+    gap: float
+
+
 @dataclass(repr=False, eq=False, kw_only=True)
 class Restoration(Result):
-    """The result of `denoise` or `deblur`; ``x`` has the data's shape."""
+    """The result of `denoise` or `deblur`; ``x`` has the data's shape.
+
+    Attributes
+    ----------
+    weight, estimated_noise, psf
+        Those of the first part.
+    parts : list of Part
+        By time, and within that by channel. Their objectives, gaps and iterations add up.
+    options : dict
+        What was chosen for you, as keywords that repeat the solve.
+    warnings : list of str
+        The text of each `DataWarning`.
+    """
 
     x: NDArray[Any]
     weight: float
     estimated_noise: float | None
     precision: str
+    psf: Vector | None = None
+    parts: Sequence[Part] = ()
+    options: dict[str, Any] = field(default_factory=dict)
+    warnings: Sequence[str] = ()
 
 
 @dataclass(repr=False, eq=False, kw_only=True)

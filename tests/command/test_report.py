@@ -116,3 +116,14 @@ def test_a_fit_shows_its_names_as_text(command, browser):
 def test_the_path_is_checked_before_the_solve(command, photo):
     np.save("in.npy", photo)
     assert "no folder" in command.refuse("denoise", "in.npy", "-o", "o.npy", "--report", "a/b.html")
+
+
+def test_a_restoration_shows_its_psf_its_mask_and_every_warning(command, browser, photo):
+    np.save("in.npy", np.where(photo > 200, np.nan, photo))
+    np.save("psf.npy", np.pad(np.ones((3, 3)), 3) + 0.05)
+    line = ["deblur", "in.npy", "--psf", "psf.npy", "--mask", "nan", "-o", "out.png", "--tol", 0.01]
+    result = command.solve(*line, *REPORT)
+    text, captions = show(browser)
+    assert captions[2:4] == ["The PSF, 9×9", "The mask: black is missing, grey is saturated"]
+    assert len(result["warnings"]) >= 2
+    assert all(words in text for words in [*result["warnings"], result["options"]])

@@ -26,7 +26,7 @@ const EXIT_CODES: &str = "Exit codes: 0 converged, 3 stopped early with the best
 enum Command {
     /// Remove noise from a signal, an image or a volume
     Denoise(commands::restore::Denoise),
-    /// Undo a known blur in a signal, an image or a volume
+    /// Undo a blur, known or not, in a signal, an image or a volume
     Deblur(commands::restore::Deblur),
     /// Split a video into background and foreground, or a matrix into low-rank and sparse parts
     Separate(commands::separate::Separate),
@@ -50,6 +50,7 @@ enum SharedCommand {
 
 /// Runs the command line `arguments`, the program's name first, and returns the exit code.
 pub fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
+    output::forget_warnings();
     let alone = &Team::default();
     exit_code(match Arguments::try_parse_from(arguments).map(|arguments| arguments.command) {
         Ok(Command::Denoise(denoise)) => denoise.run(),

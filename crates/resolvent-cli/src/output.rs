@@ -1,6 +1,7 @@
 //! Output files that are checked early and appear whole or not at all, and messages.
 
 use anyhow::{Context, Result, bail, ensure};
+use std::cell::RefCell;
 use std::fmt::{self, Display};
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
@@ -159,8 +160,36 @@ pub fn tell(text: impl Display) {
     let _ = writeln!(io::stderr(), "{text}");
 }
 
+thread_local! {
+    /// The warnings of the command that this thread runs, for its report and its JSON.
+    static WARNINGS: RefCell<Vec<String>> = const { RefCell::new(Vec::new()) };
+}
+
 pub fn warn(text: impl Display) {
     tell(format_args!("warning: {text}"));
+    WARNINGS.with_borrow_mut(|warnings| warnings.push(text.to_string()));
+}
+
+/// The warnings so far.
+pub fn warnings() -> Vec<String> {
+    WARNINGS.with_borrow(Vec::clone)
+}
+
+pub fn forget_warnings() {
+    WARNINGS.take();
+}
+
+/// The items with commas between them, as an option takes them.
+pub fn listed(items: impl IntoIterator<Item = impl Display>) -> String {
+    items.into_iter().map(|item| item.to_string()).collect::<Vec<_>>().join(",")
+}
+
+/// The text as one word for a shell.
+pub fn quoted(text: &str) -> String {
+    if text.chars().all(|own| own.is_alphanumeric() || "_-.,:=/".contains(own)) {
+        return text.into();
+    }
+    format!("'{}'", text.replace('\'', r"'\''"))
 }
 
 /// A number for people, to `digits` significant digits.

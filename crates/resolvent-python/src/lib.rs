@@ -4,6 +4,7 @@ mod functions;
 mod linear;
 mod methods;
 mod models;
+mod restore;
 mod running;
 mod solvers;
 
@@ -23,7 +24,8 @@ mod _native {
         functions::Function,
         linear::Linear,
         methods::run_method,
-        models::{State, complete, fit, restore, separate},
+        models::{State, complete, fit, separate},
+        restore::restore,
         solvers::{fixed_point, minimize},
     };
 

@@ -1,94 +1,31 @@
-//! The ready-made models. Arrays are borrowed as they lie.
+//! The low-rank and the regression models. Arrays are borrowed as they lie.
 
 use crate::running::{Dict, Options, array, report, to_python};
-use numpy::ndarray::IxDyn;
-use numpy::{Element, IntoPyArray, PyReadonlyArray2, PyReadonlyArrayDyn, ToPyArray};
+use numpy::{Element, IntoPyArray, PyReadonlyArray2};
 use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
 use resolvent::Real;
 use resolvent::models::lowrank::{Complete, Completion, Separate, Separation};
 use resolvent::models::regression::{self, Design, Fit};
-use resolvent::models::restore::{Boundary, Loss, Psf, Restoration, Restore, TotalVariation};
 use std::any::Any;
 
 /// What a warm start needs of an earlier result.
 #[pyclass(frozen, module = "resolvent._native")]
 pub struct State(Box<dyn Any + Send + Sync>);
 
-fn earlier<'a, R: Any>(state: &'a Option<Bound<'_, State>>) -> PyResult<Option<&'a R>> {
+impl State {
+    pub fn new(result: impl Any + Send + Sync) -> Self {
+        Self(Box::new(result))
+    }
+}
+
+pub fn earlier<'a, R: Any>(state: &'a Option<Bound<'_, State>>) -> PyResult<Option<&'a R>> {
     let downcast = |state: &'a Bound<'_, State>| {
         state.get().0.downcast_ref().ok_or_else(|| {
             PyTypeError::new_err("a warm start needs a result of the same function and dtype")
         })
     };
     state.as_ref().map(downcast).transpose()
-}
-
-#[pyfunction]
-pub fn restore<'py>(data: &Bound<'py, PyAny>, options: Dict<'py>) -> PyResult<Dict<'py>> {
-    match data.extract::<PyReadonlyArrayDyn<'py, f32>>() {
-        Ok(data) => restore_array(&data, &Options(options)),
-        Err(_) => restore_array::<f64>(&data.extract()?, &Options(options)),
-    }
-}
-
-fn restore_array<'py, T: Real + Element>(
-    data: &PyReadonlyArrayDyn<'py, T>,
-    options: &Options<'py>,
-) -> PyResult<Dict<'py>> {
-    let (py, state) = (data.py(), options.get("start")?);
-    let psf = match (
-        options.get::<String>("psf_name")?,
-        options.get::<PyReadonlyArrayDyn<'py, f64>>("psf")?,
-    ) {
-        (Some(name), _) => Some(name.parse()),
-        (None, values) => values.map(|values| Psf::from_array(values.as_array())),
-    };
-    let mut request = match psf.transpose().map_err(to_python)? {
-        Some(psf) => resolvent::deblur(data.as_array(), psf),
-        None => resolvent::denoise(data.as_array()),
-    };
-    request = request
-        .method(options.method()?)
-        .loss(
-            options
-                .choice("loss", &[("l2", Loss::L2), ("l1", Loss::L1), ("poisson", Loss::Poisson)])?
-                .unwrap_or_default(),
-        )
-        .total_variation(
-            options
-                .choice(
-                    "tv",
-                    &[("iso", TotalVariation::Isotropic), ("aniso", TotalVariation::Anisotropic)],
-                )?
-                .unwrap_or_default(),
-        )
-        .boundary(
-            options
-                .choice("boundary", &[("open", Boundary::Open), ("periodic", Boundary::Periodic)])?
-                .unwrap_or_default(),
-        );
-    request = options.set(
-        options.set(request, "weight", Restore::weight)?,
-        "channel_axis",
-        Restore::channel_axis,
-    )?;
-    request = options.set(request, "bounds", |request, [low, high]: [Option<f64>; 2]| {
-        request.bounds(low.unwrap_or(f64::NEG_INFINITY), high.unwrap_or(f64::INFINITY))
-    })?;
-    request =
-        options.set(request, "spacing", |request, spacing: Vec<f64>| request.spacing(&spacing))?;
-    request = options.precision()?.into_iter().fold(request, Restore::precision);
-    request =
-        earlier::<Restoration<T, IxDyn>>(&state)?.into_iter().fold(request, Restore::start_from);
-    let result = options.run(|driver| request.solve_with(driver))?;
-    let fields = report(py, result.summary(), result.method())?;
-    fields.set_item("x", result.x().to_pyarray(py))?;
-    fields.set_item("weight", result.weight())?;
-    fields.set_item("estimated_noise", result.estimated_noise())?;
-    fields.set_item("precision", result.precision().to_string())?;
-    fields.set_item("_state", State(Box::new(result)))?;
-    Ok(fields)
 }
 
 #[pyfunction]
@@ -127,7 +64,7 @@ fn separate_array<'py, T: Real + Element>(
     fields.set_item("estimated_noise", result.estimated_noise())?;
     fields.set_item("precision", result.precision().to_string())?;
     add_factors(&fields, &result.singular_values(), result.singular_vectors())?;
-    fields.set_item("_state", State(Box::new(result)))?;
+    fields.set_item("_state", State::new(result))?;
     Ok(fields)
 }
 
@@ -176,7 +113,7 @@ pub fn complete<'py>(data: &Bound<'py, PyAny>, options: Dict<'py>) -> PyResult<D
     fields.set_item("column_units", result.column_units())?;
     fields.set_item("precision", result.precision().to_string())?;
     add_factors(&fields, &result.singular_values(), result.singular_vectors())?;
-    fields.set_item("_state", State(Box::new(result)))?;
+    fields.set_item("_state", State::new(result))?;
     Ok(fields)
 }
 

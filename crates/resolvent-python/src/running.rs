@@ -52,6 +52,11 @@ impl<'py> Options<'py> {
             .ok_or_else(|| pyo3::exceptions::PyTypeError::new_err(format!("{name} must be given")))
     }
 
+    /// Empty if the option is not there.
+    pub fn list<V: FromPyObjectOwned<'py>>(&self, name: &str) -> PyResult<Vec<V>> {
+        Ok(self.get(name)?.unwrap_or_default())
+    }
+
     pub fn vector<V: numpy::Element + Copy + 'static>(&self, name: &str) -> PyResult<Vec<V>> {
         Ok(self.need::<PyReadonlyArray1<'py, V>>(name)?.as_array().to_vec())
     }

@@ -164,6 +164,7 @@ impl Solve<'_> {
                 method: &outcome.method,
                 precision: outcome.precision,
                 details: &outcome.lines[0],
+                warnings: &output::warnings(),
                 advice,
             };
             results.push(page.stage(|file| report.write(file, &run))?);
@@ -195,6 +196,7 @@ impl Outcome<'_> {
             "relative_gap": certificate.map(|proof| proof.relative_gap()),
             "tolerance": summary.tolerance(),
             "residual": summary.residual().unwrap_or(0.0),
+            "warnings": output::warnings(),
         });
         for (key, value) in self.fields.as_object().into_iter().flatten() {
             object[key] = value.clone();

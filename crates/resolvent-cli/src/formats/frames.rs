@@ -1,6 +1,7 @@
 //! A sequence of frames: a folder, a stack or a video.
 
-use super::picture::{self, Depth, Format, Picture, PictureWriter, Values, with_array};
+use super::picture::{self, Depth, Format, Picture, Values, with_array};
+use super::writer::PictureWriter;
 use super::{SizeLimit, extension, reading, video};
 use crate::output::{Destination, Files, Staged};
 use anyhow::{Context, Result, ensure};

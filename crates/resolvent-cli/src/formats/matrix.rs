@@ -1,7 +1,8 @@
 //! A matrix as a table or an array.
 
-use super::picture::{self, Format, Picture, PictureWriter};
+use super::picture::{self, Format, Picture};
 use super::table::{Table, TableOptions};
+use super::writer::PictureWriter;
 use super::{SizeLimit, extension, market, reading};
 use crate::output::{self, Destination, Files, Staged};
 use anyhow::{Context, Result, ensure};

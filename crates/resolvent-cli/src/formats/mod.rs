@@ -1,5 +1,6 @@
 //! Reading and writing files.
 
+mod axes;
 pub mod band;
 pub mod entries;
 pub mod frames;
@@ -7,15 +8,18 @@ mod jpeg;
 pub mod kernel;
 pub mod libsvm;
 pub mod market;
+pub mod mask;
 pub mod matrix;
 pub mod model;
 mod npy;
 pub mod picture;
 mod png;
 pub mod samples;
+mod stack;
 pub mod table;
 mod tiff;
 pub mod video;
+pub mod writer;
 
 use anyhow::{Context, Result, anyhow, ensure};
 use std::fmt;

@@ -8,6 +8,7 @@ use npyz::{
     AutoSerialize, DType, Deserialize, NpyFile, NpyHeader, NpyWriter, Order, TypeChar,
     WriteOptions, WriterBuilder,
 };
+use resolvent::Real;
 use std::fs::File;
 use std::io::{BufReader, BufWriter, Seek, SeekFrom, Write};
 use std::ops::Range;
@@ -145,11 +146,19 @@ fn begin<T: AutoSerialize, W: Write>(file: W, shape: &[usize]) -> Result<NpyWrit
     Ok(WriteOptions::new().default_dtype().shape(&shape).writer(file).begin_nd()?)
 }
 
-/// Writes the unrounded floats, with alpha as a last channel.
-pub fn write(file: impl Write, picture: &Picture) -> Result<()> {
-    with_array!(&picture.values, values => match picture.alpha {
-        None => write_array(file, values.view()),
-        Some(_) => write_array(file, picture.interleaved(values).view()),
+/// Writes the values as `depth`, or else as the floats that they are. Alpha is a last channel.
+pub fn write(file: impl Write, picture: &Picture, depth: Option<Depth>) -> Result<()> {
+    with_array!(&picture.values, values => {
+        let values = match picture.alpha {
+            None => values.view().into(),
+            Some(_) => picture.interleaved(values),
+        };
+        match depth {
+            Some(Depth::U8) => write_array(file, values.mapv(|x| x.wide().round() as u8).view()),
+            Some(Depth::U16) => write_array(file, values.mapv(|x| x.wide().round() as u16).view()),
+            Some(Depth::F32) => write_array(file, values.mapv(|x| x.wide() as f32).view()),
+            _ => write_array(file, values.view()),
+        }
     })
 }
 

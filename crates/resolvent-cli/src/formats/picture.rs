@@ -1,13 +1,12 @@
 //! Arrays from image files and back, with what it takes to show them as they were.
 
 use super::{SizeLimit, extension, jpeg, npy, png, reading, tiff};
-use crate::output;
 use anyhow::{Context, Result, bail, ensure};
 use image::metadata::Orientation;
 use ndarray::{ArrayD, Axis, CowArray, IxDyn, Slice, concatenate};
 use resolvent::Real;
 use std::fs::File;
-use std::io::{Read, Seek, Write};
+use std::io::Read;
 use std::path::Path;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -64,6 +63,27 @@ pub enum Depth {
     I32,
     F32,
     F64,
+}
+
+impl Depth {
+    /// The least and the greatest value.
+    pub fn limits(self) -> (f64, f64) {
+        match self {
+            Self::U8 => (0.0, u8::MAX.into()),
+            Self::U16 => (0.0, u16::MAX.into()),
+            Self::U32 => (0.0, u32::MAX.into()),
+            Self::I8 => (i8::MIN.into(), i8::MAX.into()),
+            Self::I16 => (i16::MIN.into(), i16::MAX.into()),
+            Self::I32 => (i32::MIN.into(), i32::MAX.into()),
+            Self::F32 => (f32::MIN.into(), f32::MAX.into()),
+            Self::F64 => (f64::MIN, f64::MAX),
+        }
+    }
+
+    /// The alpha of an opaque pixel.
+    fn opaque(self) -> f64 {
+        if matches!(self, Self::F32 | Self::F64) { 1.0 } else { self.limits().1 }
+    }
 }
 
 /// Values in the narrower float type that holds them exactly.
@@ -130,6 +150,8 @@ pub struct Picture {
     /// Upright: `[pages,] rows, columns [, channels]` for an image file.
     pub values: Values,
     pub channel_axis: Option<usize>,
+    /// A letter out of `TZCYXS` for each axis, if the file or the user has named them.
+    pub axes: Option<String>,
     /// Has the shape of one channel.
     pub alpha: Option<ArrayD<f32>>,
     pub depth: Depth,
@@ -191,7 +213,7 @@ impl Picture {
             (Values::from(values), alpha)
         });
         let channel_axis = (values.shape().len() == axes).then_some(axes - 1);
-        Self { values, channel_axis, alpha, depth, is_bare: false, appearance }
+        Self { values, channel_axis, axes: None, alpha, depth, is_bare: false, appearance }
     }
 
     /// A plain array without channels.
@@ -200,6 +222,7 @@ impl Picture {
         Self {
             values,
             channel_axis: None,
+            axes: None,
             alpha: None,
             depth,
             is_bare: true,
@@ -209,7 +232,16 @@ impl Picture {
 
     /// Other values, to be shown as this picture is but without its transparency.
     pub fn like(&self, values: Values) -> Self {
-        Self { values, alpha: None, appearance: self.appearance.clone(), ..*self }
+        let axes = self.axes.clone();
+        Self { values, axes, alpha: None, appearance: self.appearance.clone(), ..*self }
+    }
+
+    /// Keeps the transparency as it is when the values are stored as another type.
+    pub fn rescale_alpha(&mut self, stored: Depth) {
+        let factor = (stored.opaque() / self.depth.opaque()) as f32;
+        if let Some(alpha) = &mut self.alpha {
+            *alpha *= factor;
+        }
     }
 
     pub fn channels(&self) -> usize {
@@ -225,6 +257,10 @@ impl Picture {
     }
 
     pub fn describe(&self) -> String {
+        if let Some(letters) = self.axes.as_ref().filter(|letters| letters.contains(['T', 'C'])) {
+            let shape: Vec<_> = self.values.shape().iter().map(usize::to_string).collect();
+            return format!("{} stack with the axes {letters}", shape.join("×"));
+        }
         let shape: Vec<_> = self.spatial_shape().iter().map(usize::to_string).collect();
         let kind =
             ["signal", "image", "volume"].get(shape.len().wrapping_sub(1)).unwrap_or(&"array");
@@ -269,92 +305,5 @@ impl Picture {
     pub(super) fn icc_profile(&self) -> Option<&[u8]> {
         let profile = self.appearance.icc_profile.as_deref()?;
         (profile.get(16..20) != Some(b"CMYK") || self.channels() == 4).then_some(profile)
-    }
-}
-
-/// A format that is known to hold a picture like the given one.
-pub struct PictureWriter {
-    format: Format,
-    /// For PNG and JPEG: whether it takes 16 bits, and the factor to those integers.
-    wide: bool,
-    gain: f64,
-}
-
-impl PictureWriter {
-    pub fn new(format: Format, picture: &Picture) -> Result<Self> {
-        let (axes, what) = (picture.spatial_shape().len(), picture.describe());
-        let mut writer = Self { format, wide: picture.depth == Depth::U16, gain: 1.0 };
-        match format {
-            Format::Npy => return Ok(writer),
-            Format::Tiff => {
-                ensure!(matches!(axes, 2 | 3), "TIFF cannot hold a {what}; use .npy");
-                return Ok(writer);
-            }
-            Format::Png => ensure!(
-                axes == 2
-                    && picture.channels() <= 4
-                    && (picture.is_bare || matches!(picture.channels(), 1 | 3)),
-                "PNG cannot hold a {what}; use .tif or .npy"
-            ),
-            Format::Jpeg => {
-                let fits = picture.spatial_shape().iter().all(|&length| length <= 65_535);
-                ensure!(
-                    axes == 2 && fits && matches!(picture.channels(), 1 | 3),
-                    "JPEG cannot hold a {what}; use .tif or .npy"
-                );
-                ensure!(
-                    picture.alpha.is_none(),
-                    "JPEG cannot hold the input's transparency; use .png or .tif"
-                );
-            }
-        }
-        if !matches!(picture.depth, Depth::U8 | Depth::U16) {
-            // Noise takes a picture somewhat beyond its nominal range.
-            let (low, high) = picture.values.range();
-            let white = if high <= 2.0 {
-                1.0
-            } else if high <= 400.0 {
-                255.0
-            } else {
-                65_535.0
-            };
-            ensure!(
-                low >= -white && high <= 1.5 * white,
-                "it cannot hold values from {low} to {high}; use .tif or .npy"
-            );
-            (writer.wide, writer.gain) =
-                (white != 255.0, if white == 1.0 { 65_535.0 } else { 1.0 });
-            output::warn(format_args!(
-                "the output holds integers, so values are rounded, with 0 as black and {white} as white; .tif and .npy keep them"
-            ));
-        }
-        if format == Format::Jpeg && writer.wide {
-            writer.gain /= 257.0;
-        }
-        Ok(writer)
-    }
-
-    pub fn is_array(&self) -> bool {
-        self.format == Format::Npy
-    }
-
-    /// All samples in 8 bits.
-    pub fn bytes(&self, picture: &Picture) -> Vec<u8> {
-        picture.samples(self.gain, |value| value.round() as u8)
-    }
-
-    /// Integers are rounded and saturate.
-    pub fn write(&self, file: &mut (impl Write + Seek), picture: &Picture) -> Result<()> {
-        match self.format {
-            Format::Npy => npy::write(file, picture),
-            Format::Tiff => tiff::write(file, picture),
-            Format::Jpeg => jpeg::write(file, picture, &self.bytes(picture)),
-            Format::Png if self.wide => {
-                let samples =
-                    picture.samples(self.gain, |value| (value.round() as u16).to_be_bytes());
-                png::write(file, picture, samples.as_flattened(), true)
-            }
-            Format::Png => png::write(file, picture, &self.bytes(picture), false),
-        }
     }
 }

@@ -2,6 +2,7 @@
 
 use super::SizeLimit;
 use super::picture::{Appearance, Depth, Picture, Values};
+use super::stack::{Description, Planes, Stack, swap_metadata};
 use anyhow::{Context, Result, bail, ensure};
 use image::metadata::Orientation;
 use ndarray::{Array4, ArrayD, Axis};
@@ -9,7 +10,7 @@ use std::io::{Cursor, Seek, Write};
 use tiff::ColorType;
 use tiff::decoder::{Decoder, DecodingResult, Limits, ifd};
 use tiff::encoder::{Rational, TiffEncoder, TiffKind, TiffValue};
-use tiff::tags::{ByteOrder, Tag};
+use tiff::tags::{ByteOrder, Tag, Type};
 
 /// TIFF's own ways to describe colour and pixel size.
 #[derive(Clone, Default)]
@@ -18,12 +19,37 @@ pub struct Hints {
     is_premultiplied: bool,
     /// The unit, then pixels in one along a row and down a column.
     resolution: Option<(u16, [(u32, u32); 2])>,
+    description: Option<Description>,
+    /// The colours in which a microscope's grey levels are displayed.
+    display_table: Option<Vec<u16>>,
+    /// ImageJ's labels, colour tables and ranges in this machine's byte order, and their sizes.
+    imagej_metadata: Option<(Vec<u8>, Vec<u32>)>,
+}
+
+impl Hints {
+    /// What the description says of the pages, if there is one.
+    pub fn stack(&self) -> Option<Result<Stack>> {
+        Some(self.description.as_ref()?.stack(self.pixels_per_unit()))
+    }
+
+    pub fn forget_description(&mut self) {
+        self.description = None;
+        self.imagej_metadata = None;
+    }
+
+    /// Down and across.
+    fn pixels_per_unit(&self) -> Option<[f64; 2]> {
+        let (_, [across, down]) = self.resolution?;
+        Some([down, across].map(|(pixels, units)| f64::from(pixels) / f64::from(units)))
+    }
 }
 
 type Reader<'a> = Decoder<Cursor<&'a [u8]>>;
 
 const DAMAGED: &str = "the TIFF is truncated or damaged";
 const PALETTE: u16 = 3;
+const IMAGEJ_SIZES: Tag = Tag::Unknown(50838);
+const IMAGEJ_METADATA: Tag = Tag::Unknown(50839);
 
 pub fn read(mut bytes: Vec<u8>, limit: SizeLimit) -> Result<Picture> {
     let pages = survey(&mut bytes, limit)?;
@@ -46,10 +72,14 @@ pub fn read(mut bytes: Vec<u8>, limit: SizeLimit) -> Result<Picture> {
     let has_alpha = matches!(colour, ColorType::RGBA(_))
         || (colour.num_samples() == 2 && matches!(extra[..], [1 | 2]));
     let orientation = decoder.find_tag_unsigned(Tag::Orientation)?.and_then(Orientation::from_exif);
-    let palette = decoder
+    let mut palette = decoder
         .find_tag_unsigned_vec::<u16>(Tag::ColorMap)?
         .filter(|map| map.len() == 3 * 256 && colour == ColorType::Gray(8));
+    let description = description(&mut decoder);
     let hints = Hints {
+        display_table: palette.take_if(|_| description.is_some()),
+        imagej_metadata: imagej_metadata(&mut decoder),
+        description,
         is_cmyk: matches!(colour, ColorType::CMYK(_)),
         is_premultiplied: extra.first() == Some(&1),
         resolution: resolution(&mut decoder),
@@ -138,6 +168,32 @@ fn survey(bytes: &mut [u8], limit: SizeLimit) -> Result<Vec<usize>> {
     Ok(pages)
 }
 
+/// ImageJ writes Latin-1, and OME writes UTF-8.
+fn description(decoder: &mut Reader<'_>) -> Option<Description> {
+    let bytes = tag_bytes(decoder, Tag::ImageDescription)?;
+    let text = String::from_utf8(bytes)
+        .unwrap_or_else(|error| error.as_bytes().iter().copied().map(char::from).collect());
+    Description::recognize(text.trim_end_matches('\0').to_owned())
+}
+
+fn imagej_metadata(decoder: &mut Reader<'_>) -> Option<(Vec<u8>, Vec<u32>)> {
+    let sizes = decoder.find_tag_unsigned_vec(IMAGEJ_SIZES).ok()??;
+    let mut bytes = tag_bytes(decoder, IMAGEJ_METADATA)?;
+    if bytes.starts_with(b"IJIJ") != cfg!(target_endian = "big") {
+        bytes = swap_metadata(&bytes, &sizes)?;
+    }
+    Some((bytes, sizes))
+}
+
+fn tag_bytes(decoder: &mut Reader<'_>, tag: Tag) -> Option<Vec<u8>> {
+    let file_length = decoder.inner().get_ref().len();
+    let mut directory = decoder.image_ifd();
+    let length = usize::try_from(directory.find_entry(tag)?.count()).ok()?;
+    let mut bytes = vec![0; length.min(file_length)];
+    directory.find_tag_bytes(tag, &mut bytes, 0).ok()??;
+    Some(bytes)
+}
+
 fn resolution(decoder: &mut Reader<'_>) -> Option<(u16, [(u32, u32); 2])> {
     let mut ratio = |tag| match decoder.get_tag(tag) {
         Ok(ifd::Value::Rational(numerator, denominator)) => Some((numerator, denominator)),
@@ -201,26 +257,33 @@ fn look_up(
     shaped(indices.iter().flat_map(colour).collect(), [pages, rows, columns, count], false)
 }
 
-pub fn write(file: impl Write + Seek, picture: &Picture) -> Result<()> {
-    const UNSIGNED: u16 = 1;
-    const SIGNED: u16 = 2;
-    const FLOAT: u16 = 3;
-    match picture.depth {
-        Depth::U8 => write_as(file, picture, UNSIGNED, |value| value.round() as u8),
-        Depth::U16 => write_as(file, picture, UNSIGNED, |value| value.round() as u16),
-        Depth::U32 => write_as(file, picture, UNSIGNED, |value| value.round() as u32),
-        Depth::I8 => write_as(file, picture, SIGNED, |value| value.round() as i8),
-        Depth::I16 => write_as(file, picture, SIGNED, |value| value.round() as i16),
-        Depth::I32 => write_as(file, picture, SIGNED, |value| value.round() as i32),
-        Depth::F32 => write_as(file, picture, FLOAT, |value| value as f32),
-        Depth::F64 => write_as(file, picture, FLOAT, |value| value),
+/// A type of stored numbers, as TIFF and as OME name it.
+#[derive(Clone, Copy)]
+struct NumberType {
+    sample_format: u16,
+    name: &'static str,
+}
+
+pub fn write(file: impl Write + Seek, picture: &Picture, depth: Depth) -> Result<()> {
+    let unsigned = |name| NumberType { sample_format: 1, name };
+    let signed = |name| NumberType { sample_format: 2, name };
+    let float = |name| NumberType { sample_format: 3, name };
+    match depth {
+        Depth::U8 => write_as(file, picture, unsigned("uint8"), |value| value.round() as u8),
+        Depth::U16 => write_as(file, picture, unsigned("uint16"), |value| value.round() as u16),
+        Depth::U32 => write_as(file, picture, unsigned("uint32"), |value| value.round() as u32),
+        Depth::I8 => write_as(file, picture, signed("int8"), |value| value.round() as i8),
+        Depth::I16 => write_as(file, picture, signed("int16"), |value| value.round() as i16),
+        Depth::I32 => write_as(file, picture, signed("int32"), |value| value.round() as i32),
+        Depth::F32 => write_as(file, picture, float("float"), |value| value as f32),
+        Depth::F64 => write_as(file, picture, float("double"), |value| value),
     }
 }
 
 fn write_as<S>(
     file: impl Write + Seek,
     picture: &Picture,
-    sample_format: u16,
+    number_type: NumberType,
     convert: impl Fn(f64) -> S,
 ) -> Result<()>
 where
@@ -229,17 +292,33 @@ where
     let samples = picture.samples(1.0, convert);
     // Plain TIFF has 32-bit offsets.
     if size_of_val(&samples[..]) < 4_000_000_000 {
-        write_pages(TiffEncoder::new(file)?, picture, sample_format, &samples)
+        write_pages(TiffEncoder::new(file)?, picture, number_type, &samples)
     } else {
-        write_pages(TiffEncoder::new_big(file)?, picture, sample_format, &samples)
+        write_pages(TiffEncoder::new_big(file)?, picture, number_type, &samples)
     }
+}
+
+/// The description of a picture whose axes are named.
+fn describe(picture: &Picture, number_type: NumberType) -> Option<String> {
+    let hints = &picture.appearance.tiff;
+    let shape = picture.spatial_shape();
+    let (lengths, &[height, width]) = shape.split_last_chunk()?;
+    let letters = picture.letters()?;
+    let mut axes: Vec<_> = letters.chars().zip(lengths.iter().copied()).collect();
+    axes.retain(|&(_, length)| length > 1);
+    if axes.is_empty() && hints.description.is_none() {
+        return None;
+    }
+    let samples = picture.channels() + usize::from(picture.alpha.is_some());
+    let planes = Planes { axes: &axes, height, width, samples, number_type: number_type.name };
+    Some(Description::text_for(&planes, hints.description.as_ref(), hints.pixels_per_unit()))
 }
 
 /// The encoder's own image types lack signed colour and grey with alpha, so the tags are set here.
 fn write_pages<S, K: TiffKind>(
     mut encoder: TiffEncoder<impl Write + Seek, K>,
     picture: &Picture,
-    sample_format: u16,
+    number_type: NumberType,
     samples: &[S],
 ) -> Result<()>
 where
@@ -248,7 +327,9 @@ where
     let (shape, hints) = (picture.spatial_shape(), &picture.appearance.tiff);
     let (height, width) = (shape[shape.len() - 2], shape[shape.len() - 1]);
     let count = picture.channels() + usize::from(picture.alpha.is_some());
+    let display_table = hints.display_table.as_ref().filter(|_| number_type.name == "uint8");
     let (photometric, colours) = match picture.channels() {
+        1 if display_table.is_some() => (PALETTE, 1),
         4 if hints.is_cmyk => (5u16, 4),
         3 | 4 => (2, 3),
         _ => (1, 1),
@@ -260,11 +341,32 @@ where
     } else {
         2
     };
-    for page in samples.chunks(height * width * count) {
+    // ImageJ finds the planes of a stack by their distance from the first, so they lie together.
+    let mut description = describe(picture, number_type);
+    let mut start = None;
+    let page_len = height * width * count;
+    for page in 0..samples.len() / page_len {
         let mut directory = encoder.image_directory()?;
-        let offset = directory.write_data(page)?;
-        directory.write_tag(Tag::StripOffsets, K::convert_offset(offset)?)?;
-        directory.write_tag(Tag::StripByteCounts, K::convert_offset(size_of_val(page) as u64)?)?;
+        let start = match start {
+            Some(start) => start,
+            None => *start.insert(directory.write_data(samples)?),
+        };
+        let page_size = (page_len * size_of::<S>()) as u64;
+        directory
+            .write_tag(Tag::StripOffsets, K::convert_offset(start + page as u64 * page_size)?)?;
+        directory.write_tag(Tag::StripByteCounts, K::convert_offset(page_size)?)?;
+        if let Some(text) = description.take() {
+            let entry =
+                directory.write_entry_bytes(Type::ASCII, &[text.as_bytes(), &[0]].concat())?;
+            directory.extend_from(&[(Tag::ImageDescription, entry)].into_iter().collect());
+            if let Some((bytes, sizes)) = &hints.imagej_metadata {
+                directory.write_tag::<&[u32]>(IMAGEJ_SIZES, sizes)?;
+                directory.write_tag::<&[u8]>(IMAGEJ_METADATA, bytes)?;
+            }
+        }
+        if let Some(table) = display_table.filter(|_| photometric == PALETTE) {
+            directory.write_tag::<&[u16]>(Tag::ColorMap, table)?;
+        }
         for (tag, length) in
             [(Tag::ImageWidth, width), (Tag::ImageLength, height), (Tag::RowsPerStrip, height)]
         {
@@ -279,12 +381,13 @@ where
         }
         directory
             .write_tag::<&[u16]>(Tag::BitsPerSample, &vec![8 * size_of::<S>() as u16; count])?;
-        directory.write_tag::<&[u16]>(Tag::SampleFormat, &vec![sample_format; count])?;
+        directory
+            .write_tag::<&[u16]>(Tag::SampleFormat, &vec![number_type.sample_format; count])?;
         if count > colours {
             directory.write_tag::<&[u16]>(Tag::ExtraSamples, &vec![meaning; count - colours])?;
         }
         if let Some(profile) = picture.icc_profile() {
-            let entry = directory.write_entry_bytes(tiff::tags::Type::UNDEFINED, profile)?;
+            let entry = directory.write_entry_bytes(Type::UNDEFINED, profile)?;
             directory.extend_from(&[(Tag::IccProfile, entry)].into_iter().collect());
         }
         if let Some((unit, ratios)) = hints.resolution {

@@ -4,8 +4,10 @@ mod chart;
 mod convergence;
 mod image;
 mod models;
+mod restoration;
 
-pub use models::{Snapshot, sample};
+pub use models::sample;
+pub use restoration::Extras;
 
 use crate::output::rounded;
 use anyhow::Result;
@@ -13,6 +15,7 @@ use maud::{DOCTYPE, Markup, PreEscaped, html};
 use resolvent::Precision;
 use resolvent::engine::{Status, Summary};
 use std::io::Write;
+use std::path::Path;
 
 /// Even if text did get through as markup, it could run and load nothing.
 const POLICY: &str = "default-src 'none'; img-src data:; style-src 'unsafe-inline'";
@@ -33,6 +36,7 @@ pub struct Run<'a> {
     pub precision: Precision,
     /// The problem's size and weights.
     pub details: &'a str,
+    pub warnings: &'a [String],
     pub advice: Option<&'a str>,
 }
 
@@ -67,7 +71,8 @@ impl Report {
     fn verdict(&self, run: &Run<'_>) -> Markup {
         let summary = run.summary;
         let (class, ending) = match summary.status() {
-            Status::Converged => ("met", "Converged."),
+            Status::Converged if run.warnings.is_empty() => ("met", "Converged."),
+            Status::Converged => ("short", "Converged."),
             Status::Diverged => ("short", "Diverged."),
             _ => ("short", "Stopped short of the tolerance."),
         };
@@ -91,6 +96,9 @@ impl Report {
                 @if let Some(advice) = run.advice {
                     p { (advice) " The best result so far was written." }
                 }
+                @for warning in run.warnings {
+                    p .warning { strong { "Warning: " } (warning) "." }
+                }
                 p { "In detail: " (run.details) "." }
                 p {
                     "The method " (run.method) " took " (summary.iterations())
@@ -100,6 +108,11 @@ impl Report {
             }
         }
     }
+}
+
+/// A page gets passed around, so it does not give away folders.
+fn name(path: &Path) -> std::ffi::os_str::Display<'_> {
+    path.file_name().unwrap_or(path.as_os_str()).display()
 }
 
 /// Two digits of a bound, which must stay one.

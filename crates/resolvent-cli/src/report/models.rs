@@ -1,61 +1,18 @@
 //! Each command's pictures.
 
-use super::Report;
-use super::chart::{BLUE, GREEN, GREY, Mark, Scale, Series, chart};
-use super::image::{Levels, MOST_SIDE, figure, shrunk};
+use super::chart::{BLUE, GREEN, Mark, Scale, Series, chart};
+use super::image::{Levels, MOST_SIDE, figure};
+use super::{Report, name};
 use crate::formats::model::Model;
-use crate::formats::picture::{Depth, Picture, Values, with_array};
 use crate::output::rounded;
 use anyhow::Result;
 use maud::{Markup, html};
-use ndarray::{Array3, ArrayD, ArrayView2, ArrayView3, ArrayViewD, Axis, s};
+use ndarray::{ArrayD, ArrayView2, ArrayView3, ArrayViewD, Axis};
 use resolvent::Real;
 use resolvent::models::lowrank::Completion;
 use std::path::{Path, PathBuf};
 
 const MOST_COEFFICIENTS: usize = 40;
-const DETAIL_SIDE: usize = 360;
-
-/// Enough of a picture to show it.
-pub enum Snapshot {
-    Signal(Vec<(f64, f64)>),
-    /// Each view with the end of its caption, and the levels that the file's depth fixes.
-    Views(Vec<(&'static str, Array3<f64>)>, Option<Levels>),
-}
-
-impl Snapshot {
-    pub fn of(picture: &Picture) -> Self {
-        let levels = (picture.depth == Depth::U8).then_some(Levels(0.0, 255.0));
-        with_array!(&picture.values, values => Self::of_samples(picture.interleaved(values).view(), levels))
-    }
-
-    /// The channels are last.
-    fn of_samples<T: Real>(mut samples: ArrayViewD<'_, T>, levels: Option<Levels>) -> Self {
-        let is_volume = samples.ndim() == 4;
-        if is_volume {
-            samples.index_axis_inplace(Axis(0), samples.len_of(Axis(0)) / 2);
-        }
-        let Ok(image): Result<ArrayView3<'_, T>, _> = samples.view().into_dimensionality() else {
-            let signal = samples.index_axis(Axis(1), 0);
-            let points = signal.iter().enumerate().step_by(signal.len().div_ceil(MOST_SIDE));
-            return Self::Signal(
-                points.map(|(index, value)| (index as f64, value.wide())).collect(),
-            );
-        };
-        let mut views = vec![(if is_volume { ", middle slice" } else { "" }, shrunk(image))];
-        let (rows, columns, _) = image.dim();
-        if rows.max(columns) > MOST_SIDE {
-            let middle = |length: usize| {
-                length.saturating_sub(DETAIL_SIDE) / 2..length.min((length + DETAIL_SIDE) / 2)
-            };
-            views.push((
-                ", the centre in detail",
-                shrunk(image.slice(s![middle(rows), middle(columns), ..])),
-            ));
-        }
-        Self::Views(views, levels)
-    }
-}
 
 /// Evenly spread rows and columns of a matrix, or of a few frames of a stack. `own` is the part from
 /// `origin` on of an array of `shape`, and the rest counts as zero.
@@ -88,36 +45,6 @@ fn with_channels(image: ArrayViewD<'_, f64>) -> Result<ArrayView3<'_, f64>> {
 }
 
 impl Report {
-    pub fn of_restoration(
-        action: &str,
-        input: &Path,
-        before: &Snapshot,
-        after: &Snapshot,
-    ) -> Result<Self> {
-        let pictures = match (before, after) {
-            (Snapshot::Views(before, levels), Snapshot::Views(after, _)) => {
-                let levels = levels
-                    .unwrap_or_else(|| Levels::spanning(before.iter().flat_map(|view| &view.1)));
-                html! {
-                    @for ((ending, before), (_, after)) in before.iter().zip(after) {
-                        (figure(&format!("Before{ending}"), before.view(), levels, false)?)
-                        (figure(&format!("After{ending}"), after.view(), levels, false)?)
-                    }
-                }
-            }
-            (Snapshot::Signal(before), Snapshot::Signal(after)) => chart(
-                "The signal",
-                [Scale::Count("sample"), Scale::Linear("value")],
-                &[
-                    Series::new("before", Mark::Line, GREY, before.clone()),
-                    Series::new("after", Mark::Line, BLUE, after.clone()),
-                ],
-            )?,
-            _ => unreachable!("a restoration keeps the shape"),
-        };
-        Ok(Self::new(format!("{action} {}", name(input)), html! { .row { (pictures) } }))
-    }
-
     /// `parts` are [samples](sample) of the input, the low-rank part and the sparse part.
     pub fn of_separation(
         input: &Path,
@@ -239,9 +166,4 @@ fn choice(title: &str, error: &'static str, curve: &[(f64, f64)]) -> Result<Mark
         Series::new("best", Mark::Dots, GREEN, best),
     ];
     chart(title, [Scale::Log("weight"), Scale::Linear(error)], &series)
-}
-
-/// A page gets passed around, so it does not give away folders.
-fn name(path: &Path) -> std::ffi::os_str::Display<'_> {
-    path.file_name().unwrap_or(path.as_os_str()).display()
 }

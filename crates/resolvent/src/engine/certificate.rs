@@ -25,6 +25,16 @@ impl Certificate {
         Self { least_scale: scale, ..self }
     }
 
+    /// The proof for the sum of two problems that share no unknowns.
+    pub(super) fn plus(self, other: Self) -> Self {
+        let scale = |own: Self| own.objective.abs().max(own.least_scale);
+        Self {
+            objective: self.objective + other.objective,
+            gap: self.gap + other.gap,
+            least_scale: scale(self) + scale(other),
+        }
+    }
+
     /// The objective at the returned point.
     pub fn objective(&self) -> f64 {
         self.objective

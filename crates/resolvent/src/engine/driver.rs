@@ -26,6 +26,8 @@ pub struct Driver<'a> {
     diagnoses: bool,
     threads: Option<usize>,
     cancel: CancelToken,
+    /// Whether an observer has stopped a run.
+    was_interrupted: bool,
     observers: Vec<Observer<'a>>,
 }
 
@@ -51,6 +53,7 @@ impl<'a> Driver<'a> {
             diagnoses: false,
             threads: None,
             cancel: CancelToken::new(),
+            was_interrupted: false,
             observers: Vec::new(),
         }
     }
@@ -178,13 +181,23 @@ impl<'a> Driver<'a> {
         start: Instant,
         map: &mut (impl FixedPointMap + ?Sized),
     ) -> Result<Summary> {
+        self.run_one(start, map)
+    }
+
+    /// Runs one of several maps that share the clock and the observers. An interruption ends the
+    /// later runs too, at their starting points.
+    pub(crate) fn run_one(
+        &mut self,
+        start: Instant,
+        map: &mut (impl FixedPointMap + ?Sized),
+    ) -> Result<Summary> {
         let tolerance = require_non_negative(
             "tolerance",
             self.tolerance.unwrap_or_else(|| map.default_tolerance()),
         )?;
         let budget = self.budget.unwrap_or_else(|| map.default_error_budget());
         budget.validate(self.checked)?;
-        let relaxation = self.relaxation.take().unwrap_or_else(|| map.default_relaxation());
+        let relaxation = self.relaxation.clone().unwrap_or_else(|| map.default_relaxation());
         let rule = self.rule.unwrap_or_else(|| map.default_stopping_rule());
         let mut monitor = Monitor::new(rule, map.default_stopping_rule(), tolerance);
         // The gap rule needs certificates even from a map that never asks for one.
@@ -216,6 +229,7 @@ impl<'a> Driver<'a> {
                 trace.extend(self.tracing.then_some(progress));
                 if team.any(self.notify(&progress).is_break()) && verdict.is_none() {
                     verdict = Some(Status::Interrupted);
+                    self.was_interrupted = true;
                     if certificate.is_none() {
                         certificate = map.certify(tolerance)?;
                     }
@@ -268,7 +282,7 @@ impl<'a> Driver<'a> {
     /// A limit that one process meets stops all.
     fn limit_reached(&self, start: Instant, iteration: usize, team: &Team) -> Option<Status> {
         let limits = [
-            (Status::Interrupted, self.cancel.is_cancelled()),
+            (Status::Interrupted, self.was_interrupted || self.cancel.is_cancelled()),
             (Status::MaxIterations, iteration >= self.max_iterations),
             (Status::TimeLimit, self.time_limit.is_some_and(|limit| start.elapsed() >= limit)),
         ];

@@ -48,6 +48,21 @@ pub struct Summary {
 }
 
 impl Summary {
+    /// This run and a `later` one on the same clock, as one run on the sum of their problems.
+    pub(crate) fn followed_by(mut self, later: &Self) -> Self {
+        if self.status == Status::Converged || later.status == Status::Diverged {
+            self.status = later.status;
+        }
+        let renumbered =
+            |row: &Progress| Progress { iteration: self.iterations + row.iteration, ..*row };
+        self.trace.extend(later.trace.iter().map(renumbered));
+        self.iterations += later.iterations;
+        self.seconds = later.seconds;
+        self.residual = later.residual.or(self.residual);
+        self.certificate = self.certificate.zip(later.certificate).map(|(a, b)| a.plus(b));
+        self
+    }
+
     /// Why the run ended.
     pub fn status(&self) -> Status {
         self.status

@@ -2,6 +2,7 @@
 
 pub(crate) mod dense;
 pub(crate) mod fourier;
+pub(crate) mod least_squares;
 pub(crate) mod memory;
 pub(crate) mod pack;
 pub(crate) mod parallel;
@@ -9,6 +10,7 @@ pub(crate) mod random;
 mod real;
 pub(crate) mod scalar;
 pub(crate) mod sparse;
+pub(crate) mod statistics;
 pub(crate) mod tall;
 pub(crate) mod vector;
 

@@ -31,3 +31,8 @@ pub(crate) fn kullback_leibler(predicted: f64, data: f64) -> f64 {
         _ => (data * (ratio - 1.0 - ratio.ln())).max(0.0),
     }
 }
+
+/// The value rounded to so many significant decimal digits.
+pub(crate) fn to_digits(value: f64, digits: usize) -> f64 {
+    format!("{value:.*e}", digits - 1).parse().unwrap_or(value)
+}

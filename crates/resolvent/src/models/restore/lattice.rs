@@ -8,7 +8,7 @@
 use super::Boundary;
 use crate::numeric::Real;
 use crate::numeric::fourier::fast_length;
-use crate::numeric::vector::update;
+use crate::numeric::vector::{larger, update};
 use std::ops::Range;
 
 /// An axis along which differences are taken.
@@ -134,6 +134,26 @@ impl Lattice {
             self.frame[2].clone()
         } else {
             0..0
+        }
+    }
+
+    /// For each point of a strip, the greatest value of its neighbours on the periodic grid.
+    pub fn highest_neighbours(&self, field: &[f64], strip: usize, highest: &mut [f64]) {
+        let width = self.width();
+        for (highest, own) in highest.chunks_mut(width).zip(self.strip(field, strip).chunks(width))
+        {
+            highest[..width - 1].copy_from_slice(&own[1..]);
+            highest[width - 1] = own[0];
+            highest[0] = highest[0].max(own[width - 1]);
+            update(&mut highest[1..], [own], |after, [before]| larger(after, before));
+        }
+        for axis in (0..2).filter(|&axis| self.grid[axis] > 1) {
+            for shift in [1, self.grid[axis] - 1] {
+                let mut position = self.position(strip);
+                position[axis] = (position[axis] + shift) % self.grid[axis];
+                let neighbours = self.strip(field, position[0] * self.grid[1] + position[1]);
+                update(highest, [neighbours], |most, [neighbour]| larger(most, neighbour));
+            }
         }
     }
 

@@ -95,7 +95,8 @@ impl Loss {
                 update(shrinkage, [misfits], |_, [misfit]| clamp(misfit, -most, most));
             }
             Self::Poisson => {
-                let (penalty, two) = (T::of(penalty), T::of(2.0));
+                let penalty = T::of(penalty);
+                let two = T::of(2.0);
                 // The root of the prox's quadratic, in the form that subtracts no near equals.
                 update(shrinkage, [misfits, data], |_, [misfit, y]| {
                     let excess = penalty * (misfit + y) - T::one();

@@ -1,11 +1,12 @@
 //! Total-variation restoration of signals, images and volumes:
 //!
 //! ```text
-//! minimize  loss(k ∗ x, y) + weight · TV(x)   subject to  low ≤ x ≤ high
+//! minimize  loss(k ∗ x + background, y) + weight · TV(x)   subject to  low ≤ x ≤ high
 //! ```
 //!
 //! [`denoise`] has no blur `k`, and [`deblur`] takes it as a [`Psf`]. The data is never rescaled:
-//! the weight and the bounds are in its units.
+//! the weight and the bounds are in its units. Samples that are [missing](Restore::mask) have no
+//! loss, and [saturated](Restore::saturation) ones only bound the fit from below.
 //!
 //! ```
 //! use resolvent::engine::Status;
@@ -24,26 +25,38 @@
 //! ```
 
 mod admm;
+mod analysis;
+mod axes;
+mod blind;
+mod censoring;
 mod certificate;
+mod clipping;
+mod convolution;
+mod defaults;
 mod divergence;
 mod general;
 mod lattice;
 mod layout;
 mod loss;
-mod noise;
 mod options;
+mod part;
+mod pdhg;
 mod penalty;
 mod problem;
 mod psf;
 mod request;
 mod restoration;
+mod rounding;
+mod samples;
 mod solver;
+mod stack;
 mod variation;
-mod weight;
 
+pub use censoring::Reading;
+pub use clipping::Clipping;
 pub use loss::Loss;
 pub use options::Boundary;
-pub use psf::Psf;
+pub use psf::{BlurKind, Optics, Psf};
 pub use request::{Restore, deblur, denoise};
-pub use restoration::Restoration;
+pub use restoration::{Choices, Part, Restoration};
 pub use variation::TotalVariation;

@@ -3,6 +3,7 @@
 use super::{Loss, Psf, TotalVariation};
 use crate::Precision;
 use crate::problem::Algorithm;
+use ndarray::ArrayD;
 
 /// What a blur sees beyond the edge of the data.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -16,14 +17,22 @@ pub enum Boundary {
     Periodic,
 }
 
+/// A list has one value for all parts of the data, for each channel, or for each part. It is empty
+/// for the default.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Options {
-    pub psf: Option<Psf>,
-    pub weight: Option<f64>,
+    pub psfs: Vec<Psf>,
+    pub weights: Vec<f64>,
+    pub bounds: Vec<(f64, f64)>,
+    pub backgrounds: Vec<f64>,
     pub loss: Loss,
     pub variation: TotalVariation,
-    pub boundary: Boundary,
-    pub bounds: Option<(f64, f64)>,
+    pub boundary: Option<Boundary>,
+    /// True where a sample is known.
+    pub mask: Option<ArrayD<bool>>,
+    pub masks_nan: bool,
+    pub saturation: Option<f64>,
+    pub axes: Option<String>,
     pub channel_axis: Option<usize>,
     pub spacing: Option<Vec<f64>>,
     pub penalty: Option<f64>,

@@ -24,6 +24,10 @@ const POINT_SHARE: f64 = 0.7;
 const PROOF_SHARE: f64 = 0.3;
 const LEAST_LEVEL: f64 = 1e-9;
 const GREATEST_LEVEL: f64 = 1e6;
+/// After so many steps, a censored loss's penalty falls as this power of the steps, to this share.
+const EASING_STEPS: f64 = 45.0;
+const EASING_POWER: f64 = 1.5;
+const LEAST_EASING: f64 = 0.02;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Penalties {
@@ -95,6 +99,13 @@ pub(super) enum Need {
     Certificate,
 }
 
+/// What a certificate that fell short says about the present phase.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Verdict {
+    GoOn,
+    Stuck,
+}
+
 /// Where a rise stands. The next cycle, or a warm start, goes on from there.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Rise {
@@ -109,6 +120,7 @@ pub(super) struct Schedule {
     base: Penalties,
     pub temper: Temper,
     folded: bool,
+    censored: bool,
     blurred: bool,
     weight: f64,
     phase: Phase,
@@ -204,6 +216,7 @@ impl Schedule {
             },
             temper,
             folded,
+            censored: problem.is_censored(),
             blurred,
             weight,
             phase,
@@ -226,8 +239,17 @@ impl Schedule {
 
     pub fn penalties(&self) -> Penalties {
         let Penalties { edges, loss, bounds } = self.base;
-        let loss = if self.folded { loss } else { self.level * loss };
+        let loss = if self.folded { loss } else { self.level * loss * self.easing() };
         Penalties { edges: self.level * edges, loss, bounds: self.level * bounds }
+    }
+
+    /// The factor on the loss's penalty. Where a sample is missing or saturated, that penalty only
+    /// holds the scene back, the more the wider the hole is. A long rise is the sign of a wide one.
+    fn easing(&self) -> f64 {
+        if !self.censored {
+            return 1.0;
+        }
+        (EASING_STEPS / self.rise.steps.max(1) as f64).powf(EASING_POWER).clamp(LEAST_EASING, 1.0)
     }
 
     pub fn is_falling(&self) -> bool {
@@ -320,12 +342,12 @@ impl Schedule {
         (self.phase, self.last_gap, self.calibration.1) = (Phase::Falling, f64::INFINITY, 1.0);
     }
 
-    /// Takes note of a certificate that fell short. Returns whether a new cycle begins.
-    pub fn learn(&mut self, bound: DualBound, objective: f64, tolerance: f64) -> bool {
+    /// Takes note of a certificate that fell short.
+    pub fn judge(&mut self, bound: DualBound, objective: f64, tolerance: f64) -> Verdict {
         let gap = (objective - bound.value) / objective;
         if self.phase == Phase::Fixed {
             self.next_check = self.steps + (self.steps / 10).max(10);
-            return false;
+            return Verdict::GoOn;
         }
         // Falling further removes the shrinkage and little else.
         let is_in_reach = !self.blurred || gap - bound.shrinkage < tolerance;
@@ -334,13 +356,25 @@ impl Schedule {
             self.next_check = self.steps + (0.5 / self.fall_rate()) as usize;
             self.calibration.1 *=
                 (PROOF_SHARE * gap.max(2.0 * tolerance) / self.looseness).clamp(1.0, 1e6);
-            return false;
+            return Verdict::GoOn;
         }
+        Verdict::Stuck
+    }
+
+    /// Lets a fall that was stuck go on, with a fresh record.
+    pub fn resume_fall(&mut self) {
+        self.last_gap = f64::INFINITY;
+        self.record = (f64::INFINITY, self.steps);
+        self.next_check = self.steps + 3 * MEASURE_EVERY;
+    }
+
+    /// Begins a gentler cycle after a certificate that fell short.
+    pub fn begin_cycle(&mut self, bound: DualBound, objective: f64, tolerance: f64) {
+        let gap = (objective - bound.value) / objective;
         self.strictness *= (0.8 * tolerance / gap).clamp(0.3, 0.8);
         (self.next_check, self.record) =
             (self.steps + 3 * MEASURE_EVERY, (f64::INFINITY, self.steps));
         (self.phase, self.level, self.growth, self.cycle) =
             (Phase::Rising, self.rise.level, 0.0, self.cycle + 1);
-        true
     }
 }

@@ -3,21 +3,58 @@
 //! The solver works in *working units*: each channel less its offset, over one power of two. That
 //! keeps `f32` accurate on data of any size, and changes the objective by a factor only.
 
+use super::censoring::Reading;
 use super::lattice::Lattice;
 use super::layout::Layout;
-use super::options::Options;
-use super::{Loss, TotalVariation};
-use crate::error::{Error, Result, require_finite, require_positive, require_values};
+use super::{Boundary, Loss, TotalVariation};
+use crate::error::{Error, Result, require_non_negative};
 use crate::numeric::memory::on_huge_pages;
 use crate::numeric::vector::{extremes, sum, update, vectorized};
 use crate::numeric::{EitherView, Precision, Real};
-use ndarray::{Array3, ArrayView4, ArrayViewD, Axis, Ix4, IxDyn, s};
+use ndarray::{Array3, ArrayD, ArrayView4, ArrayViewD, Axis, Ix4, IxDyn, s};
 
 /// Squares of values beyond this size, or its inverse, leave the range of `f64`.
 const LARGEST: f64 = 1e120;
 
+/// The model of one part of the data, but for its weight.
+#[derive(Clone)]
+pub(super) struct Model {
+    /// It has the data's spatial axes.
+    pub kernel: ArrayD<f64>,
+    pub loss: Loss,
+    pub variation: TotalVariation,
+    pub boundary: Boundary,
+    pub bounds: (f64, f64),
+    pub background: f64,
+    pub channel_axis: Option<usize>,
+    /// One for each spatial axis.
+    pub spacing: Vec<f64>,
+}
+
+impl Model {
+    pub fn check(&self) -> Result<()> {
+        let (low, high) = self.bounds;
+        if !(low <= high && low < f64::INFINITY && high > f64::NEG_INFINITY) {
+            let reason = format!("no number lies from {low} up to {high}");
+            return Err(Error::parameter("bounds", reason));
+        }
+        if self.loss == Loss::Poisson && high <= 0.0 {
+            let reason = format!("the Poisson loss needs a positive upper bound, but it is {high}");
+            return Err(Error::parameter("bounds", reason));
+        }
+        if self.loss == Loss::Poisson {
+            require_non_negative("background", self.background)?;
+        }
+        if self.background.is_nan() || self.background.abs() > LARGEST {
+            return Err(Error::parameter("background", format!("it is {:e}", self.background)));
+        }
+        Ok(())
+    }
+}
+
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Channel {
+    /// The datum that is zero in working units.
     pub offset: f64,
     pub mean: f64,
     pub least: f64,
@@ -28,6 +65,8 @@ pub(super) struct Problem<'a> {
     pub layout: Layout,
     pub lattice: Lattice,
     pub data: EitherView<'a, Ix4>,
+    /// A field; empty if every sample is measured.
+    readings: Vec<Reading>,
     /// `None` if there is no blur.
     pub kernel: Option<Array3<f64>>,
     pub loss: Loss,
@@ -36,41 +75,41 @@ pub(super) struct Problem<'a> {
     pub weight: f64,
     /// In the data's units.
     pub bounds: (f64, f64),
+    /// What the data has on top of the blurred scene. The blur sums to one, so in working units
+    /// it is part of the scene.
+    pub background: f64,
     pub channels: Vec<Channel>,
     pub scale: f64,
 }
 
 impl<'a> Problem<'a> {
-    /// The problem with a weight of zero.
-    pub fn new(data: EitherView<'a, IxDyn>, options: &Options) -> Result<Self> {
+    /// The problem with a weight of zero. `data` is finite, also where it is missing.
+    pub fn new(
+        data: EitherView<'a, IxDyn>,
+        readings: Option<ArrayViewD<'_, Reading>>,
+        model: &Model,
+    ) -> Result<Self> {
         match data {
-            EitherView::F32(data) => Self::from_view(data, options),
-            EitherView::F64(data) => Self::from_view(data, options),
+            EitherView::F32(data) => Self::from_view(data, readings, model),
+            EitherView::F64(data) => Self::from_view(data, readings, model),
         }
     }
 
-    fn from_view<T: Real>(data: ArrayViewD<'a, T>, options: &Options) -> Result<Self> {
-        let axes = Layout::spatial_axes(data.shape(), options.channel_axis)?;
-        require_finite("data", &data)?;
-        let mut kernel = match &options.psf {
-            Some(psf) => psf.to_array(axes.len())?,
-            None => ndarray::ArrayD::ones(vec![1; axes.len()]),
-        };
-        if options.loss == Loss::Poisson {
-            const NO_NEGATIVES: &str = "the Poisson loss takes no negative values";
-            require_values("data", &data, NO_NEGATIVES, |value| value >= 0.0)?;
-            require_values("PSF", &kernel.view(), NO_NEGATIVES, |value| value >= 0.0)?;
-        }
-        let mut spacing = checked_spacing(options, axes.len())?;
-        if let Some(axis) = options.channel_axis {
+    fn from_view<T: Real>(
+        data: ArrayViewD<'a, T>,
+        readings: Option<ArrayViewD<'_, Reading>>,
+        model: &Model,
+    ) -> Result<Self> {
+        let axes = Layout::spatial_axes(data.shape(), model.channel_axis)?;
+        let mut kernel = model.kernel.clone();
+        let mut spacing = model.spacing.clone();
+        if let Some(axis) = model.channel_axis {
             kernel.insert_axis_inplace(Axis(axis));
             spacing.insert(axis, 1.0);
         }
         let is_long = |&axis: &usize| data.shape()[axis].max(kernel.shape()[axis]) > 1;
-        let layout = Layout::new(
-            &axes.into_iter().filter(is_long).collect::<Vec<_>>(),
-            options.channel_axis,
-        );
+        let layout =
+            Layout::new(&axes.into_iter().filter(is_long).collect::<Vec<_>>(), model.channel_axis);
         let (data, kernel) = (layout.arrange(data), layout.arrange(kernel).remove_axis(Axis(2)));
         let (outer, middle, channels, inner) = data.dim();
         let spacing = layout.lattice_axes().map(|axis| axis.map_or(1.0, |axis| spacing[axis]));
@@ -78,12 +117,20 @@ impl<'a> Problem<'a> {
             [outer, middle, inner],
             kernel.dim().into(),
             channels,
-            options.boundary,
+            model.boundary,
             spacing,
         );
 
-        let bounds = checked_bounds(options)?;
-        let channels = survey(&data, options.loss, bounds);
+        let mut bounds = model.bounds;
+        if model.loss == Loss::Poisson {
+            bounds.0 = bounds.0.max(0.0);
+        }
+        let seen_bounds = (bounds.0 + model.background, bounds.1 + model.background);
+        let channels = survey(&data, model.loss, seen_bounds);
+        let readings = match readings {
+            Some(readings) => readings_field(layout.arrange(readings), &lattice)?,
+            None => Vec::new(),
+        };
         let reach = |channel: &Channel| {
             (channel.greatest - channel.offset).max(channel.offset - channel.least)
         };
@@ -98,10 +145,12 @@ impl<'a> Problem<'a> {
             lattice,
             data: T::erase(data),
             kernel: (kernel.len() > 1).then_some(kernel),
-            loss: options.loss,
-            variation: options.variation,
+            readings,
+            loss: model.loss,
+            variation: model.variation,
             weight: 0.0,
             bounds,
+            background: model.background,
             channels,
             scale: if reach == 0.0 { 1.0 } else { reach.log2().ceil().exp2() },
         })
@@ -125,12 +174,53 @@ impl<'a> Problem<'a> {
         }
     }
 
+    /// The value of the scene that is zero in working units.
+    pub fn scene_offset(&self, channel: usize) -> f64 {
+        self.channels[channel].offset - self.background
+    }
+
+    /// A value of the scene in working units.
     pub fn to_working(&self, channel: usize, value: f64) -> f64 {
-        (value - self.channels[channel].offset) / self.scale
+        (value - self.scene_offset(channel)) / self.scale
     }
 
     pub fn working_bounds(&self, channel: usize) -> (f64, f64) {
         (self.to_working(channel, self.bounds.0), self.to_working(channel, self.bounds.1))
+    }
+
+    /// The least and the greatest datum, less the background.
+    pub fn scene_range(&self, channel: usize) -> [f64; 2] {
+        let channel = self.channels[channel];
+        [channel.least - self.background, channel.greatest - self.background]
+    }
+
+    /// The mean of the data.
+    pub fn mean_level(&self) -> f64 {
+        self.channels.iter().map(|channel| channel.mean).sum::<f64>() / self.channels.len() as f64
+    }
+
+    /// Whether a sample is missing or saturated.
+    pub fn is_censored(&self) -> bool {
+        !self.readings.is_empty()
+    }
+
+    /// The readings of a strip's row within the frame. Empty if the problem is not censored.
+    #[inline(always)]
+    pub fn readings(&self, strip: usize, channel: usize) -> &[Reading] {
+        if self.readings.is_empty() {
+            return &[];
+        }
+        let row = &self.lattice.strip(&self.readings, strip)[channel * self.lattice.width()..];
+        &row[self.lattice.frame_span(strip)]
+    }
+
+    /// How many samples of a channel have this reading.
+    pub fn count(&self, channel: usize, wanted: Reading) -> usize {
+        if !self.is_censored() {
+            return if wanted == Reading::Measured { self.lattice.frame_len() } else { 0 };
+        }
+        let readings = (0..self.lattice.strips()).flat_map(|strip| self.readings(strip, channel));
+        readings.filter(|&&reading| reading == wanted).count()
     }
 
     /// Whether the solution without bounds might break them. Without a blur it stays in the range
@@ -139,9 +229,10 @@ impl<'a> Problem<'a> {
         let (low, high) = self.bounds;
         match self.kernel {
             Some(_) => low.is_finite() || high.is_finite(),
-            None => {
-                self.channels.iter().any(|channel| channel.least < low || channel.greatest > high)
-            }
+            None => (0..self.channels.len()).any(|channel| {
+                let [least, greatest] = self.scene_range(channel);
+                least < low || greatest > high
+            }),
         }
     }
 
@@ -175,14 +266,21 @@ impl<'a> Problem<'a> {
     #[inline(always)]
     pub fn read(&self, strip: usize, values: &mut [f64]) {
         self.read_raw(strip, values);
-        self.strip_to_working(values);
+        self.shift_and_scale(values, 0.0);
+    }
+
+    /// Takes a strip of the scene to working units.
+    #[inline(always)]
+    pub fn strip_to_working(&self, values: &mut [f64]) {
+        self.shift_and_scale(values, self.background);
     }
 
     #[inline(always)]
-    pub fn strip_to_working(&self, values: &mut [f64]) {
+    fn shift_and_scale(&self, values: &mut [f64], background: f64) {
         let factor = self.scale.recip();
         for (row, channel) in values.chunks_mut(self.lattice.width()).zip(&self.channels) {
-            update::<f64, f64, 0>(row, [], |value, []| (value - channel.offset) * factor);
+            let offset = channel.offset - background;
+            update::<f64, f64, 0>(row, [], |value, []| (value - offset) * factor);
         }
     }
 
@@ -215,31 +313,21 @@ impl<'a> Problem<'a> {
     }
 }
 
-fn checked_spacing(options: &Options, axes: usize) -> Result<Vec<f64>> {
-    let spacing = options.spacing.clone().unwrap_or_else(|| vec![1.0; axes]);
-    if spacing.len() != axes {
-        let reason = format!(
-            "it needs one value for each of the {axes} spatial axes, but has {}",
-            spacing.len()
-        );
-        return Err(Error::parameter("spacing", reason));
+/// The readings as a field, or nothing if all samples are measured.
+fn readings_field(readings: ArrayView4<'_, Reading>, lattice: &Lattice) -> Result<Vec<Reading>> {
+    let is_measured = |reading: &Reading| *reading == Reading::Measured;
+    if readings.iter().all(is_measured) {
+        return Ok(Vec::new());
     }
-    spacing.into_iter().map(|step| require_positive("spacing", step)).collect()
-}
+    if !readings.axis_iter(Axis(2)).all(|channel| channel.iter().any(is_measured)) {
+        return Err(Error::parameter("saturation", "it leaves no sample of a channel unsaturated"));
+    }
 
-fn checked_bounds(options: &Options) -> Result<(f64, f64)> {
-    let (low, high) = options.bounds.unwrap_or((f64::NEG_INFINITY, f64::INFINITY));
-    if !(low <= high && low < f64::INFINITY && high > f64::NEG_INFINITY) {
-        return Err(Error::parameter("bounds", format!("no number lies from {low} up to {high}")));
-    }
-    match options.loss {
-        Loss::Poisson if high <= 0.0 => Err(Error::parameter(
-            "bounds",
-            format!("the Poisson loss needs a positive upper bound, but it is {high}"),
-        )),
-        Loss::Poisson => Ok((low.max(0.0), high)),
-        _ => Ok((low, high)),
-    }
+    let grid = (lattice.grid[0], lattice.grid[1], lattice.channels, lattice.grid[2]);
+    let mut field = ndarray::Array4::from_elem(grid, Reading::Measured);
+    let [outer, middle, inner] = lattice.frame.clone();
+    field.slice_mut(s![outer, middle, .., inner]).assign(&readings);
+    Ok(field.into_raw_vec_and_offset().0)
 }
 
 fn survey<T: Real>(data: &ArrayView4<'_, T>, loss: Loss, (low, high): (f64, f64)) -> Vec<Channel> {

@@ -1,19 +1,13 @@
 //! Setting up a restoration and running it.
 
-use super::admm::Start;
-use super::general::{self, GeneralSolver};
 use super::options::Options;
-use super::problem::Problem;
 use super::restoration::Outcome;
-use super::solver::{DEFAULT_TOLERANCE, Solver};
-use super::{Boundary, Loss, Psf, Restoration, TotalVariation, weight};
+use super::{Boundary, Loss, Psf, Restoration, TotalVariation, stack};
 use crate::engine::Driver;
-use crate::error::{Error, Result, require_non_negative, require_positive};
-use crate::numeric::parallel::with_threads;
+use crate::error::Result;
 use crate::numeric::{Precision, Real, View};
 use crate::problem::Algorithm;
-use ndarray::{Array, AsArray, Dimension, aview1, s};
-use std::time::Instant;
+use ndarray::{Array, AsArray, Dimension};
 
 /// Minimizes `loss(x, data) + weight · TV(x)` for a signal, an image or a volume.
 ///
@@ -27,9 +21,7 @@ pub fn deblur<'a, T: Real, D: Dimension>(
     data: impl AsArray<'a, T, D>,
     psf: Psf,
 ) -> Restore<'a, T, D> {
-    let mut request = denoise(data);
-    request.options.psf = Some(psf);
-    request
+    denoise(data).psfs(&[psf])
 }
 
 /// A restoration that is ready to [`solve`](Self::solve). Every option has a default.
@@ -43,8 +35,24 @@ pub struct Restore<'a, T, D> {
 
 impl<'a, T: Real, D: Dimension> Restore<'a, T, D> {
     /// Sets the weight of the total variation. The default comes from the noise in the data.
-    pub fn weight(mut self, weight: f64) -> Self {
-        self.options.weight = Some(weight);
+    ///
+    /// Without a weight, a deblurring also chooses the saturation, a lower bound and the boundary,
+    /// unless they are set. [`Restoration::choices`] tells what it chose.
+    pub fn weight(self, weight: f64) -> Self {
+        self.weights(&[weight])
+    }
+
+    /// Sets a weight for each channel that is solved [apart](Self::axes), or for each channel at
+    /// each time.
+    pub fn weights(mut self, weights: &[f64]) -> Self {
+        self.options.weights = weights.to_vec();
+        self
+    }
+
+    /// Sets a blur for each channel, or for each channel at each time. With several blurs, colours
+    /// are solved apart too.
+    pub fn psfs(mut self, psfs: &[Psf]) -> Self {
+        self.options.psfs = psfs.to_vec();
         self
     }
 
@@ -62,13 +70,62 @@ impl<'a, T: Real, D: Dimension> Restore<'a, T, D> {
 
     /// Sets what lies beyond the edge of the data.
     pub fn boundary(mut self, boundary: Boundary) -> Self {
-        self.options.boundary = boundary;
+        self.options.boundary = Some(boundary);
         self
     }
 
     /// Keeps every value from `low` up to `high`. Either may be infinite.
-    pub fn bounds(mut self, low: f64, high: f64) -> Self {
-        self.options.bounds = Some((low, high));
+    pub fn bounds(self, low: f64, high: f64) -> Self {
+        self.bounds_of_parts(&[(low, high)])
+    }
+
+    /// Sets the bounds of each channel that is solved apart, or of each channel at each time.
+    pub fn bounds_of_parts(mut self, bounds: &[(f64, f64)]) -> Self {
+        self.options.bounds = bounds.to_vec();
+        self
+    }
+
+    /// Leaves the samples at which `known` is false out of the fit, and fills them.
+    ///
+    /// The mask has the data's shape. It may lack the axis of the colours, and then also those of
+    /// the channels, the times and z.
+    pub fn mask<'m, E: Dimension>(mut self, known: impl AsArray<'m, bool, E>) -> Self {
+        self.options.mask = Some(known.into().to_owned().into_dyn());
+        self
+    }
+
+    /// Takes every NaN in the data for a missing sample.
+    pub fn mask_nan(mut self) -> Self {
+        self.options.masks_nan = true;
+        self
+    }
+
+    /// Lets the samples from `level` up bound the fit from below only, since the sensor clipped
+    /// them. With infinity, none does.
+    pub fn saturation(mut self, level: f64) -> Self {
+        self.options.saturation = Some(level);
+        self
+    }
+
+    /// Sets a level that the data has on top of the blurred scene, such as a camera's offset or
+    /// the sky. The result is without it.
+    pub fn background(self, level: f64) -> Self {
+        self.backgrounds(&[level])
+    }
+
+    /// Sets the background of each channel that is solved apart, or of each channel at each time.
+    pub fn backgrounds(mut self, levels: &[f64]) -> Self {
+        self.options.backgrounds = levels.to_vec();
+        self
+    }
+
+    /// Names every axis by a letter, as in `"TZCYX"`.
+    ///
+    /// `Z`, `Y` and `X` are spatial. Times (`T`) and channels (`C`) are solved one by one, each
+    /// with its own default weight. Colours (`S`) are solved together, as along a
+    /// [`channel_axis`](Self::channel_axis).
+    pub fn axes(mut self, letters: &str) -> Self {
+        self.options.axes = Some(letters.into());
         self
     }
 
@@ -106,6 +163,7 @@ impl<'a, T: Real, D: Dimension> Restore<'a, T, D> {
     }
 
     /// Starts from the result of a similar problem with the same shape, blur size and boundary.
+    /// The data must be solved as one part.
     pub fn start_from(mut self, earlier: &'a Restoration<T, D>) -> Self {
         self.earlier = Some(&earlier.outcome);
         self
@@ -124,94 +182,10 @@ impl<'a, T: Real, D: Dimension> Restore<'a, T, D> {
     /// # Errors
     /// As for [`Self::solve`] and [`Driver::run`].
     pub fn solve_with(self, driver: Driver<'_>) -> Result<Restoration<T, D>> {
-        let start = Instant::now();
-        let mut problem = Problem::new(T::erase(self.data.view().into_dyn()), &self.options)?;
-        let outcome = run(&mut problem, &self.options, self.earlier, driver, start)?;
         let mut x = Array::from_elem(self.data.raw_dim(), T::zero());
-        let lattice = &problem.lattice;
-        let grid = (lattice.grid[0], lattice.grid[1], lattice.channels, lattice.grid[2]);
-        let scene = aview1(&outcome.scene).into_shape_with_order(grid).expect("a field");
-        let [outer, middle, inner] = lattice.frame.clone();
-        let mut arranged = problem.layout.arrange(x.view_mut().into_dyn());
-        arranged.zip_mut_with(&scene.slice(s![outer, middle, .., inner]), |x, &value| {
-            *x = T::of(value)
-        });
+        let data = self.data.view().into_dyn();
+        let outcome =
+            stack::solve(data, x.view_mut().into_dyn(), &self.options, self.earlier, driver)?;
         Ok(Restoration { x, outcome })
     }
-}
-
-fn run(
-    problem: &mut Problem<'_>,
-    options: &Options,
-    earlier: Option<&Outcome>,
-    driver: Driver<'_>,
-    start: Instant,
-) -> Result<Outcome> {
-    options.penalty.map(|penalty| require_positive("penalty", penalty)).transpose()?;
-    let is_general = general::is_general(options.method, options.loss)?;
-    if is_general && (options.penalty.is_some() || options.precision == Some(Precision::F32)) {
-        return Err(Error::Unsupported(format!(
-            "the method {} runs in f64 with its own steps; only admm takes a penalty or f32",
-            options.method
-        )));
-    }
-    let (weight, noise) = match options.weight {
-        Some(weight) => (require_non_negative("weight", weight)?, None),
-        None => {
-            let (weight, noise) = weight::choose(problem);
-            (weight, Some(noise))
-        }
-    };
-    problem.weight = weight / problem.weight_unit();
-    if problem.weight > 1e30 {
-        return Err(Error::parameter(
-            "weight",
-            format!("{weight:e} is over 1e30 times the size of the data"),
-        ));
-    }
-    let problem = &*problem;
-    let first =
-        earlier.map_or_else(|| Ok(Start::default()), |earlier| earlier.start_for(problem))?;
-    with_threads(driver.thread_limit()?, problem.lattice.field_len(), || {
-        let (summary, certifier, method, precision, rise, multipliers) = if is_general {
-            let mut solver = GeneralSolver::new(problem, options.method, &first.x)?;
-            (
-                driver.run_since(start, &mut solver)?,
-                solver.certifier,
-                options.method,
-                Precision::F64,
-                None,
-                Vec::new(),
-            )
-        } else {
-            let mut solver = Solver::new(
-                problem,
-                options,
-                first,
-                driver.chosen_tolerance().unwrap_or(DEFAULT_TOLERANCE),
-            )?;
-            let (summary, multipliers) = (driver.run_since(start, &mut solver)?, solver.finish());
-            (
-                summary,
-                solver.certifier,
-                Algorithm::Admm,
-                solver.precision,
-                Some(solver.schedule.rise),
-                multipliers,
-            )
-        };
-        let (scene, lattice) = (certifier.into_best(), problem.lattice.clone());
-        Ok(Outcome {
-            summary,
-            weight,
-            noise,
-            precision,
-            lattice,
-            scene,
-            multipliers,
-            working_weight: problem.weight,
-            rise,
-            method,
-        })
-    })
 }

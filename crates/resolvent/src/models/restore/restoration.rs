@@ -4,11 +4,12 @@ use super::admm::Start;
 use super::lattice::Lattice;
 use super::penalty::Rise;
 use super::problem::Problem;
+use super::{Boundary, Reading};
 use crate::engine::{Certificate, Summary};
 use crate::error::{Error, Result};
 use crate::numeric::Precision;
 use crate::problem::Algorithm;
-use ndarray::{Array, Dimension};
+use ndarray::{Array, ArrayD, Dimension};
 use std::fmt;
 
 /// A restored array, with how it was found and how good it is.
@@ -22,9 +23,61 @@ pub struct Restoration<T, D> {
 #[derive(Clone)]
 pub(super) struct Outcome {
     pub summary: Summary,
+    pub parts: Vec<Part>,
+    pub choices: Choices,
+    pub warnings: Vec<String>,
+    pub readings: Option<ArrayD<Reading>>,
+    /// `None` for several parts, whose states would together take many times the data's memory.
+    pub state: Option<State>,
+}
+
+/// One channel at one time, which was solved by itself. Most data is a single part.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Part {
+    /// Its index on the axis `T`, or zero.
+    pub time: usize,
+    /// Its index on the axis `C`, or zero.
+    pub channel: usize,
+    /// The weight of the total variation, given or chosen.
     pub weight: f64,
-    pub noise: Option<f64>,
+    /// The estimate of the noise's standard deviation, if the weight was chosen from it.
+    pub estimated_noise: Option<f64>,
+    /// The blur of the model that was solved, on the data's spatial axes.
+    pub psf: ArrayD<f64>,
+    /// How many samples were left out of the fit.
+    pub missing: usize,
+    /// How many samples only bounded the fit from below.
+    pub saturated: usize,
+    /// How its run ended.
+    pub summary: Summary,
+    /// The method that ran.
+    pub method: Algorithm,
+    /// The precision in which its iteration ended.
     pub precision: Precision,
+}
+
+/// What was chosen for the user. Stating all of it repeats the solve.
+///
+/// A list has a value for each [part](Restoration::parts), or is empty if nothing was chosen.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Choices {
+    /// The weights.
+    pub weights: Vec<f64>,
+    /// The blurs that were estimated, as texts that parse into a [`Psf`](super::Psf).
+    pub psfs: Vec<Option<String>>,
+    /// The lower bounds, which keep a dark field free of rings.
+    pub lower_bounds: Vec<f64>,
+    /// The level at which the data is clipped.
+    pub saturation: Option<f64>,
+    /// The boundary, if it is not the usual default.
+    pub boundary: Option<Boundary>,
+}
+
+/// Where a solve ended, for a warm start.
+#[derive(Clone)]
+pub(super) struct State {
     pub lattice: Lattice,
     /// The solution on the whole grid, in the data's units.
     pub scene: Vec<f64>,
@@ -32,10 +85,9 @@ pub(super) struct Outcome {
     pub multipliers: Vec<f32>,
     pub working_weight: f64,
     pub rise: Option<Rise>,
-    pub method: Algorithm,
 }
 
-impl Outcome {
+impl State {
     pub fn start_for(&self, problem: &Problem<'_>) -> Result<Start> {
         if self.lattice != problem.lattice {
             return Err(Error::Shape(
@@ -66,7 +118,7 @@ impl<T, D: Dimension> Restoration<T, D> {
         self.x
     }
 
-    /// How the run ended.
+    /// How the run ended. The objectives, gaps and iterations of several parts add up.
     pub fn summary(&self) -> &Summary {
         &self.outcome.summary
     }
@@ -76,24 +128,46 @@ impl<T, D: Dimension> Restoration<T, D> {
         self.summary().certificate().expect("a restoration is always certified")
     }
 
-    /// The weight of the total variation, given or chosen.
+    /// The weight of the total variation, given or chosen. Of several parts, the first one's.
     pub fn weight(&self) -> f64 {
-        self.outcome.weight
+        self.parts()[0].weight
     }
 
-    /// The estimate of the noise's standard deviation, if the weight was chosen from it.
+    /// The estimate of the noise's standard deviation, if the weight was chosen from it. Of several
+    /// parts, the first one's.
     pub fn estimated_noise(&self) -> Option<f64> {
-        self.outcome.noise
+        self.parts()[0].estimated_noise
     }
 
-    /// The method that ran.
+    /// The parts that were solved one by one, by time and within that by channel.
+    pub fn parts(&self) -> &[Part] {
+        &self.outcome.parts
+    }
+
+    /// What was chosen for the user.
+    pub fn choices(&self) -> &Choices {
+        &self.outcome.choices
+    }
+
+    /// How each sample of the data was taken. `None` if none was missing or saturated.
+    pub fn readings(&self) -> Option<&ArrayD<Reading>> {
+        self.outcome.readings.as_ref()
+    }
+
+    /// Reasons to doubt the result although the model may be solved, each with its cure.
+    pub fn warnings(&self) -> &[String] {
+        &self.outcome.warnings
+    }
+
+    /// The method that ran. Of several parts, the first one's.
     pub fn method(&self) -> Algorithm {
-        self.outcome.method
+        self.parts()[0].method
     }
 
-    /// The precision in which the iteration ended.
+    /// The precision in which the iteration ended. Of several parts, the highest.
     pub fn precision(&self) -> Precision {
-        self.outcome.precision
+        let has_widened = self.parts().iter().any(|part| part.precision == Precision::F64);
+        if has_widened { Precision::F64 } else { Precision::F32 }
     }
 }
 

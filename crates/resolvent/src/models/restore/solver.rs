@@ -1,23 +1,28 @@
 //! The map that the driver runs: ADMM, steered by the penalty schedule and checked by the certifier.
 
-use super::Loss;
 use super::admm::{Admm, Splitting, Start, folds_loss};
-use super::certificate::Certifier;
+use super::certificate::{Certifier, DualBound};
 use super::options::Options;
-use super::penalty::{Need, Schedule};
+use super::penalty::{Need, Schedule, Verdict};
 use super::problem::Problem;
+use super::rounding;
 use crate::engine::{Certificate, FixedPointMap, Relaxation, Step, StepReport, StoppingRule};
 use crate::error::Result;
 use crate::numeric::Precision;
 
 pub(super) const DEFAULT_TOLERANCE: f64 = 1e-4;
 
+/// The iteration moves on to `f64` once the gap is within this factor of `f32`'s rounding, or after
+/// so many cycles of the penalty.
+const ROUNDING_MARGIN: f64 = 8.0;
+const MOST_SINGLE_CYCLES: i32 = 3;
+
 pub(super) struct Solver<'a> {
     problem: &'a Problem<'a>,
     pub certifier: Certifier<'a>,
     pub schedule: Schedule,
     /// Built for the first step, which a problem with a closed form never takes.
-    splitting: Option<Box<dyn Splitting + 'a>>,
+    splitting: Option<Box<dyn Splitting<'a> + 'a>>,
     start: Start,
     pub precision: Precision,
     may_widen: bool,
@@ -58,7 +63,7 @@ impl<'a> Solver<'a> {
         self.splitting.take().map_or_else(Vec::new, Splitting::into_multipliers)
     }
 
-    fn build(&mut self) -> Box<dyn Splitting + 'a> {
+    fn build(&mut self) -> Box<dyn Splitting<'a> + 'a> {
         let (start, penalties) = (std::mem::take(&mut self.start), self.schedule.penalties());
         match self.precision {
             Precision::F32 => {
@@ -70,75 +75,46 @@ impl<'a> Solver<'a> {
         }
     }
 
-    /// About how much the objective grows when every sample is off by one, in working units.
-    fn sensitivity(&self, objective: f64) -> f64 {
-        let lattice = &self.problem.lattice;
-        let slope = self.problem.weight * lattice.directions.len() as f64
-            + f64::from(self.problem.loss == Loss::L1);
-        slope * lattice.field_len() as f64 + objective
-    }
-
-    /// About what rounding in `precision` adds to the gap, in working units.
-    fn rounding(&self, precision: Precision) -> f64 {
-        self.rounding_at(precision, self.certifier.objective())
-    }
-
-    fn rounding_at(&self, precision: Precision, objective: f64) -> f64 {
-        let samples = self.problem.lattice.field_len() as f64;
-        // With a blur, the proof needs the loss's multipliers to within a small share of the weight.
-        let multiplier =
-            if self.problem.loss == Loss::L1 { 1.0 } else { (2.0 * objective / samples).sqrt() };
-        let is_blurred = self.problem.kernel.is_some() && self.problem.weight > 0.0;
-        let share =
-            if is_blurred { (4.0 * multiplier / self.problem.weight).min(1e4) } else { 0.0 };
-        precision.epsilon() * (self.sensitivity(objective) + share * objective)
-    }
-
-    /// The gap below which rounding may end progress: that of the iteration, or of the answer.
+    /// The gap below which rounding may end progress.
     fn resolution(&self) -> f64 {
-        let offset = self
-            .problem
-            .channels
-            .iter()
-            .map(|channel| channel.offset.abs() / self.problem.scale)
-            .fold(0.0, f64::max);
-        let iteration = if self.may_widen { Precision::F64 } else { self.precision };
-        let answer = (1.0 + offset)
-            * self.problem.precision().epsilon()
-            * self.sensitivity(self.certifier.objective());
-        // The certificate's own allowance for rounding grows with the length of an axis.
-        let proof = 64.0
-            * self.problem.lattice.domain.iter().sum::<usize>() as f64
-            * self.rounding(Precision::F64);
-        (16.0 * self.rounding(iteration)).max(4.0 * answer).max(16.0 * proof)
+        let precision = if self.may_widen { Precision::F64 } else { self.precision };
+        rounding::resolution(self.problem, self.certifier.objective(), precision)
     }
 
     /// The tolerance to steer by. One beyond the precision would keep a cycle from ending.
     fn reachable(&self, tolerance: f64, objective: f64) -> f64 {
-        tolerance.max(self.rounding_at(self.precision, objective) / objective)
+        tolerance.max(rounding::of_iteration(self.problem, objective, self.precision) / objective)
     }
 
     fn is_within(&self, tolerance: f64) -> bool {
         self.certifier.certificate().relative_gap() <= tolerance
     }
 
-    fn restart(&mut self) {
+    /// Whether `f32` is what keeps the gap from closing, and the precision is ours to choose.
+    fn needs_widening(&self) -> bool {
         let gap = self.certifier.certificate().gap() / self.problem.objective_unit();
-        if self.may_widen
-            && self.precision == Precision::F32
-            && (gap < 8.0 * self.rounding(Precision::F32) || self.schedule.cycle >= 4)
-        {
+        let rounding =
+            rounding::of_iteration(self.problem, self.certifier.objective(), Precision::F32);
+        let is_held_back =
+            gap < ROUNDING_MARGIN * rounding || self.schedule.cycle >= MOST_SINGLE_CYCLES;
+        self.may_widen && self.precision == Precision::F32 && is_held_back
+    }
+
+    /// Acts on a certificate that fell short of the tolerance.
+    fn learn(&mut self, bound: DualBound, tolerance: f64) {
+        let objective = self.certifier.objective();
+        let verdict = self.schedule.judge(bound, objective, self.reachable(tolerance, objective));
+        if verdict == Verdict::GoOn {
+            return;
+        }
+        if self.needs_widening() {
             self.precision = Precision::F64;
-            let multipliers =
-                self.splitting.take().map_or_else(Vec::new, Splitting::into_multipliers);
-            let mut x: Vec<f64> = (0..self.problem.lattice.strips())
-                .flat_map(|strip| self.certifier.best(strip))
-                .copied()
-                .collect();
-            x.chunks_mut(self.problem.lattice.strip_len())
-                .for_each(|strip| self.problem.strip_to_working(strip));
-            self.start = Start { x, multipliers, rise: None };
-        } else if let Some(splitting) = &mut self.splitting {
+            self.splitting = self.splitting.take().map(|single| single.widened(&self.certifier));
+            // Only rounding may have stopped the fall, so it gets another chance.
+            return self.schedule.resume_fall();
+        }
+        self.schedule.begin_cycle(bound, objective, self.reachable(tolerance, objective));
+        if let Some(splitting) = &mut self.splitting {
             splitting.restart(&self.certifier, self.schedule.penalties());
         }
     }
@@ -169,9 +145,11 @@ impl FixedPointMap for Solver<'_> {
                 }
                 Need::Certificate => self.certificate_is_due = true,
             }
-            report = report
-                .with_estimated_error(self.schedule.error)
-                .with_estimated_gap(self.schedule.error + self.schedule.looseness);
+            // A new cycle's estimates start high again, but what is proved is never lost.
+            let proved_gap = self.certifier.certificate().relative_gap();
+            let estimated_gap = (self.schedule.error + self.schedule.looseness).min(proved_gap);
+            report =
+                report.with_estimated_error(self.schedule.error).with_estimated_gap(estimated_gap);
         }
         self.splitting = Some(splitting);
         Ok(report.with_resolution(unit * self.resolution()))
@@ -208,12 +186,8 @@ impl FixedPointMap for Solver<'_> {
                     splitting.offer_point(&mut self.certifier);
                 }
                 let bound = splitting.offer_dual(&mut self.certifier);
-                let objective = self.certifier.objective();
-                if was_due
-                    && !self.is_within(tolerance)
-                    && self.schedule.learn(bound, objective, self.reachable(tolerance, objective))
-                {
-                    self.restart();
+                if was_due && !self.is_within(tolerance) {
+                    self.learn(bound, tolerance);
                 }
             }
         }

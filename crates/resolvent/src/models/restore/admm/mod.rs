@@ -27,7 +27,7 @@ use splits::Splits;
 use system::System;
 
 /// The iteration, in either precision.
-pub(super) trait Splitting: Send {
+pub(super) trait Splitting<'a>: Send {
     /// Takes a step and then changes to `penalties`. Unless `measure` is set, only the residual of
     /// the result is filled in.
     fn step(&mut self, relaxation: f64, penalties: Penalties, measure: bool) -> Measurement;
@@ -38,6 +38,9 @@ pub(super) trait Splitting: Send {
 
     /// Starts again from the certifier's best point, with the present multipliers.
     fn restart(&mut self, certifier: &Certifier<'_>, penalties: Penalties);
+
+    /// The same state in `f64`.
+    fn widened(self: Box<Self>, certifier: &Certifier<'_>) -> Box<dyn Splitting<'a> + 'a>;
 
     /// The multipliers of all splits, strip by strip.
     fn into_multipliers(self: Box<Self>) -> Vec<f32>;
@@ -221,10 +224,11 @@ impl<'a, T: Real> Admm<'a, T> {
 /// A squared loss goes into the linear system if it holds on the whole grid. Without a blur it
 /// may as well, since the padding is cut off from the domain.
 pub(super) fn folds_loss(problem: &Problem<'_>) -> bool {
-    problem.loss == Loss::L2 && (problem.lattice.periodic || problem.kernel.is_none())
+    let holds_everywhere = problem.lattice.periodic || problem.kernel.is_none();
+    problem.loss == Loss::L2 && holds_everywhere && !problem.is_censored()
 }
 
-impl<T: Real> Splitting for Admm<'_, T> {
+impl<'a, T: Real> Splitting<'a> for Admm<'a, T> {
     fn step(&mut self, relaxation: f64, penalties: Penalties, measure: bool) -> Measurement {
         self.solve(measure);
         let mut measurement = self.sweep(relaxation, penalties, measure);
@@ -267,6 +271,17 @@ impl<T: Real> Splitting for Admm<'_, T> {
         }
         self.penalties = penalties;
         self.begin_at_x();
+    }
+
+    fn widened(self: Box<Self>, certifier: &Certifier<'_>) -> Box<dyn Splitting<'a> + 'a> {
+        let problem = self.splits.problem;
+        let penalties = self.penalties;
+        // All else is freed before the wider arrays are made.
+        let state = { *self }.state;
+        let mut wide = Admm::<f64>::new(problem, certifier, penalties, &Start::default());
+        update(&mut wide.state, [&state], |_, [value]| value.wide());
+        wide.sweep(0.0, penalties, false);
+        Box::new(wide)
     }
 
     fn into_multipliers(mut self: Box<Self>) -> Vec<f32> {

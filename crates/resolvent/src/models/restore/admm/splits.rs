@@ -5,6 +5,7 @@
 
 use super::Penalties;
 use crate::models::restore::Loss;
+use crate::models::restore::censoring::{Reading, restrict_multipliers};
 use crate::models::restore::penalty::Measurement;
 use crate::models::restore::problem::Problem;
 use crate::models::restore::variation::StripVariation;
@@ -121,7 +122,7 @@ impl<'a, T: Real> Splits<'a, T> {
     ) {
         let (problem, lattice, width) =
             (self.problem, &self.problem.lattice, self.problem.lattice.width());
-        for start in self.loss.clone().step_by(width) {
+        for (channel, start) in self.loss.clone().step_by(width).enumerate() {
             let (span, row) = (lattice.frame_span(strip), &mut multipliers[start..start + width]);
             row[..span.start].fill(T::zero());
             row[span.end..].fill(T::zero());
@@ -130,8 +131,9 @@ impl<'a, T: Real> Splits<'a, T> {
                 &state[start + span.start..],
                 data,
                 penalties.loss,
-                &mut row[span],
+                &mut row[span.clone()],
             );
+            restrict_multipliers(problem.readings(strip, channel), &mut row[span]);
         }
         for (channel, start) in self.bounds.clone().step_by(width).enumerate() {
             let (inside, outside) =
@@ -182,9 +184,15 @@ impl<'a, T: Real> Splits<'a, T> {
             [&image[range.clone()], &state[range.clone()], &multipliers[range]]
         };
         let (span, penalty) = (lattice.frame_span(strip), T::of(penalties.loss));
-        for start in self.loss.clone().step_by(lattice.width()) {
+        for (channel, start) in self.loss.clone().step_by(lattice.width()).enumerate() {
             let rows = part(start + span.start..start + span.end);
             let data = &lattice.strip(&self.data, strip)[start - self.loss.start + span.start..];
+            let readings = problem.readings(strip, channel);
+            let censored = (!readings.is_empty()).then(|| without_free_misfits(readings, rows));
+            let rows = match &censored {
+                Some([image, state]) => [image, state, rows[2]],
+                None => rows,
+            };
             let (objective, slack) = estimate_loss(problem.loss, rows, data, penalty);
             total.objective += objective;
             total.slack += slack;
@@ -199,6 +207,20 @@ impl<'a, T: Real> Splits<'a, T> {
             }
         });
     }
+}
+
+/// The misfits and the state, with zeros where a censored loss is flat.
+#[inline(always)]
+fn without_free_misfits<T: Real>(
+    readings: &[Reading],
+    [image, state, _]: [&[T]; 3],
+) -> [Vec<T>; 2] {
+    let mut rows = [image.to_vec(), state.to_vec()];
+    for row in &mut rows {
+        // A misfit is free just where a multiplier of its sign is ruled out.
+        restrict_multipliers(readings, row);
+    }
+    rows
 }
 
 /// The loss, and by how much it exceeds its tangent at the prox's answer.

@@ -82,10 +82,8 @@ impl<T: Real> Sweep<'_, T> {
         splits.image(strip, self.x, blurred.as_deref(), step);
         let edges = splits.edges.clone();
         let is_fused = self.fuse(strip, &mut state[edges.clone()], &mut step[edges.clone()], total);
-        if is_fused
-            && splits.bounds.is_empty()
-            && (splits.loss.is_empty() || splits.problem.loss == Loss::L1)
-        {
+        let is_plain_l1 = splits.problem.loss == Loss::L1 && !splits.problem.is_censored();
+        if is_fused && splits.bounds.is_empty() && (splits.loss.is_empty() || is_plain_l1) {
             self.fuse_misfits(strip, &mut state[edges.end..], &mut step[edges.end..], total);
             return self.aim(strip, step, blurred, band);
         }

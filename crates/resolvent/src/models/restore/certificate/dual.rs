@@ -7,6 +7,9 @@
 use super::routing::flow_bounds;
 use super::{Certifier, ROUNDING};
 use crate::models::restore::TotalVariation;
+use crate::models::restore::censoring::{
+    Reading, censor_minimizers, forgive_predictions, restrict_multipliers,
+};
 use crate::models::restore::divergence::Divergence;
 use crate::models::restore::variation::StripVariation;
 use crate::numeric::Real;
@@ -29,6 +32,23 @@ pub(in super::super) struct DualBound {
     pub value: f64,
     /// The share by which the multipliers had to shrink.
     pub shrinkage: f64,
+}
+
+/// A row of `q` that the readings allow, less `shift` at the measured samples.
+#[inline(always)]
+fn admit<T: Real>(offered: &[T], readings: &[Reading], shift: f64, multipliers: &mut [f64]) {
+    if readings.is_empty() {
+        return update(multipliers, [offered], |_, [q]| q.wide() - shift);
+    }
+    update(multipliers, [offered], |_, [q]| q.wide());
+    restrict_multipliers(readings, multipliers);
+    update(
+        multipliers,
+        [readings],
+        |q, [reading]| {
+            if reading == Reading::Measured { q - shift } else { q }
+        },
+    );
 }
 
 impl Certifier<'_> {
@@ -57,16 +77,20 @@ impl Certifier<'_> {
                 let divergence = &problem.lattice.strip(&self.field, row.strip)[row.span];
                 update(slopes, [divergence], |_, [value]| scale * value);
                 // A solution lies in the range of the data, moved into the bounds.
-                let (channel, (low, high)) = (problem.channels[row.channel], problem.bounds);
-                let range = [channel.least, channel.greatest]
+                let (low, high) = problem.bounds;
+                let range = problem
+                    .scene_range(row.channel)
                     .map(|end| problem.to_working(row.channel, end.clamp(low, high)));
                 problem.loss.tilted_minimizers(slopes, row.data, range.into(), minimizers);
+                censor_minimizers(row.readings, slopes, range.into(), minimizers);
+
+                let tilt = sum([slopes, minimizers], |[slope, x]| slope * x);
+                let tilt_size = sum([minimizers, slopes], |[x, slope]| {
+                    x.abs() * (slope.abs() + problem.weight)
+                });
+                forgive_predictions(row.readings, row.data, minimizers);
                 let loss = problem.loss.total(minimizers, row.data);
-                let size = loss
-                    + sum([minimizers, slopes], |[x, slope]| {
-                        x.abs() * (slope.abs() + problem.weight)
-                    });
-                loss + sum([slopes, minimizers], |[slope, x]| slope * x) - ROUNDING * size
+                loss + tilt - ROUNDING * (loss + tilt_size)
             },
         );
         DualBound { value, shrinkage: 1.0 - scale }
@@ -105,7 +129,8 @@ impl Certifier<'_> {
             #[inline(always)]
             |row, [multipliers, _]| {
                 let offered = &lattice.strip(dual.loss, row.strip)[row.span];
-                update(multipliers, [offered], |_, [q]| scale * (q.wide() - shifts[row.channel]));
+                admit(offered, row.readings, shifts[row.channel], multipliers);
+                update::<f64, f64, 0>(multipliers, [], |q, []| scale * q);
                 let size = sum([multipliers, row.data], |[q, y]| {
                     (q.abs() + loss_peak) * (q.abs() + y.abs())
                 });
@@ -115,36 +140,46 @@ impl Certifier<'_> {
         DualBound { value: -conjugate - scale * support, shrinkage: 1.0 - scale }
     }
 
-    /// Differences sum to zero, so `q + r` must too. Returns what to take off `q` in each channel.
+    /// Differences sum to zero, so `q + r` must too. Returns what to take off `q` at the measured
+    /// samples of each channel.
     fn balancing_shifts<T: Real>(&self, dual: &Dual<'_, T>) -> Vec<f64> {
-        let lattice = &self.problem.lattice;
+        let (problem, lattice) = (self.problem, &self.problem.lattice);
         let mut totals = vec![0.0; lattice.channels];
-        if self.problem.weight == 0.0 {
+        if problem.weight == 0.0 {
             return totals;
         }
+
+        let mut admitted = vec![0.0; lattice.frame[2].len()];
         vectorized!(for row in 0..lattice.strips() * lattice.channels {
-            let (strip, start) = (row / lattice.channels, row * lattice.width());
-            let total = &mut totals[row % lattice.channels];
-            *total += sum([&dual.loss[start..][lattice.frame_span(strip)]], |[q]| q);
+            let (strip, channel) = (row / lattice.channels, row % lattice.channels);
+            let start = row * lattice.width();
+            let offered = &dual.loss[start..][lattice.frame_span(strip)];
+            let admitted = &mut admitted[..offered.len()];
+            admit(offered, problem.readings(strip, channel), 0.0, admitted);
+            totals[channel] += sum([admitted], |[q]| q);
             if !dual.bounds.is_empty() {
-                *total += sum([&dual.bounds[start..][..lattice.domain_extent(strip)]], |[r]| r);
+                let offered = &dual.bounds[start..][..lattice.domain_extent(strip)];
+                totals[channel] += sum([offered], |[r]| r);
             }
         });
-        totals.iter().map(|total| total / lattice.frame_len() as f64).collect()
+        let shift = |(channel, total)| total / problem.count(channel, Reading::Measured) as f64;
+        totals.into_iter().enumerate().map(shift).collect()
     }
 
     /// Sets the field to the shifted `q`, and zero outside the frame. Returns its dual reach and
     /// its largest size.
     fn load_loss_multiplier<T: Real>(&mut self, offered: &[T], shifts: &[f64]) -> (f64, f64) {
-        let (loss, lattice) = (self.problem.loss, &self.problem.lattice);
+        let problem = self.problem;
+        let lattice = &problem.lattice;
         let (mut reach, mut largest) = (0.0, 0.0);
         let rows = self.field.chunks_mut(lattice.width()).zip(offered.chunks(lattice.width()));
         vectorized!(for (row, (values, offered)) in rows.enumerate() {
-            let (span, shift) =
-                (lattice.frame_span(row / lattice.channels), shifts[row % lattice.channels]);
+            let (strip, channel) = (row / lattice.channels, row % lattice.channels);
+            let span = lattice.frame_span(strip);
+            let readings = problem.readings(strip, channel);
             values.fill(0.0);
-            update(&mut values[span.clone()], [&offered[span]], |_, [q]| q.wide() - shift);
-            reach = larger(loss.dual_reach(values), reach);
+            admit(&offered[span.clone()], readings, shifts[channel], &mut values[span]);
+            reach = larger(problem.loss.dual_reach(values), reach);
             largest = larger(peak([values], |[q]| q.abs()), largest);
         });
         (reach, largest)

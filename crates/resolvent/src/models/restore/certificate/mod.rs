@@ -9,10 +9,11 @@ mod routing;
 
 pub(super) use dual::{Dual, DualBound};
 
+use super::convolution::Convolution;
 use super::problem::Problem;
 use crate::engine::Certificate;
 use crate::error::Result;
-use crate::numeric::fourier::{Complex, Fourier};
+use crate::numeric::fourier::Complex;
 use crate::numeric::parallel::Scratch;
 use crate::numeric::vector::zeros;
 use primal::Representable;
@@ -22,7 +23,7 @@ const ROUNDING: f64 = 64.0 * f64::EPSILON;
 
 pub(super) struct Certifier<'a> {
     problem: &'a Problem<'a>,
-    blur: Option<Blur>,
+    blur: Option<Convolution>,
     representable: Representable,
     /// The best point as a field in the data's units, or one strip if it is constant.
     best: Vec<f64>,
@@ -39,11 +40,7 @@ impl<'a> Certifier<'a> {
     /// answer, starts from that, with its proof.
     pub fn new(problem: &'a Problem<'a>) -> Result<Self> {
         let lattice = &problem.lattice;
-        let blur = problem.kernel.as_ref().map(|kernel| {
-            let fourier = Fourier::new(lattice.grid);
-            let transfer = fourier.transfer(kernel);
-            Blur { spectrum: fourier.spectrum(lattice.channels), fourier, transfer }
-        });
+        let blur = problem.kernel.as_ref().map(|kernel| Convolution::new(lattice, kernel));
         let mut certifier = Self {
             problem,
             blur,
@@ -108,18 +105,5 @@ impl<'a> Certifier<'a> {
     /// Frees the memory that checking needs. No offer may follow.
     pub fn retire(&mut self) {
         (self.blur, self.field) = (None, Vec::new());
-    }
-}
-
-/// Convolution on the grid.
-struct Blur {
-    fourier: Fourier<f64>,
-    transfer: Vec<Complex<f64>>,
-    spectrum: Vec<Complex<f64>>,
-}
-
-impl Blur {
-    fn apply(&mut self, field: &mut [f64], adjoint: bool) {
-        self.fourier.convolve(field, &mut self.spectrum, &self.transfer, adjoint);
     }
 }

@@ -3,6 +3,7 @@
 use super::Certifier;
 use crate::error::{Error, Result};
 use crate::models::restore::Loss;
+use crate::models::restore::censoring::{Reading, forgive_predictions};
 use crate::models::restore::problem::Problem;
 use crate::models::restore::variation::StripVariation;
 use crate::numeric::parallel::map_tasks;
@@ -55,9 +56,10 @@ impl Certifier<'_> {
         self.offer(&|strip, values| {
             let width = problem.lattice.width();
             let rows = values.chunks_mut(width).zip(problem.lattice.strip(x, strip).chunks(width));
-            vectorized!(for ((values, x), channel) in rows.zip(&problem.channels) {
+            vectorized!(for (channel, (values, x)) in rows.enumerate() {
+                let offset = problem.scene_offset(channel);
                 update(values, [x], |_, [x]| {
-                    channel.offset + problem.scale * clamp(x.wide(), least, f64::INFINITY)
+                    offset + problem.scale * clamp(x.wide(), least, f64::INFINITY)
                 });
             });
         });
@@ -66,12 +68,15 @@ impl Certifier<'_> {
     /// Offers the data itself.
     pub fn offer_data(&mut self) {
         let problem = self.problem;
-        self.offer(&|strip, values| problem.read_raw(strip, values));
+        self.offer(&|strip, values| {
+            problem.read_raw(strip, values);
+            update::<f64, f64, 0>(values, [], |datum, []| datum - problem.background);
+        });
     }
 
     pub(super) fn start_flat(&mut self) {
         let problem = self.problem;
-        let means = problem.channels.iter().map(|channel| channel.mean);
+        let means = problem.channels.iter().map(|channel| channel.mean - problem.background);
         self.best =
             means.flat_map(|mean| std::iter::repeat_n(mean, problem.lattice.width())).collect();
         self.representable.round(&mut self.best);
@@ -136,7 +141,15 @@ impl Certifier<'_> {
     fn loss<'p>(&self, predicted: &(dyn Fn(usize) -> &'p [f64] + Sync)) -> f64 {
         self.sum_over_frame(
             #[inline(always)]
-            |row, _| self.problem.loss.total(&predicted(row.strip)[row.span], row.data),
+            |row, [forgiven, _]| {
+                let mut predicted = &predicted(row.strip)[row.span];
+                if !row.readings.is_empty() {
+                    forgiven.copy_from_slice(predicted);
+                    forgive_predictions(row.readings, row.data, forgiven);
+                    predicted = forgiven;
+                }
+                self.problem.loss.total(predicted, row.data)
+            },
         )
     }
 
@@ -159,8 +172,9 @@ impl Certifier<'_> {
                     for channel in 0..lattice.channels {
                         let start = channel * lattice.width() + lattice.frame[2].start;
                         let span = start..start + first.len();
+                        let readings = problem.readings(strip, channel);
                         total += term(
-                            FrameRow { strip, channel, data: &data[span.clone()], span },
+                            FrameRow { strip, channel, data: &data[span.clone()], span, readings },
                             [first, second],
                         );
                     }
@@ -179,4 +193,6 @@ pub(super) struct FrameRow<'a> {
     /// Its place in the strip.
     pub span: std::ops::Range<usize>,
     pub data: &'a [f64],
+    /// Empty if the problem is not censored.
+    pub readings: &'a [Reading],
 }

@@ -48,6 +48,11 @@ pub(super) struct GeneralSolver<'a> {
 impl<'a> GeneralSolver<'a> {
     /// `start` is a field in working units, or empty for the data.
     pub fn new(problem: &'a Problem<'a>, algorithm: Algorithm, start: &[f64]) -> Result<Self> {
+        if problem.is_censored() {
+            return Err(Error::Unsupported(format!(
+                "the method {algorithm} takes no missing or saturated samples; only admm does"
+            )));
+        }
         let (lattice, certifier) = (&problem.lattice, Certifier::new(problem)?);
         let mut data: Vec<f64> = problem.field();
         let start = if start.is_empty() { data.clone() } else { start.to_vec() };

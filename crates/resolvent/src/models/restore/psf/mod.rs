@@ -1,9 +1,14 @@
 //! Point-spread functions.
 
+pub(super) mod measured;
+mod optics;
+mod text;
+
+pub use optics::Optics;
+
 use crate::error::{Error, Result, require_finite, require_positive};
 use crate::numeric::Real;
 use ndarray::{Array2, ArrayD, AsArray, Axis, Dimension};
-use std::str::FromStr;
 
 /// No real blur is this large, and a slip of the keyboard should not exhaust memory.
 const MOST_SAMPLES: f64 = 16_777_216.0;
@@ -11,17 +16,44 @@ const MOST_SAMPLES: f64 = 16_777_216.0;
 /// The blur `k`: the picture that a single bright point makes.
 ///
 /// It is scaled to sum to one, and its centre is at index `size / 2` on each axis. One with fewer
-/// axes than the data acts on the last axes. Every channel has the same blur.
+/// axes than the data acts on the last axes.
 ///
-/// The texts `gaussian:SIGMA`, `disk:RADIUS` and `motion:LENGTH,DEGREES` parse into one.
+/// The texts `gaussian:SIGMA`, `disk:RADIUS`, `motion:LENGTH,DEGREES`, `none`, and those of a
+/// microscope such as `widefield:na=1.4,wavelength=520nm`, parse into one.
 #[derive(Clone, Debug)]
 pub struct Psf(Form);
 
+/// A kind of blur whose numbers can be estimated from an image.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum BlurKind {
+    /// As from [`Psf::disk`].
+    Disk,
+    /// As from [`Psf::motion`].
+    Motion,
+    /// As from [`Psf::gaussian`].
+    Gaussian,
+}
+
 #[derive(Clone, Debug)]
 enum Form {
-    Samples(ArrayD<f64>),
+    /// The user's own values.
+    Measured(ArrayD<f64>),
+    /// Values from a formula.
+    Computed(ArrayD<f64>),
     /// Has as many axes as the data.
     Gaussian(f64),
+    Microscope(Optics),
+    /// To be estimated, as one of these kinds.
+    Unknown(Vec<BlurKind>),
+}
+
+/// The spatial axes of the data, on which a blur is sampled.
+pub(super) struct Sampling<'a> {
+    pub shape: &'a [usize],
+    pub spacing: Option<&'a [f64]>,
+    /// Which of them is z.
+    pub depth_axis: Option<usize>,
 }
 
 impl Psf {
@@ -41,7 +73,44 @@ impl Psf {
                 "it sums to zero, so it cannot be scaled to sum to 1",
             ));
         }
-        Ok(Self(Form::Samples(values / total)))
+        Ok(Self(Form::Measured(values / total)))
+    }
+
+    fn computed(values: ArrayD<f64>) -> Self {
+        let total = values.sum();
+        Self(Form::Computed(values / total))
+    }
+
+    /// No blur, which makes a deblurring a denoising.
+    pub fn none() -> Self {
+        Self::computed(ArrayD::ones(vec![1]))
+    }
+
+    /// An unknown blur, whose kind and numbers are estimated from the image.
+    ///
+    /// If the image shows no blur, the result has a warning and is only denoised. The gap is for
+    /// the blur that was [found](super::Choices::psfs).
+    pub fn auto() -> Self {
+        Self(Form::Unknown(vec![BlurKind::Gaussian, BlurKind::Disk, BlurKind::Motion]))
+    }
+
+    /// As [`Self::auto`], for a blur whose kind is known.
+    pub fn auto_of(kind: BlurKind) -> Self {
+        Self(Form::Unknown(vec![kind]))
+    }
+
+    /// The blur of a microscope. The data needs its [spacing](super::Restore::spacing).
+    ///
+    /// # Errors
+    /// If a number is not positive, or the aperture is not below the immersion's index.
+    pub fn from_optics(optics: Optics) -> Result<Self> {
+        optics.check()?;
+        Ok(Self(Form::Microscope(optics)))
+    }
+
+    /// Whether the blur is known only together with the data's spacing.
+    pub fn needs_spacing(&self) -> bool {
+        matches!(self.0, Form::Microscope(_))
     }
 
     /// A Gaussian with a standard deviation of `sigma` samples on every axis, cut at 4 `sigma`.
@@ -66,7 +135,7 @@ impl Psf {
                 (0..sigmas.len()).map(|axis| (index[axis] as f64 - reaches[axis]) / sigmas[axis]);
             (-0.5 * offsets.map(|offset| offset * offset).sum::<f64>()).exp()
         });
-        Self::from_array(&values)
+        Ok(Self::computed(values))
     }
 
     /// A lens out of focus: each pixel weighs what a disk covers of it.
@@ -90,7 +159,7 @@ impl Psf {
             };
             (0..SLICES).map(covered).sum::<f64>()
         });
-        Self::from_array(&values)
+        Ok(Self::computed(values.into_dyn()))
     }
 
     /// A straight, steady motion over `length` pixels, `degrees` anticlockwise from the horizontal.
@@ -117,19 +186,23 @@ impl Psf {
             }
             (leaves - enters).max(0.0)
         });
-        Self::from_array(&values)
+        Ok(Self::computed(values))
     }
 
     /// The values, for data with `axes` axes besides its channels.
     ///
     /// # Errors
-    /// If the blur has more axes than that.
+    /// If the blur has more axes than that, or depends on the data: a microscope's and an unknown
+    /// one come with the [result](super::Part::psf).
     pub fn to_array(&self, axes: usize) -> Result<ArrayD<f64>> {
         let original = match &self.0 {
             Form::Gaussian(sigma) => {
                 return Self::gaussian_per_axis(&vec![*sigma; axes])?.to_array(axes);
             }
-            Form::Samples(values) => values,
+            Form::Measured(values) | Form::Computed(values) => values,
+            Form::Microscope(_) | Form::Unknown(_) => {
+                return Err(Error::Unsupported("this PSF has no values without the data".into()));
+            }
         };
         let mut values = original.clone();
         while values.ndim() > axes {
@@ -147,6 +220,36 @@ impl Psf {
         }
         Ok(values)
     }
+
+    pub(super) fn is_measured(&self) -> bool {
+        matches!(self.0, Form::Measured(_))
+    }
+
+    /// The kinds that an unknown blur may be of.
+    pub(super) fn unknown_kinds(&self) -> Option<&[BlurKind]> {
+        match &self.0 {
+            Form::Unknown(kinds) => Some(kinds),
+            _ => None,
+        }
+    }
+
+    /// The values of a known blur, on the data's spatial axes.
+    pub(super) fn sample(&self, sampling: &Sampling<'_>) -> Result<ArrayD<f64>> {
+        let axes = sampling.shape.len();
+        match (&self.0, sampling.depth_axis) {
+            (Form::Microscope(optics), _) => {
+                let values = optics.sample_on(sampling)?;
+                Ok(&values / values.sum())
+            }
+            // A flat blur acts within the planes, wherever the axis z is.
+            (Form::Measured(values) | Form::Computed(values), Some(depth))
+                if values.ndim() < axes =>
+            {
+                Ok(self.to_array(axes - 1)?.insert_axis(Axis(depth)))
+            }
+            _ => self.to_array(axes),
+        }
+    }
 }
 
 fn centred_shape(reaches: &[f64]) -> Result<Vec<usize>> {
@@ -158,26 +261,4 @@ fn centred_shape(reaches: &[f64]) -> Result<Vec<usize>> {
         return Err(Error::parameter("PSF", reason));
     }
     Ok(sides.map(|side| side as usize).collect())
-}
-
-impl FromStr for Psf {
-    type Err = Error;
-
-    fn from_str(text: &str) -> Result<Self> {
-        let (name, list) = text.split_once(':').unwrap_or((text, ""));
-        let numbers: Option<Vec<f64>> =
-            list.split(',').map(|number| number.trim().parse().ok()).collect();
-        match (name, numbers.as_deref()) {
-            ("gaussian", Some(&[sigma])) => Self::gaussian(sigma),
-            ("gaussian", Some(sigmas)) => Self::gaussian_per_axis(sigmas),
-            ("disk", Some(&[radius])) => Self::disk(radius),
-            ("motion", Some(&[length, degrees])) => Self::motion(length, degrees),
-            _ => Err(Error::parameter(
-                "PSF",
-                format!(
-                    "`{text}` is none of gaussian:SIGMA, disk:RADIUS and motion:LENGTH,DEGREES"
-                ),
-            )),
-        }
-    }
 }

@@ -1,17 +1,51 @@
-//! An estimate of the noise in the data.
+//! An estimate of the noise in data of any shape, if the noise is white.
 //!
 //! Second differences along every axis at once remove most of a picture and keep white noise. What
 //! is left of the picture gathers in textured blocks, so the quieter blocks tell the noise.
 
+use crate::models::restore::Loss;
+use crate::models::restore::censoring::Reading;
+use crate::models::restore::problem::Problem;
+use crate::numeric::statistics::median;
 use crate::numeric::{EitherView, Real};
 use ndarray::{ArrayView4, Axis, Ix4, Slice};
 
 /// More blocks than this would not change the estimate.
 const MOST_BLOCKS: usize = 600;
 
-/// The standard deviation of the noise. For `counts`, whose variance grows with the level, it is
-/// that at a level of one. Zero if nothing varies or the data is too small to tell.
-pub(super) fn estimate(data: &EitherView<'_, Ix4>, counts: bool) -> f64 {
+/// The standard deviation of the noise at the data's mean level. Zero if nothing varies or the
+/// data is too small to tell.
+pub(in super::super) fn estimate(problem: &Problem<'_>) -> f64 {
+    if problem.count(0, Reading::Missing) > 0 {
+        return from_known_runs(problem);
+    }
+    match problem.loss {
+        Loss::Poisson => from_blocks(&problem.data, true) * problem.mean_level().sqrt(),
+        _ => from_blocks(&problem.data, false),
+    }
+}
+
+/// From the second differences of three known samples in a row, since a mask may leave no block.
+fn from_known_runs(problem: &Problem<'_>) -> f64 {
+    /// The median size of a second difference of white noise with a deviation of one.
+    const MEDIAN_SIZE: f64 = 0.6745 * 2.449;
+    let lattice = &problem.lattice;
+    let mut data = vec![0.0; lattice.strip_len()];
+    let mut sizes = Vec::new();
+    for strip in 0..lattice.strips() {
+        problem.read_raw(strip, &mut data);
+        let values = data[lattice.frame_span(strip)].windows(3);
+        for (values, readings) in values.zip(problem.readings(strip, 0).windows(3)) {
+            if readings == [Reading::Measured; 3] {
+                sizes.push((values[0] - 2.0 * values[1] + values[2]).abs());
+            }
+        }
+    }
+    median(&mut sizes) / MEDIAN_SIZE
+}
+
+/// For `counts`, whose variance grows with the level, it is the deviation at a level of one.
+fn from_blocks(data: &EitherView<'_, Ix4>, counts: bool) -> f64 {
     let mut variances = match data {
         EitherView::F32(data) => block_variances(data, counts),
         EitherView::F64(data) => block_variances(data, counts),

@@ -1,0 +1,1 @@
+"""How close the defaults of `denoise` and `deblur` come to the truth."""

@@ -1,0 +1,207 @@
+//! The default weight.
+//!
+//! - With a blur, it matches the best linear filter for the spectra of the scene and the noise.
+//! - Without one, it is `σ · √(σ / contrast)` up to a constant, where `σ` is the noise.
+//! - Both grow with the sparsity of the edges, since total variation costs such a scene less.
+//!
+//! Signals, tiny images, data with few whole patches, and the L1 loss have a simpler rule, which
+//! takes the noise to be white.
+
+use super::patch_noise::{PatchNoise, chroma_share, low_band_power};
+use super::spectral_model::LinearFilter;
+use crate::models::restore::analysis::levels::Levels;
+use crate::models::restore::analysis::patches::Patches;
+use crate::models::restore::analysis::{Component, white_noise};
+use crate::models::restore::problem::Problem;
+use crate::models::restore::{Loss, TotalVariation};
+use crate::numeric::scalar::to_digits;
+use crate::numeric::vector::sum;
+
+/// A factor on the weight, and the exponents of further ones.
+struct Rule {
+    factor: f64,
+    sparsity: f64,
+    channels: f64,
+    chroma_share: f64,
+    /// A further factor for the Poisson loss.
+    poisson: f64,
+}
+
+// Fitted by `python -m benchmarks.quality.fit`.
+const DEBLURRING: Rule =
+    Rule { factor: 0.53, sparsity: 2.27, channels: 0.55, chroma_share: 0.1, poisson: 1.2 };
+/// For lights on a dark field, with a lower bound that does much of the variation's work.
+const DARK_FIELD: Rule =
+    Rule { factor: 1.39, sparsity: 0.0, channels: 0.55, chroma_share: 0.1, poisson: 0.32 };
+const DENOISING: Rule =
+    Rule { factor: 0.75, sparsity: 2.05, channels: 0.58, chroma_share: 0.36, poisson: 0.9 };
+/// On a dark field, small lights want less weight than broad ones.
+const FULLNESS_EXPONENT: f64 = 1.0;
+
+/// The anisotropic variation of an edge is on average this many times the isotropic one.
+const ANISOTROPIC_EXCESS: f64 = 1.0 / 0.76;
+/// Channels that share their edges take a weight that is larger by this power of their number.
+const COLOUR_COUPLING: f64 = 0.15;
+/// Even clean data needs some weight to be deblurred or filled, so the noise is taken to be at
+/// least this share of the spread.
+const LEAST_NOISE: f64 = 2e-3;
+/// The spread is measured between samples this far apart.
+const LAG: usize = 4;
+
+/// A weight and the standard deviation of the noise behind it, in the data's units.
+pub(in super::super) struct Choice {
+    pub weight: f64,
+    pub noise: f64,
+}
+
+pub(in super::super) fn choose(problem: &Problem<'_>) -> Choice {
+    let spread = spread(problem);
+    let is_underdetermined = problem.kernel.is_some() || problem.is_censored();
+    let least_noise = if is_underdetermined { LEAST_NOISE * spread } else { 0.0 };
+
+    let mut choice = match from_spectra(problem, least_noise) {
+        Some(choice) => {
+            let least_weight = for_white_noise(problem, least_noise, spread);
+            Choice { weight: choice.weight.max(least_weight), ..choice }
+        }
+        None => {
+            let noise = white_noise::estimate(problem);
+            Choice { weight: for_white_noise(problem, noise.max(least_noise), spread), noise }
+        }
+    };
+    choice.weight = to_digits(choice.weight * problem.lattice.finest_spacing, super::DIGITS);
+    choice
+}
+
+fn from_spectra(problem: &Problem<'_>, least_noise: f64) -> Option<Choice> {
+    if problem.loss == Loss::L1 {
+        return None;
+    }
+    let lattice = &problem.lattice;
+    let luminance = Component::luminance(problem);
+    let patches = Patches::of(&luminance)?;
+    let channels = lattice.channels as f64;
+    let mut chroma = 1.0;
+    if lattice.channels > 1 {
+        chroma = chroma_share(&patches, Patches::of(&Component::chrominance(problem)).as_ref());
+    }
+    explain(format_args!(
+        "scale: {}, sparsity: {}, contrast: {}, chroma_share: {chroma}",
+        problem.scale,
+        patches.sparsity(),
+        patches.contrast()
+    ));
+
+    let (rule, base, noise) = if let Some(kernel) = &problem.kernel {
+        // Counts and volumes come straight from a sensor, whose noise is white.
+        let is_white = problem.loss == Loss::Poisson || lattice.directions.len() == 3;
+        let quiet_power = if is_white { 0.0 } else { low_band_power(&patches) };
+        let least_noise = least_noise / problem.scale;
+        let filter =
+            LinearFilter::best(luminance.values.view(), kernel, lattice, quiet_power, least_noise);
+        let dark_field = Levels::of(problem).filter(|levels| is_bound_at_field(problem, levels));
+        let fullness = dark_field.as_ref().map_or(1.0, Levels::fullness);
+        let is_dark = dark_field.is_some();
+        explain(format_args!("{filter:?}, dark_field: {}, fullness: {fullness}", u8::from(is_dark)));
+        let base = filter.matching_weight() * fullness.powf(FULLNESS_EXPONENT);
+        (if is_dark { DARK_FIELD } else { DEBLURRING }, base, filter.noise)
+    } else {
+        let measures = PatchNoise::of(&patches);
+        explain(format_args!("{measures:?}"));
+        let noise = match problem.loss {
+            Loss::Poisson => white_noise::estimate(problem) / problem.scale,
+            _ => measures.deviation(),
+        };
+        explain(format_args!("deviation: {noise}"));
+        (DENOISING, noise * noisiness(noise, patches.contrast()).sqrt(), noise)
+    };
+
+    let mut weight = problem.scale * base * rule.factor;
+    weight *= patches.sparsity().powf(rule.sparsity);
+    weight *= channels.powf(rule.channels) * chroma.powf(rule.chroma_share);
+    if problem.variation == TotalVariation::Anisotropic {
+        weight /= ANISOTROPIC_EXCESS * channels.powf(COLOUR_COUPLING);
+    }
+    if problem.loss == Loss::Poisson {
+        weight = for_counts(problem, rule.poisson * weight);
+    }
+
+    let per_channel = ((1.0 + (channels - 1.0) * chroma * chroma) / channels).sqrt();
+    weight.is_finite().then_some(Choice { weight, noise: problem.scale * noise * per_channel })
+}
+
+/// Whether the data shows lights on a dark field that lies near the lower bound.
+fn is_bound_at_field(problem: &Problem<'_>, levels: &Levels) -> bool {
+    const NEAR: f64 = 0.05;
+    let height = levels.dark - problem.background - problem.bounds.0;
+    levels.is_mostly_dark() && height <= NEAR * (levels.brightest - levels.dark)
+}
+
+/// The simpler rule. Its constants were fitted to photographs with white noise.
+fn for_white_noise(problem: &Problem<'_>, noise: f64, spread: f64) -> f64 {
+    let lattice = &problem.lattice;
+    let channels = lattice.channels as f64;
+    let axes = lattice.directions.len().max(1) as f64;
+    let noisiness = noisiness(noise, spread);
+
+    let squared = noise * noisiness.sqrt() * if problem.kernel.is_some() { 0.9 } else { 0.75 };
+    let weight = match problem.loss {
+        Loss::L2 => squared,
+        Loss::Poisson => for_counts(problem, 0.9 * squared),
+        // Without a blur, a lone outlier goes only if the weight is above a fixed threshold.
+        Loss::L1 if problem.kernel.is_none() => {
+            1.1 / axes * (channels * noisiness.max(1.0)).powf(0.3)
+        }
+        Loss::L1 => 0.45 * noisiness.max(0.03).powf(0.3),
+    };
+
+    let coupling = match problem.variation {
+        TotalVariation::Anisotropic if axes > 1.0 => ANISOTROPIC_EXCESS.recip(),
+        TotalVariation::Anisotropic => 1.0,
+        TotalVariation::Isotropic => channels.powf(COLOUR_COUPLING),
+    };
+    let kernel_norm = match &problem.kernel {
+        Some(kernel) => kernel.fold(0.0, |total, value| total + value * value).sqrt(),
+        None => 1.0,
+    };
+    weight * coupling * kernel_norm.powf(0.8)
+}
+
+/// The noise over the scene's share of a `contrast` that includes it.
+fn noisiness(noise: f64, contrast: f64) -> f64 {
+    if noise == 0.0 {
+        return 0.0;
+    }
+    noise / (contrast * contrast - noise * noise).max(0.1 * noise * noise).sqrt()
+}
+
+/// Near the data, the Poisson loss is the squared one over the level.
+fn for_counts(problem: &Problem<'_>, squared_weight: f64) -> f64 {
+    (squared_weight / problem.mean_level().max(f64::MIN_POSITIVE)).min(1.0)
+}
+
+/// Shows what was measured to the script that fits the constants.
+fn explain(measures: std::fmt::Arguments<'_>) {
+    if std::env::var_os("RESOLVENT_EXPLAIN_WEIGHT").is_some() {
+        eprintln!("{measures}");
+    }
+}
+
+/// The standard deviation that differences over [`LAG`] samples show, from a sample of strips.
+fn spread(problem: &Problem<'_>) -> f64 {
+    let lattice = &problem.lattice;
+    let [mut own, mut below] = [0; 2].map(|_| vec![0.0; lattice.strip_len()]);
+    let lag = LAG.min(lattice.frame[2].len() - 1);
+    let (mut along, mut down, mut count) = (0.0, 0.0, 0);
+    for strip in lattice.sample_strips() {
+        problem.read(strip, &mut own);
+        problem.read((strip + LAG * lattice.grid[1]).min(lattice.strips() - 1), &mut below);
+        for (own, below) in own.chunks(lattice.width()).zip(below.chunks(lattice.width())) {
+            let (own, below) = (&own[lattice.frame[2].clone()], &below[lattice.frame[2].clone()]);
+            along += sum([&own[lag..], own], |[a, b]| (a - b) * (a - b)) / (own.len() - lag) as f64;
+            down += sum([own, below], |[a, b]| (a - b) * (a - b)) / own.len() as f64;
+            count += lattice.directions.len().clamp(1, 2);
+        }
+    }
+    problem.scale * (0.5 * (along + down) / count as f64).sqrt()
+}
