@@ -36,7 +36,7 @@ def judge_weights(program: str, opencv: Path) -> None:
         return float(shortfall(problem.curve(default))(np.log2(default.report["weight"])))
 
     for title, kinds in [("Deblurring", [*BLURS, "shake"]), ("Denoising", ["none"] * 3)]:
-        trials = list(cases(HELD_OUT, kinds, opencv, side=256, seed=11))
+        trials = list(cases(HELD_OUT, kinds, opencv, side=256, seed=21))
         pairs = list(zip(trials, in_parallel(loss, trials), strict=True))
         groups = {noise: [own for case, own in pairs if case.noise == noise] for noise in NOISES}
         print_table(f"{title}: below the best weight", groups)
@@ -44,7 +44,9 @@ def judge_weights(program: str, opencv: Path) -> None:
 
 def judge_blurs(program: str, opencv: Path) -> None:
     def loss(case: Case) -> float:
-        known, unknown = (Problem(program, case.seen, case.truth, own) for own in [case.psf, "auto"])
+        known, unknown = (
+            Problem(program, case.seen, case.truth, own) for own in [case.psf, "auto"]
+        )
         return known.score(known.solve(*QUICKLY)) - unknown.score(unknown.solve(*QUICKLY))
 
     trials = list(cases(HELD_OUT, BLURS, opencv, side=384, seed=12))
@@ -78,7 +80,9 @@ def judge_stacks(program: str, bars: Path | None) -> None:
         for loss in ["poisson", "l2"]:
             run = Problem(program, stack.seen, stack.truth, stack.psf).solve("--loss", loss)
             cells.append(f"{score(stack, run.x):.1f}")
-            cells.append(f"{run.report['iterations']}" + "*" * (run.report["status"] != "converged"))
+            cells.append(
+                f"{run.report['iterations']}" + "*" * (run.report["status"] != "converged")
+            )
         return f"| {stack.label} | {' | '.join(cells)} |"
 
     trials = [stack for stack in stacks(13, (28, 56, 56)) if stack.seen.ndim == 3]

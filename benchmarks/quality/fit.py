@@ -22,7 +22,7 @@ Measures = dict[str, Array]
 Formula = Callable[[Measures, dict[str, float]], Array]
 
 OCTAVES = np.linspace(-24, 12, 721)
-RULE = {"factor": 0.6, "sparsity": 2.0, "channels": 0.5, "chroma_share": 0.2, "poisson": 1.0}
+RULE = {"factor": 1.0, "channels": 0.5, "chroma_share": 0.2, "poisson": 1.0}
 TRUST = {"UNEVENNESS_COST": 2.5, "RISE_COST": 6.0, "ALLOWED_RISE": 1.4}
 
 
@@ -55,23 +55,25 @@ def try_weights(problem: Problem) -> Trial:
 
 
 def by_rule(base: Array, seen: Measures, rule: dict[str, float]) -> Array:
-    weight = abs(rule["factor"]) * seen["scale"] * base
-    for name in ["sparsity", "channels", "chroma_share"]:
-        weight = weight * seen[name] ** rule[name]
+    weight = abs(rule["factor"]) * seen["sparsity"] * base
+    for name in ["channels", "chroma_share"]:
+        weight = weight * seen[name] ** rule.get(name, RULE[name])
     return np.where(seen["is_poisson"], abs(rule["poisson"]) * weight / seen["level"], weight)
 
 
 def deblurring(seen: Measures, rule: dict[str, float]) -> Array:
-    fullness = seen["fullness"] ** rule.get("FULLNESS_EXPONENT", 0.0)
-    return by_rule(seen["smoothing"] * seen["gradient"] * fullness, seen, rule)
+    fullness = seen.get("fullness", 1.0) ** rule.get("FULLNESS_EXPONENT", 0.0)
+    return by_rule(seen["scale"] * seen["smoothing"] * seen["gradient"] * fullness, seen, rule)
 
 
 def denoising(seen: Measures, rule: dict[str, float]) -> Array:
     extra_rise = np.maximum(seen["rise"] - rule["ALLOWED_RISE"] * seen["fall"], 0)
     trust = np.exp(-rule["UNEVENNESS_COST"] * seen["unevenness"] - rule["RISE_COST"] * extra_rise)
-    from_patches = seen["highest"] * np.exp(np.minimum(trust, 1) * seen["excess"])
-    noise = np.where(seen["is_poisson"], seen["deviation"], from_patches)
-    contrast = np.sqrt(np.maximum(seen["contrast"] ** 2 - noise**2, 0.1 * noise**2))
+    from_patches = (
+        seen["to_channel"] * seen["highest"] * np.exp(np.minimum(trust, 1) * seen["excess"])
+    )
+    noise = np.where(seen["is_poisson"], seen["noise"], from_patches)
+    contrast = np.sqrt(np.maximum(seen["spread"] ** 2 - noise**2, 0.1 * noise**2))
     return by_rule(noise * np.sqrt(noise / contrast), seen, rule)
 
 
@@ -99,9 +101,11 @@ def fit(name: str, trials: list[Trial], formula: Formula, start: dict[str, float
 def main(program: str, opencv: Path) -> None:
     trials = in_parallel(try_weights, problems(program, opencv))
     blurred = [trial for trial in trials if "smoothing" in trial.measures]
-    fit("DEBLURRING", [own for own in blurred if not own.measures["dark_field"]], deblurring, RULE)
-    dark = [trial for trial in blurred if trial.measures["dark_field"]]
-    fit("DARK_FIELD", dark, deblurring, RULE | {"FULLNESS_EXPONENT": 1.0})
+    fit("DEBLURRING", [own for own in blurred if "fullness" not in own.measures], deblurring, RULE)
+    # Too few of the dark fields have colour to fit its exponents.
+    dark = [trial for trial in blurred if "fullness" in trial.measures]
+    start = {key: RULE[key] for key in ["factor", "poisson"]}
+    fit("DARK_FIELD", dark, deblurring, start | {"FULLNESS_EXPONENT": 1.0})
     fit("DENOISING", [own for own in trials if "highest" in own.measures], denoising, RULE | TRUST)
 
 

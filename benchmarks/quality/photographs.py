@@ -20,7 +20,7 @@ SCIKIT_IMAGE = Path(skimage.data.data_dir)
 # The names without a folder come with scikit-image, and the others with OpenCV's examples.
 FITTED = [
     *["camera.png", "astronaut.png", "chelsea.png", "brick.png", "grass.png", "moon.png"],
-    *["page.png", "hubble_deep_field.jpg", "retina.jpg", "horse.png"],
+    *["page.png", "hubble_deep_field.jpg", "retina.jpg"],
     *["opencv/baboon.jpg", "opencv/building.jpg", "opencv/fruits.jpg", "opencv/graf1.png"],
     *["opencv/rubberwhale1.png", "opencv/leuvenA.jpg", "opencv/smarties.png", "opencv/aloeL.jpg"],
     *["opencv/basketball1.png", "opencv/chicky_512.png", "opencv/imageTextN.png"],
@@ -84,7 +84,9 @@ def blur(kind: str, random: np.random.Generator) -> tuple[str, Array]:
 
 def as_jpeg(values: Array, quality: int) -> Array:
     file = io.BytesIO()
-    Image.fromarray(values.round().clip(0, 255).astype(np.uint8)).save(file, "JPEG", quality=quality)
+    Image.fromarray(values.round().clip(0, 255).astype(np.uint8)).save(
+        file, "JPEG", quality=quality
+    )
     return np.asarray(Image.open(file), float)
 
 
@@ -104,7 +106,12 @@ def add_noise(clean: Array, kind: str, sigma: float, random: np.random.Generator
 
 
 def cases(
-    names: list[str], kinds: list[str], opencv: Path, side: int, seed: int, noises: list[str] = NOISES
+    names: list[str],
+    kinds: list[str],
+    opencv: Path,
+    side: int,
+    seed: int,
+    noises: list[str] = NOISES,
 ) -> Iterator[Case]:
     """A case for each picture, blur and noise, on a random crop of at most `side` pixels."""
     random = np.random.default_rng(seed)

@@ -23,7 +23,9 @@ class Stack:
 
 def points(shape: Shape, random: np.random.Generator, count: int) -> Array:
     scene = np.zeros(shape)
-    scene[tuple(random.integers(0, length, count) for length in shape)] = random.uniform(1, 3, count)
+    scene[tuple(random.integers(0, length, count) for length in shape)] = random.uniform(
+        1, 3, count
+    )
     return scene
 
 
@@ -33,6 +35,12 @@ def beads(shape: Shape, random: np.random.Generator) -> Array:
     ball = np.square(offsets).sum(axis=0) <= radius**2
     centres = points(shape, random, int(np.prod(shape)) // 6000 + 6)
     return np.asarray(signal.fftconvolve(centres, ball, "same").clip(0))
+
+
+def glows(shape: Shape, random: np.random.Generator) -> Array:
+    """Beads with no edge at all, which suit Richardson–Lucy best and total variation least."""
+    centres = points(shape, random, int(np.prod(shape)) // 6000 + 6)
+    return np.asarray(ndimage.gaussian_filter(centres, random.uniform(0.7, 1.3)))
 
 
 def filaments(shape: Shape, random: np.random.Generator) -> Array:
@@ -70,7 +78,7 @@ def optics(kind: str, random: np.random.Generator) -> Array:
 def stacks(seed: int, shape: Shape = (24, 48, 48)) -> Iterator[Stack]:
     """Each specimen under each blur, dim and bright. The specimen goes on beyond the stack."""
     random = np.random.default_rng(seed)
-    for specimen in [beads, filaments, cells]:
+    for specimen in [beads, filaments, cells, glows]:
         for kind in ["gaussian", "widefield", "flat"]:
             for peak in [40, 800]:
                 psf = optics(kind, random)

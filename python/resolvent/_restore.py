@@ -160,7 +160,14 @@ def deblur(
     how = {"method": method, "precision": precision, "start": state_of(start)}
     solve = partial(_native.restore, array)
     fields = run(
-        solve, solver, psf=psfs, boundary=boundary, output_type=output_type, **layout, **model, **how
+        solve,
+        solver,
+        psf=psfs,
+        boundary=boundary,
+        output_type=output_type,
+        **layout,
+        **model,
+        **how,
     )
     return _result(fields, psfs, output_type)
 

@@ -123,7 +123,10 @@ def test_a_restoration_shows_its_psf_its_mask_and_every_warning(command, browser
     np.save("psf.npy", np.pad(np.ones((3, 3)), 3) + 0.05)
     line = ["deblur", "in.npy", "--psf", "psf.npy", "--mask", "nan", "-o", "out.png", "--tol", 0.01]
     result = command.solve(*line, *REPORT)
-    text, captions = show(browser)
-    assert captions[2:4] == ["The PSF, 9×9", "The mask: black is missing, grey is saturated"]
+    text, _ = show(browser)
+    panels = [
+        image.get_attribute("alt") for image in browser.find_elements("css selector", ".panel img")
+    ]
+    assert panels == ["The PSF, 9×9", "The mask: black is missing, grey is saturated"]
     assert len(result["warnings"]) >= 2
     assert all(words in text for words in [*result["warnings"], result["options"]])

@@ -24,10 +24,14 @@ def save(name, values, axes, dialect, **options):
     if dialect == "imagej":
         extra = options.pop("metadata", {})
         metadata = {"axes": axes, "spacing": 0.3, "unit": "um", "finterval": 2.5, **extra}
-        tifffile.imwrite(name, values, imagej=True, resolution=(10, 8), metadata=metadata, **options)
+        tifffile.imwrite(
+            name, values, imagej=True, resolution=(10, 8), metadata=metadata, **options
+        )
     else:
         metadata = {"axes": axes, "Name": "Zellkern <ä>", **OME}
-        tifffile.imwrite(name, values, ome=True, photometric="minisblack", metadata=metadata, **options)
+        tifffile.imwrite(
+            name, values, ome=True, photometric="minisblack", metadata=metadata, **options
+        )
 
 
 def series(name):
@@ -47,7 +51,9 @@ def test_a_stack_keeps_its_axes_and_its_calibration(command, dialect, axes):
     assert (report["axes"], report["spacing"]) == (axes, spacing)
     found_axes, x = series("out.tif")
     assert found_axes == axes
-    assert np.array_equal(x, rv.denoise(stack(axes, np.uint16).astype("f4"), axes=axes, spacing=spacing).x)
+    assert np.array_equal(
+        x, rv.denoise(stack(axes, np.uint16).astype("f4"), axes=axes, spacing=spacing).x
+    )
 
     with tifffile.TiffFile("in.tif") as before, tifffile.TiffFile("out.tif") as after:
         assert after.pages[0].resolution == before.pages[0].resolution
@@ -67,7 +73,12 @@ def test_a_stack_keeps_its_axes_and_its_calibration(command, dialect, axes):
 @pytest.mark.parametrize("order", "<>")
 def test_imagejs_labels_and_colours_survive_either_byte_order(command, order):
     tables = [np.tile(np.arange(256, dtype="u1"), (3, 1)) // (1 + own) for own in range(3)]
-    extra = {"Labels": ["DAPI", "GFP", "Cy5 µ"], "LUTs": tables, "Ranges": (0, 9.5) * 3, "Info": "lens 63×"}
+    extra = {
+        "Labels": ["DAPI", "GFP", "Cy5 µ"],
+        "LUTs": tables,
+        "Ranges": (0, 9.5) * 3,
+        "Info": "lens 63×",
+    }
     save("in.tif", stack("CYX"), "CYX", "imagej", byteorder=order, metadata=extra)
     command.solve("denoise", "in.tif", "-o", "out.tif")
     with tifffile.TiffFile("out.tif") as file:
@@ -88,7 +99,10 @@ def test_grey_levels_with_a_display_table_stay_levels(command):
 def test_a_weight_for_a_lone_volume_keeps_its_meaning(command):
     save("in.tif", stack("ZYX"), "ZYX", "imagej")
     np.save("in.npy", stack("ZYX"))
-    calibrated, bare = (command.solve("denoise", name, "-o", "o.npy", "--weight", 3) for name in ["in.tif", "in.npy"])
+    calibrated, bare = (
+        command.solve("denoise", name, "-o", "o.npy", "--weight", 3)
+        for name in ["in.tif", "in.npy"]
+    )
     assert calibrated["objective"] == bare["objective"]
     assert "--spacing 0.3,0.125,0.1" in calibrated["warnings"][0]
 
@@ -127,10 +141,14 @@ def test_each_channel_takes_its_own_psf(command):
     psfs = np.zeros((3, 3, 5, 5), np.float32)
     psfs[1, :, 2, 2] = 1
     psfs = np.stack([ndimage.gaussian_filter(psfs[:, c], 0.4 + 0.2 * c) for c in range(3)], axis=1)
-    tifffile.imwrite("psf.tif", psfs, imagej=True, resolution=(20, 20), metadata={"axes": "ZCYX", "unit": "um"})
+    tifffile.imwrite(
+        "psf.tif", psfs, imagej=True, resolution=(20, 20), metadata={"axes": "ZCYX", "unit": "um"}
+    )
     report = command.solve("deblur", "in.tif", "-o", "out.npy", "--psf", "psf.tif", "--tol", 1e-2)
     assert "resample the PSF" in report["warnings"][0]
-    alone = rv.deblur(stack("ZCYX")[:, 2].astype("f4"), psfs[:, 2], spacing=report["spacing"], tol=1e-2)
+    alone = rv.deblur(
+        stack("ZCYX")[:, 2].astype("f4"), psfs[:, 2], spacing=report["spacing"], tol=1e-2
+    )
     assert np.allclose(np.load("out.npy")[:, 2], alone.x, atol=1e-3)
 
 
@@ -142,14 +160,18 @@ def test_every_kind_of_mask_file_fills_alike(command, photo):
     Image.fromarray(known).save("mask.png")
     Image.fromarray(known.astype(np.uint8)).save("ones.tif")
     Image.fromarray(known).convert("RGB").save("mask.jpg")
-    Image.fromarray(np.dstack([np.ones_like(known), known]).astype(np.uint8) * 255).save("erased.png")
+    Image.fromarray(np.dstack([np.ones_like(known), known]).astype(np.uint8) * 255).save(
+        "erased.png"
+    )
     np.save("nan.npy", np.where(known[..., None], photo, np.nan).astype("f4"))
     command.solve("denoise", "nan.npy", "-o", "expected.npy", "--mask", "nan")
     assert abs(np.load("expected.npy") - photo).mean() < 9
     for mask in ["mask.npy", "mask.png", "ones.tif", "mask.jpg", "erased.png"]:
         command.solve("denoise", "in.png", "-o", "out.npy", "--mask", mask)
         assert np.array_equal(np.load("out.npy"), np.load("expected.npy")), mask
-    assert "also an input" in command.refuse("denoise", "in.png", "-o", "mask.png", "--mask", "mask.png")
+    assert "also an input" in command.refuse(
+        "denoise", "in.png", "-o", "mask.png", "--mask", "mask.png"
+    )
 
 
 def test_flux_that_the_output_cannot_hold_is_counted_and_can_be_kept(command):

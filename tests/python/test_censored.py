@@ -24,7 +24,9 @@ def optimum(data, kernel, weight, loss, known, saturation=np.inf, background=0.0
     """The open boundary's model, written out. The channels are last."""
     scene = tuple(np.add(data.shape[:2], kernel.shape) - 1)
     blur = matrix_of(lambda x: signal.convolve2d(x, kernel, "valid"), scene)
-    steps = [matrix_of(lambda x, a=a: np.diff(x, axis=a, append=x.take([-1], a)), scene) for a in [0, 1]]
+    steps = [
+        matrix_of(lambda x, a=a: np.diff(x, axis=a, append=x.take([-1], a)), scene) for a in [0, 1]
+    ]
     x = cp.Variable((np.prod(scene), data[0, 0].size))
     y, known = data.reshape(-1, x.shape[1]), known.reshape(-1, x.shape[1])
     predicted = (blur @ x + background)[known]
@@ -102,7 +104,10 @@ def test_the_objective_is_that_of_the_returned_array():
     steps = [np.diff(x, axis=axis, append=x.take([-1], axis)) for axis in [0, 1]]
     expected = np.square(misfit[known]).sum() / 2 + 1.5 * np.hypot(*steps).sum()
     assert result.objective == pytest.approx(expected, rel=1e-10)
-    assert (result.parts[0].missing, result.parts[0].saturated) == ((~known).sum(), (known & (data >= 12)).sum())
+    assert (result.parts[0].missing, result.parts[0].saturated) == (
+        (~known).sum(),
+        (known & (data >= 12)).sum(),
+    )
 
 
 def test_every_way_to_give_a_mask_fills_alike():

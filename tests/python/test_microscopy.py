@@ -30,7 +30,10 @@ def psf_of(text, spacing, shape=(25, 41, 41), **options):
     [
         ("na=1.4,wavelength=520nm", {"NA": 1.4, "wvl": 0.52, "ns": 1.515}),
         ("na=1.3,wavelength=0.6,sample=1.4", {"NA": 1.3, "wvl": 0.6, "ns": 1.4}),
-        ("na=0.8,wavelength=450,sample=1.33", {"NA": 0.8, "wvl": 0.45, "ns": 1.33, "ni": 1, "ni0": 1}),
+        (
+            "na=0.8,wavelength=450,sample=1.33",
+            {"NA": 0.8, "wvl": 0.45, "ns": 1.33, "ni": 1, "ni0": 1},
+        ),
     ],
 )
 def test_a_widefield_psf_is_that_of_psfmodels(text, optics):
@@ -56,7 +59,10 @@ def test_a_confocal_psf_is_that_of_psfmodels(pinhole):
     optics = {"NA": 1.4, "ex_wvl": 0.488, "em_wvl": 0.52, "ns": 1.515, "pinhole_au": pinhole}
     theirs = psfmodels.confocal_psf(len(ours), 71, dz=0.2, dxy=0.025, **optics)
     margin = (71 - ours.shape[1]) // 2
-    assert abs(ours / ours.max() - theirs[:, margin:-margin, margin:-margin] / theirs.max()).max() < 0.02
+    assert (
+        abs(ours / ours.max() - theirs[:, margin:-margin, margin:-margin] / theirs.max()).max()
+        < 0.02
+    )
 
 
 def test_a_microscope_follows_the_axes_and_needs_the_spacing():
@@ -78,7 +84,9 @@ def test_two_points_in_the_dark_converge_and_keep_their_light():
 def test_lights_on_a_sky_get_no_dark_rings(loss):
     result = rv.deblur(points(100.0), "gaussian:2", loss=loss)
     assert result.x.min() > 96
-    assert np.array_equal(rv.deblur(points(100.0), "gaussian:2", loss=loss, **result.options).x, result.x)
+    assert np.array_equal(
+        rv.deblur(points(100.0), "gaussian:2", loss=loss, **result.options).x, result.x
+    )
 
 
 def test_a_background_is_taken_off():
@@ -134,11 +142,13 @@ def test_beads_and_a_filament_come_out_better_than_by_richardson_lucy(loss):
     scene = np.zeros((16, 36, 36))
     scene[tuple(random.integers(3, np.array(scene.shape) - 3, (14, 3)).T)] = 4000
     scene[8, np.arange(4, 32), np.arange(4, 32)] = 1500
-    scene = ndimage.gaussian_filter(scene, 0.7) + 3
+    scene = ndimage.convolve(scene / 19, 1.0 * ndimage.generate_binary_structure(3, 2)) + 3
     psf = np.multiply.outer(signal.windows.gaussian(9, 1.6), bell(7, 1.2))
     psf /= psf.sum()
     seen = random.poisson(ndimage.convolve(scene, psf)).astype(float)
-    peers = [restoration.richardson_lucy(seen, psf, count, clip=False) for count in [5, 10, 20, 40, 80]]
+    peers = [
+        restoration.richardson_lucy(seen, psf, count, clip=False) for count in [5, 10, 20, 40, 80]
+    ]
     ours = rv.deblur(seen, psf, loss=loss, tol=1e-3).x
     assert np.square(ours - scene).mean() < min(np.square(x - scene).mean() for x in peers)
 

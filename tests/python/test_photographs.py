@@ -30,7 +30,9 @@ def noise(scene, deviation):
 
 def jpeg(values, quality):
     file = io.BytesIO()
-    Image.fromarray(values.round().clip(0, 255).astype(np.uint8)).save(file, "JPEG", quality=quality)
+    Image.fromarray(values.round().clip(0, 255).astype(np.uint8)).save(
+        file, "JPEG", quality=quality
+    )
     return np.asarray(Image.open(file))
 
 
@@ -40,7 +42,9 @@ def psnr(x, scene):
 
 NOISES = {
     "white": lambda clean, size: clean + noise(clean, size),
-    "correlated": lambda clean, size: clean + ndimage.gaussian_filter(noise(clean, 3 * size), 0.9, axes=(0, 1)),
+    "correlated": lambda clean, size: (
+        clean + ndimage.gaussian_filter(noise(clean, 3 * size), 0.9, axes=(0, 1))
+    ),
     "photons": lambda clean, size: clean + noise(clean, size) * np.sqrt(clean / clean.mean()),
     "jpeg": lambda clean, size: jpeg(clean + noise(clean, size), 80),
 }

@@ -80,6 +80,11 @@ pub struct Destination {
 }
 
 impl Destination {
+    /// The path as the user gave it.
+    pub fn name(&self) -> &Path {
+        &self.name
+    }
+
     /// Writes the content under a temporary name beside the target.
     pub fn stage(
         &self,

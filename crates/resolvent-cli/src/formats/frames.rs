@@ -3,7 +3,7 @@
 use super::picture::{self, Depth, Format, Picture, Values, with_array};
 use super::writer::PictureWriter;
 use super::{SizeLimit, extension, reading, video};
-use crate::output::{Destination, Files, Staged};
+use crate::output::{self, Destination, Files, Staged};
 use anyhow::{Context, Result, ensure};
 use clap::Args;
 use ndarray::{Array2, ArrayD, Axis, Slice};
@@ -228,6 +228,14 @@ impl FramesOutput {
     }
 
     pub fn stage(&self, stack: &Picture) -> Result<Staged<'_>> {
+        let (Kind::Stack(writer) | Kind::Folder(writer, _) | Kind::Video(writer, _)) = &self.kind;
+        if let Some(clipping) = writer.clipping(stack).filter(|own| own.warning().is_some()) {
+            output::warn(format_args!(
+                "{} values were clipped to the range of {}; a .npy file keeps them",
+                clipping.count(),
+                self.destination.name().display()
+            ));
+        }
         self.stage_frames(stack, stack.values.shape()[0])
     }
 

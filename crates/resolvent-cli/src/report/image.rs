@@ -50,6 +50,20 @@ pub fn figure(
     levels: Levels,
     is_matrix: bool,
 ) -> Result<Markup> {
+    Ok(html! { figure { figcaption { (caption) } (inline(caption, image, levels, is_matrix)?) } })
+}
+
+/// A small picture of a part of the model, under a heading.
+pub fn panel(heading: &str, image: ArrayView3<'_, f64>, levels: Levels) -> Result<Markup> {
+    Ok(html! { .panel { h3 { (heading) } (inline(heading, image, levels, false)?) } })
+}
+
+fn inline(
+    caption: &str,
+    image: ArrayView3<'_, f64>,
+    levels: Levels,
+    is_matrix: bool,
+) -> Result<Markup> {
     let (rows, columns, channels) = image.dim();
     let pixel = |values: ndarray::ArrayView1<'_, f64>| {
         let shown = if channels < 3 { [values[0]; 3] } else { [values[0], values[1], values[2]] };
@@ -67,10 +81,7 @@ pub fn figure(
     writer.write_image_data(&bytes)?;
     writer.finish()?;
     Ok(html! {
-        figure {
-            figcaption { (caption) }
-            img .matrix[is_matrix] .coarse[columns < 128] alt=(caption)
-                src=(format!("data:image/png;base64,{}", BASE64_STANDARD.encode(file)));
-        }
+        img .matrix[is_matrix] .coarse[columns < 128] alt=(caption)
+            src=(format!("data:image/png;base64,{}", BASE64_STANDARD.encode(file)));
     })
 }

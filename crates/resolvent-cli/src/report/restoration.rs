@@ -1,7 +1,7 @@
 //! The pictures of a restoration.
 
 use super::chart::{BLUE, GREY, Mark, Scale, Series, chart};
-use super::image::{Levels, MOST_SIDE, figure, shrunk};
+use super::image::{Levels, MOST_SIDE, figure, panel, shrunk};
 use super::{Report, name};
 use crate::formats::picture::{Depth, Picture, Values, with_array};
 use anyhow::Result;
@@ -12,6 +12,8 @@ use std::path::Path;
 
 const DETAIL_SIDE: usize = 360;
 const MOST_CHANNELS: usize = 6;
+/// A result whose range is this many times the data's is shown on its own scale.
+const OUTSHINING: f64 = 1.5;
 
 /// What a restoration has to show besides the data and the result.
 pub struct Extras {
@@ -120,10 +122,15 @@ impl Report {
 fn comparison(ending: &str, before: View, after: View, levels: Option<Levels>) -> Result<Markup> {
     match (before, after) {
         (View::Image(before), View::Image(after)) => {
-            let levels = levels.unwrap_or_else(|| Levels::spanning(&before));
+            let own = Levels::spanning(&after);
+            let shared = levels.unwrap_or_else(|| Levels::spanning(&before));
+            // Deblurred lights may be many times as bright, and would be shown as flat white.
+            let outshines = levels.is_none() && own.1 - own.0 > OUTSHINING * (shared.1 - shared.0);
+            let (after_levels, note) =
+                if outshines { (own, ", on its own scale") } else { (shared, "") };
             Ok(html! {
-                (figure(&format!("Before{ending}"), before.view(), levels, false)?)
-                (figure(&format!("After{ending}"), after.view(), levels, false)?)
+                (figure(&format!("Before{ending}"), before.view(), shared, false)?)
+                (figure(&format!("After{ending}{note}"), after.view(), after_levels, false)?)
             })
         }
         (View::Signal(before), View::Signal(after)) => chart(
@@ -146,7 +153,7 @@ fn blur(caption: &str, psf: &ArrayD<f64>) -> Result<Markup> {
         let values = values.into_dimensionality::<Ix2>()?.insert_axis(Axis(2));
         // The square root brings out the tails.
         let shown = shrunk(values).mapv(|value| value.max(0.0).sqrt());
-        figure(caption, shown.view(), Levels(0.0, Levels::spanning(&shown).1), false)
+        panel(caption, shown.view(), Levels(0.0, Levels::spanning(&shown).1))
     };
     let through = |axis: usize| psf.index_axis(Axis(axis), psf.shape()[axis] / 2);
     match psf.ndim() {
@@ -169,7 +176,7 @@ fn mask(caption: &str, view: View) -> Result<Markup> {
             // A pixel is shown as censored if any of its colours is.
             let least = readings.fold_axis(Axis(2), 1.0, |least: &f64, &own| least.min(own));
             let caption = format!("{caption}: black is missing, grey is saturated");
-            figure(&caption, least.insert_axis(Axis(2)).view(), Levels(0.0, 1.0), false)
+            panel(&caption, least.insert_axis(Axis(2)).view(), Levels(0.0, 1.0))
         }
         View::Signal(readings) => {
             let series = Series::new("0 is missing, ½ is saturated", Mark::Line, BLUE, readings);

@@ -81,16 +81,14 @@ impl Patches {
             .map(|third| quiet_power(&self.0[third * count / 3..(third + 1) * count / 3], share))
     }
 
-    /// The root mean square amplitude in the lowest band.
-    pub fn contrast(&self) -> f64 {
-        self.mean(|patch| patch.power(0)).sqrt()
-    }
-
-    /// The contrast over the mean amplitude: near 1 for an even texture, and larger the more of
-    /// it is in a few edges.
+    /// The root mean square amplitude in the lowest band over the mean one: near 1 for an even
+    /// texture, and larger the more of it is in a few edges.
     pub fn sparsity(&self) -> f64 {
         let mean_amplitude = self.mean(|patch| patch.power(0).sqrt());
-        if mean_amplitude > 0.0 { self.contrast() / mean_amplitude } else { 1.0 }
+        if mean_amplitude == 0.0 {
+            return 1.0;
+        }
+        self.mean(|patch| patch.power(0)).sqrt() / mean_amplitude
     }
 
     fn mean(&self, value: impl Fn(&Patch) -> f64) -> f64 {

@@ -7,6 +7,8 @@ use std::f64::consts::PI;
 
 /// More tiles than this on each of two axes would not change the estimate.
 const MOST_TILES: usize = 7;
+/// The Hann window moves this share of the power to each neighbouring frequency.
+pub(in super::super) const WINDOW_LEAKAGE: f64 = 1.0 / 6.0;
 
 pub(in super::super) struct Periodogram {
     /// The shape of a tile.

@@ -3,10 +3,11 @@
 //! The model of the power is `gain · scene + noise`. The logarithms of the scene's and the noise's
 //! spectra are smooth, with a few coefficients that are fitted anew for each blur.
 
-use crate::models::restore::analysis::periodogram::{Periodogram, smoothed};
+use crate::models::restore::analysis::periodogram::{Periodogram, WINDOW_LEAKAGE, smoothed};
 use crate::numeric::least_squares::LeastSquares;
 use crate::numeric::statistics::median;
 use crate::numeric::vector::vectorized;
+use ndarray::Array3;
 
 /// A coefficient's typical value in photographs, and how far it strays.
 struct Prior {
@@ -43,14 +44,20 @@ const DENSE_BELOW: f64 = 0.12;
 /// much less than their number.
 const TOTAL_WEIGHT: f64 = 2400.0;
 
+/// The periodogram is smoothed by giving each neighbour this share.
+const SMOOTHING: f64 = 0.25;
 /// The window and the smoothing spread each frequency over this many of its neighbours.
 const SPREAD: f64 = 0.9;
+/// Keeps the logarithm of a gain finite.
+const LEAST_GAIN: f64 = 1e-12;
 const GAUSS_NEWTON_STEPS: usize = 8;
 const LONGEST_STEP: f64 = 2.0;
 const SHORTEST_STEP: f64 = 0.02;
 const DAMPING: f64 = 0.1;
 
 struct Sample {
+    /// Its place in the periodogram.
+    index: (usize, usize, usize),
     down: f64,
     across: f64,
     frequency: f64,
@@ -67,7 +74,7 @@ pub(super) struct Spectrum {
 
 impl Spectrum {
     pub fn new(periodogram: &Periodogram) -> Self {
-        let power = smoothed(&periodogram.power, 0.25);
+        let power = smoothed(&periodogram.power, SMOOTHING);
         let mut samples = Vec::new();
         for (index, &power) in power.indexed_iter() {
             let [down, _, across] = periodogram.frequency(index);
@@ -88,6 +95,7 @@ impl Spectrum {
             let scene = [1.0, octaves, octaves * octaves, cosine_2, sine_2, cosine_4, sine_4];
             let noise = [1.0, relative * relative, relative.ln()];
             samples.push(Sample {
+                index,
                 down,
                 across,
                 frequency,
@@ -103,18 +111,26 @@ impl Spectrum {
     }
 
     /// The least cost, over all scenes and noises, of a blur with this gain at each frequency.
-    ///
-    /// A misfit `r` of the log power costs `ln(1 + r²)`, which forgives a scene's own peaks.
     pub fn cost(&self, gain: impl Fn(f64, f64) -> f64) -> f64 {
         let log_gain = |sample: &Sample| {
             let corners = [[-1.0, -1.0], [-1.0, 1.0], [1.0, -1.0], [1.0, 1.0]];
             let at = |[down, across]: [f64; 2]| {
                 gain(sample.down + down * self.spread[0], sample.across + across * self.spread[1])
             };
-            (corners.map(at).iter().sum::<f64>() / 4.0 + 1e-12).ln()
+            (corners.map(at).iter().sum::<f64>() / 4.0 + LEAST_GAIN).ln()
         };
-        let log_gains: Vec<f64> = self.samples.iter().map(log_gain).collect();
+        self.least_cost(self.samples.iter().map(log_gain).collect())
+    }
 
+    /// As [`Self::cost`], for the gains at the periodogram's frequencies.
+    pub fn cost_of_table(&self, gains: &Array3<f64>) -> f64 {
+        let seen = smoothed(&smoothed(gains, WINDOW_LEAKAGE), SMOOTHING);
+        let log_gain = |sample: &Sample| (seen[sample.index] + LEAST_GAIN).ln();
+        self.least_cost(self.samples.iter().map(log_gain).collect())
+    }
+
+    /// A misfit `r` of the log power costs `ln(1 + r²)`, which forgives a scene's own peaks.
+    fn least_cost(&self, log_gains: Vec<f64>) -> f64 {
         let mut coefficients = self.first_guess(&log_gains);
         for _ in 0..GAUSS_NEWTON_STEPS {
             let step = self.gauss_newton_step(&log_gains, &coefficients);

@@ -9,15 +9,15 @@ mod edges;
 mod likelihood;
 mod shapes;
 
-use super::BlurKind;
 use super::analysis::Component;
 use super::analysis::periodogram::Periodogram;
 use super::problem::Problem;
+use super::{BlurKind, Psf};
 use crate::error::{Error, Result};
 use crate::numeric::parallel::{map_tasks, with_threads};
 use edges::Edges;
 use likelihood::Spectrum;
-use ndarray::{Array3, ArrayView3, s};
+use ndarray::{Array3, ArrayView3, Axis, s};
 use shapes::Blur;
 
 /// The side of the periodogram's tiles. A blur may span up to a third of one.
@@ -136,7 +136,23 @@ fn search(image: ArrayView3<'_, f32>, kinds: &[BlurKind]) -> Vec<Candidate> {
             || edges.steepest(degrees) <= GREATEST_SLOPE_RATIO * edges.steepest(degrees + 90.0)
     };
     found.retain(is_credible);
+
+    for own in &mut found {
+        own.blur = fit_to_pixels(own.blur, &periodogram, &spectrum);
+    }
     found
+}
+
+/// The PSF of a motion is a staircase of pixels, which changes much with small changes of its
+/// numbers. So the staircases around the best straight line are compared as they are.
+fn fit_to_pixels(blur: Blur, periodogram: &Periodogram, spectrum: &Spectrum) -> Blur {
+    let cost = |blur: Blur| {
+        let kernel = blur.to_string().parse::<Psf>().ok()?.to_array(2).ok()?;
+        let gains = periodogram.gain_of(&kernel.insert_axis(Axis(1)).into_dimensionality().ok()?);
+        Some((spectrum.cost_of_table(&gains), blur))
+    };
+    let costs = map_tasks(blur.staircases().into_iter(), cost).into_iter().flatten();
+    costs.min_by(|a, b| a.0.total_cmp(&b.0)).map_or(blur, |(_, best)| best)
 }
 
 /// A pattern search with ever smaller steps.

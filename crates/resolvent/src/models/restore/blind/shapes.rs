@@ -65,6 +65,17 @@ impl Blur {
         }
     }
 
+    /// The motions whose ends lie within half a pixel of this one's. Other blurs have none.
+    pub fn staircases(self) -> Vec<Self> {
+        let Self::Motion { length, degrees } = self else { return Vec::new() };
+        let turned = |sideways: f64| degrees + (2.0 * sideways / length).to_degrees();
+        let at = |along: f64| {
+            [0.0, -0.1, 0.1, -0.2, 0.2, -0.35, 0.35, -0.5, 0.5]
+                .map(|sideways| Self::Motion { length: length + along, degrees: turned(sideways) })
+        };
+        [0.0, -0.25, 0.25].into_iter().flat_map(at).collect()
+    }
+
     /// The same blur in an image that is `factor` times as large.
     pub fn enlarged(self, factor: f64) -> Self {
         match self {

@@ -20,12 +20,12 @@ const FAIRLY_QUIET: f64 = 0.3;
 
 // Fitted by `python -m benchmarks.quality.fit`.
 /// How fast trust in the middle band falls with its unevenness and with its rise.
-const UNEVENNESS_COST: f64 = 2.6;
-const RISE_COST: f64 = 6.3;
+const UNEVENNESS_COST: f64 = 2.52;
+const RISE_COST: f64 = 6.01;
 /// Noise may rise towards the lowest band by this many times its fall towards the highest.
-const ALLOWED_RISE: f64 = 1.35;
+const ALLOWED_RISE: f64 = 1.03;
 
-/// How strongly a third of the patches is discounted for having more texture than the quietest.
+/// How strongly a third of the patches is discounted for having another spectrum than the quietest.
 const TEXTURE_DISCOUNT: f64 = 5.5;
 
 /// What the quiet patches show. All ratios are logarithms of ratios of amplitudes.
@@ -51,9 +51,11 @@ impl PatchNoise {
         let excess = log_ratio(spectrum[LOW], spectrum[HIGHEST]);
 
         // Photon noise grows with the level, and the quietest patches are then only the dark ones.
+        // It raises all bands alike, which a texture does not.
         let discounted = |bands: Bands| {
-            let texture = (log_ratio(bands[LOW], bands[HIGHEST]) - excess).max(0.0);
-            (bands[HIGHEST] * (-2.0 * TEXTURE_DISCOUNT * texture).exp()).max(spectrum[HIGHEST])
+            let [low, high] = [LOW, HIGHEST].map(|band| log_ratio(bands[band], spectrum[band]));
+            let gain = low.min(high) - TEXTURE_DISCOUNT * (low - high).abs();
+            spectrum[HIGHEST] * (2.0 * gain.max(0.0)).exp()
         };
         let by_level = patches.quiet_by_level(QUIET).map(discounted);
         Self {

@@ -5,7 +5,7 @@
 //! The blur's known shape `H` tells them apart: where it has wiped the scene out, only noise is left.
 
 use super::patch_noise::LOW_FREQUENCY;
-use crate::models::restore::analysis::periodogram::{Periodogram, smoothed};
+use crate::models::restore::analysis::periodogram::{Periodogram, WINDOW_LEAKAGE, smoothed};
 use crate::models::restore::lattice::Lattice;
 use crate::numeric::least_squares::LeastSquares;
 use ndarray::{Array3, ArrayView3};
@@ -20,8 +20,6 @@ const TERMS: usize = SCENE_EXPONENTS.len() + NOISE_WIDTHS.len();
 /// The side of a tile in an image and in a volume, unless the blur needs more.
 const IMAGE_TILE: usize = 256;
 const VOLUME_TILE: usize = 64;
-/// The Hann window moves this share of the power to each neighbouring frequency.
-const WINDOW_LEAKAGE: f64 = 1.0 / 6.0;
 
 /// Frequencies are binned by sixths of an octave, and by octaves of the blur's gain.
 const BINS_PER_OCTAVE: f64 = 6.0;

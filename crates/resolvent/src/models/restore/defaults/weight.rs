@@ -2,7 +2,8 @@
 //!
 //! - With a blur, it matches the best linear filter for the spectra of the scene and the noise.
 //! - Without one, it is `σ · √(σ / contrast)` up to a constant, where `σ` is the noise.
-//! - Both grow with the sparsity of the edges, since total variation costs such a scene less.
+//! - Both are in proportion to the sparsity of the edges, since total variation costs a scene with
+//!   few edges less than a quadratic penalty does.
 //!
 //! Signals, tiny images, data with few whole patches, and the L1 loss have a simpler rule, which
 //! takes the noise to be white.
@@ -13,14 +14,14 @@ use crate::models::restore::analysis::levels::Levels;
 use crate::models::restore::analysis::patches::Patches;
 use crate::models::restore::analysis::{Component, white_noise};
 use crate::models::restore::problem::Problem;
-use crate::models::restore::{Loss, TotalVariation};
+use crate::models::restore::{Loss, Reading, TotalVariation};
 use crate::numeric::scalar::to_digits;
 use crate::numeric::vector::sum;
+use ndarray::Array3;
 
 /// A factor on the weight, and the exponents of further ones.
 struct Rule {
     factor: f64,
-    sparsity: f64,
     channels: f64,
     chroma_share: f64,
     /// A further factor for the Poisson loss.
@@ -28,15 +29,12 @@ struct Rule {
 }
 
 // Fitted by `python -m benchmarks.quality.fit`.
-const DEBLURRING: Rule =
-    Rule { factor: 0.53, sparsity: 2.27, channels: 0.55, chroma_share: 0.1, poisson: 1.2 };
+const DEBLURRING: Rule = Rule { factor: 0.8, channels: 0.59, chroma_share: 0.17, poisson: 1.05 };
 /// For lights on a dark field, with a lower bound that does much of the variation's work.
-const DARK_FIELD: Rule =
-    Rule { factor: 1.39, sparsity: 0.0, channels: 0.55, chroma_share: 0.1, poisson: 0.32 };
-const DENOISING: Rule =
-    Rule { factor: 0.75, sparsity: 2.05, channels: 0.58, chroma_share: 0.36, poisson: 0.9 };
+const DARK_FIELD: Rule = Rule { factor: 1.38, channels: 0.5, chroma_share: 0.2, poisson: 0.29 };
+const DENOISING: Rule = Rule { factor: 0.62, channels: 0.58, chroma_share: 0.15, poisson: 0.75 };
 /// On a dark field, small lights want less weight than broad ones.
-const FULLNESS_EXPONENT: f64 = 1.0;
+const FULLNESS_EXPONENT: f64 = 0.47;
 
 /// The anisotropic variation of an edge is on average this many times the isotropic one.
 const ANISOTROPIC_EXCESS: f64 = 1.0 / 0.76;
@@ -59,7 +57,7 @@ pub(in super::super) fn choose(problem: &Problem<'_>) -> Choice {
     let is_underdetermined = problem.kernel.is_some() || problem.is_censored();
     let least_noise = if is_underdetermined { LEAST_NOISE * spread } else { 0.0 };
 
-    let mut choice = match from_spectra(problem, least_noise) {
+    let mut choice = match from_spectra(problem, spread, least_noise) {
         Some(choice) => {
             let least_weight = for_white_noise(problem, least_noise, spread);
             Choice { weight: choice.weight.max(least_weight), ..choice }
@@ -73,51 +71,42 @@ pub(in super::super) fn choose(problem: &Problem<'_>) -> Choice {
     choice
 }
 
-fn from_spectra(problem: &Problem<'_>, least_noise: f64) -> Option<Choice> {
+/// `None` where the simpler rule applies.
+fn from_spectra(problem: &Problem<'_>, spread: f64, least_noise: f64) -> Option<Choice> {
     if problem.loss == Loss::L1 {
         return None;
     }
-    let lattice = &problem.lattice;
     let luminance = Component::luminance(problem);
     let patches = Patches::of(&luminance)?;
-    let channels = lattice.channels as f64;
+    let channels = problem.lattice.channels as f64;
     let mut chroma = 1.0;
-    if lattice.channels > 1 {
+    if channels > 1.0 {
         chroma = chroma_share(&patches, Patches::of(&Component::chrominance(problem)).as_ref());
     }
+    // From the luminance's noise in working units to a channel's in the data's.
+    let to_channel = problem.scale * ((1.0 + (channels - 1.0) * chroma * chroma) / channels).sqrt();
+
+    let (rule, base) = match &problem.kernel {
+        Some(kernel) => {
+            let filter = best_filter(problem, &luminance, &patches, kernel, least_noise);
+            let (rule, fullness) = deblurring_rule(problem);
+            let weight =
+                problem.scale * filter.matching_weight() * fullness.powf(FULLNESS_EXPONENT);
+            (rule, Choice { weight, noise: to_channel * filter.noise })
+        }
+        None => {
+            let noise = noise_for_denoising(problem, &patches, to_channel);
+            (DENOISING, Choice { weight: noise * noisiness(noise, spread).sqrt(), noise })
+        }
+    };
+    let sparsity = patches.sparsity();
     explain(format_args!(
-        "scale: {}, sparsity: {}, contrast: {}, chroma_share: {chroma}",
-        problem.scale,
-        patches.sparsity(),
-        patches.contrast()
+        "scale: {}, to_channel: {to_channel}, noise: {}, spread: {spread}, sparsity: {sparsity}, \
+         chroma_share: {chroma}",
+        problem.scale, base.noise
     ));
 
-    let (rule, base, noise) = if let Some(kernel) = &problem.kernel {
-        // Counts and volumes come straight from a sensor, whose noise is white.
-        let is_white = problem.loss == Loss::Poisson || lattice.directions.len() == 3;
-        let quiet_power = if is_white { 0.0 } else { low_band_power(&patches) };
-        let least_noise = least_noise / problem.scale;
-        let filter =
-            LinearFilter::best(luminance.values.view(), kernel, lattice, quiet_power, least_noise);
-        let dark_field = Levels::of(problem).filter(|levels| is_bound_at_field(problem, levels));
-        let fullness = dark_field.as_ref().map_or(1.0, Levels::fullness);
-        let is_dark = dark_field.is_some();
-        explain(format_args!("{filter:?}, dark_field: {}, fullness: {fullness}", u8::from(is_dark)));
-        let base = filter.matching_weight() * fullness.powf(FULLNESS_EXPONENT);
-        (if is_dark { DARK_FIELD } else { DEBLURRING }, base, filter.noise)
-    } else {
-        let measures = PatchNoise::of(&patches);
-        explain(format_args!("{measures:?}"));
-        let noise = match problem.loss {
-            Loss::Poisson => white_noise::estimate(problem) / problem.scale,
-            _ => measures.deviation(),
-        };
-        explain(format_args!("deviation: {noise}"));
-        (DENOISING, noise * noisiness(noise, patches.contrast()).sqrt(), noise)
-    };
-
-    let mut weight = problem.scale * base * rule.factor;
-    weight *= patches.sparsity().powf(rule.sparsity);
+    let mut weight = base.weight * rule.factor * sparsity;
     weight *= channels.powf(rule.channels) * chroma.powf(rule.chroma_share);
     if problem.variation == TotalVariation::Anisotropic {
         weight /= ANISOTROPIC_EXCESS * channels.powf(COLOUR_COUPLING);
@@ -125,9 +114,50 @@ fn from_spectra(problem: &Problem<'_>, least_noise: f64) -> Option<Choice> {
     if problem.loss == Loss::Poisson {
         weight = for_counts(problem, rule.poisson * weight);
     }
+    weight.is_finite().then_some(Choice { weight, ..base })
+}
 
-    let per_channel = ((1.0 + (channels - 1.0) * chroma * chroma) / channels).sqrt();
-    weight.is_finite().then_some(Choice { weight, noise: problem.scale * noise * per_channel })
+fn best_filter(
+    problem: &Problem<'_>,
+    luminance: &Component,
+    patches: &Patches,
+    kernel: &Array3<f64>,
+    least_noise: f64,
+) -> LinearFilter {
+    // Counts and volumes come straight from a sensor, whose noise is white.
+    let is_white = problem.loss == Loss::Poisson || problem.lattice.directions.len() == 3;
+    let quiet_power = if is_white { 0.0 } else { low_band_power(patches) };
+    let least_noise = least_noise / problem.scale;
+    let values = luminance.values.view();
+    let filter = LinearFilter::best(values, kernel, &problem.lattice, quiet_power, least_noise);
+    explain(format_args!("{filter:?}"));
+    filter
+}
+
+/// The rule, and the fullness of a dark field's lights, or else one.
+fn deblurring_rule(problem: &Problem<'_>) -> (Rule, f64) {
+    let Some(levels) = Levels::of(problem).filter(|levels| is_bound_at_field(problem, levels))
+    else {
+        return (DEBLURRING, 1.0);
+    };
+    explain(format_args!("fullness: {}", levels.fullness()));
+    (DARK_FIELD, levels.fullness())
+}
+
+fn noise_for_denoising(problem: &Problem<'_>, patches: &Patches, to_channel: f64) -> f64 {
+    /// Correlated noise is at most this many times as strong as the white noise that it seems.
+    const GREATEST_EXCESS: f64 = 10.0;
+    let measures = PatchNoise::of(patches);
+    explain(format_args!("{measures:?}"));
+    if problem.loss == Loss::Poisson {
+        return white_noise::estimate(problem);
+    }
+    let noise = to_channel * measures.deviation();
+    // A clean drawing's edges pass for noise in the patches. Filling its holes must not blur them.
+    if problem.count(0, Reading::Missing) > 0 {
+        return noise.min(GREATEST_EXCESS * white_noise::estimate(problem));
+    }
+    noise
 }
 
 /// Whether the data shows lights on a dark field that lies near the lower bound.

@@ -38,6 +38,12 @@ fn conjugate_prox(point: f64, count: f64, step: f64) -> f64 {
     1.0 - if excess > 0.0 { 2.0 * step * count / (root + excess) } else { 0.5 * (root - excess) }
 }
 
+/// The square of a change over its step, which is zero outside the domain.
+#[inline(always)]
+fn in_metric(change: f64, step: f64) -> f64 {
+    if step > 0.0 { change * change / step } else { 0.0 }
+}
+
 impl<'a> Iteration<'a> {
     /// The steps are still to be [fitted](Self::fit_steps).
     pub fn new(problem: &'a Problem<'a>, convolution: Convolution, start: &Start) -> Self {
@@ -77,14 +83,13 @@ impl<'a> Iteration<'a> {
         self.steps.fit(self.problem, &mut self.convolution, &iterate, balance, allowance);
     }
 
-    /// Returns the squared residual of `x` and `q`, in the metric of their steps.
+    /// Returns the squared residual, in the metric of the steps. So do the three stages.
     pub fn step(&mut self, relaxation: f64) -> f64 {
         let squared_residual = self.step_primal(relaxation);
         self.convolution.apply(&mut self.gradient, false);
         let loss_residual = self.step_loss(relaxation);
         self.convolution.apply(&mut self.gradient, true);
-        self.step_edges(relaxation);
-        squared_residual + loss_residual
+        squared_residual + loss_residual + self.step_edges(relaxation)
     }
 
     /// Moves `x`, and leaves `x̄` in the gradient's place too.
@@ -110,13 +115,7 @@ impl<'a> Iteration<'a> {
                 update(change, [x, steps, &tilts[start..]], |slope, [x, step, tilt]| {
                     clamp(x - step * (slope - tilt), low, high) - x
                 });
-                residual +=
-                    sum(
-                        [change, steps],
-                        |[change, step]| {
-                            if step > 0.0 { change * change / step } else { 0.0 }
-                        },
-                    );
+                residual += sum([change, steps], |[change, step]| in_metric(change, step));
                 update(extrapolated, [x, change], |_, [x, change]| x + 2.0 * change);
                 update(x, [change], |x, [change]| x + relaxation * change);
                 change.copy_from_slice(extrapolated);
@@ -149,8 +148,7 @@ impl<'a> Iteration<'a> {
                     conjugate_prox(q + step * blurred, count, step)
                 });
                 restrict_multipliers(problem.readings(strip, row % lattice.channels), next);
-                residual +=
-                    sum([next, framed, steps], |[next, q, step]| (next - q) * (next - q) / step);
+                residual += sum([next, framed, steps], |[next, q, step]| in_metric(next - q, step));
                 update(framed, [next], |q, [next]| q + relaxation * (next - q));
                 blurred.copy_from_slice(dual);
             });
@@ -160,33 +158,46 @@ impl<'a> Iteration<'a> {
     }
 
     /// Moves `p`, and adds `Dᵀp` to the gradient.
-    fn step_edges(&mut self, relaxation: f64) {
+    fn step_edges(&mut self, relaxation: f64) -> f64 {
         let problem = self.problem;
         let lattice = &problem.lattice;
         let edges_len = lattice.edges_len();
         let duals = self.edge_dual.chunks_mut(lattice.band_strips() * edges_len);
 
-        self.divergence.run(lattice, &mut self.gradient, duals, |mut band, duals| {
-            self.scratch.with(2 * edges_len + lattice.width(), |scratch| {
-                let (ascended, scratch) = scratch.split_at_mut(edges_len);
-                let (next, norms) = scratch.split_at_mut(edges_len);
-                vectorized!(for (strip, dual) in band.strips().zip(duals.chunks_mut(edges_len)) {
-                    let steps = lattice.strip(&self.steps.edges, strip);
-                    lattice.differences(&self.extrapolated, strip, ascended);
-                    for (ascended, dual) in
-                        ascended.chunks_mut(steps.len()).zip(dual.chunks(steps.len()))
-                    {
-                        update(ascended, [dual, steps], |edge, [p, step]| p + step * edge);
-                    }
+        let residuals =
+            self.divergence.run(lattice, &mut self.gradient, duals, |mut band, duals| {
+                self.scratch.with(2 * edges_len + lattice.width(), |scratch| {
+                    let (ascended, scratch) = scratch.split_at_mut(edges_len);
+                    let (next, norms) = scratch.split_at_mut(edges_len);
+                    let mut residual = 0.0;
+                    vectorized!(
+                        for (strip, dual) in band.strips().zip(duals.chunks_mut(edges_len)) {
+                            let steps = lattice.strip(&self.steps.edges, strip);
+                            lattice.differences(&self.extrapolated, strip, ascended);
+                            for (ascended, dual) in
+                                ascended.chunks_mut(steps.len()).zip(dual.chunks(steps.len()))
+                            {
+                                update(ascended, [dual, steps], |edge, [p, step]| p + step * edge);
+                            }
 
-                    let mut variation =
-                        StripVariation { kind: problem.variation, lattice, strip, norms };
-                    variation.project(ascended, problem.weight, next);
-                    update(dual, [next], |p, [next]| p + relaxation * (next - p));
-                    band.add(strip, dual);
-                });
+                            let mut variation =
+                                StripVariation { kind: problem.variation, lattice, strip, norms };
+                            variation.project(ascended, problem.weight, next);
+                            for (next, dual) in
+                                next.chunks(steps.len()).zip(dual.chunks(steps.len()))
+                            {
+                                residual += sum([next, dual, steps], |[next, p, step]| {
+                                    in_metric(next - p, step)
+                                });
+                            }
+                            update(dual, [next], |p, [next]| p + relaxation * (next - p));
+                            band.add(strip, dual);
+                        }
+                    );
+                    residual
+                })
             });
-        });
+        residuals.iter().sum()
     }
 
     /// Offers the point and the multipliers.

@@ -43,12 +43,12 @@ const GREATEST_BALANCE: f64 = 30.0;
 /// The share of the tolerance that the tilt of the gradient may cost.
 const TILT_SHARE: f64 = 0.5;
 
-/// A field is dark if its darkest parts have at most this share of the typical light.
-const DARK_SHARE: f64 = 0.004;
+/// A field is dark if its darkest part has at most this share of the typical light.
+const DARK_SHARE: f64 = 0.003;
 
 /// Whether the problem is one of counts from lights on a dark field.
 pub(super) fn suits(problem: &Problem<'_>) -> bool {
-    let is_dark = |levels: Levels| levels.dark < DARK_SHARE * levels.typical_light;
+    let is_dark = |levels: Levels| levels.darkest < DARK_SHARE * levels.typical_light;
     problem.loss == Loss::Poisson
         && problem.kernel.is_some()
         && problem.weight > 0.0
@@ -104,6 +104,7 @@ impl FixedPointMap for Pdhg<'_> {
         let resolution =
             rounding::resolution(self.problem, self.certifier.objective(), Precision::F64);
         Ok(StepReport::new((unit * squared_residual).sqrt())
+            .with_scale((unit * self.certifier.objective()).sqrt())
             .with_estimated_error(self.error)
             .with_resolution(unit * resolution))
     }
