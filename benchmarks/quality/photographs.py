@@ -1,4 +1,4 @@
-"""Photographs with a known blur and noise. Constants are fitted to one set and judged on another."""
+"""Photographs with a known blur and noise. Constants are fitted to one set, judged on another."""
 
 import io
 from collections.abc import Iterator
@@ -52,7 +52,7 @@ def photograph(name: str, opencv: Path) -> Array:
 
 
 def blur(kind: str, random: np.random.Generator) -> tuple[str, Array]:
-    """A blur of this kind and of a random size, drawn here on a fine grid and not by the library."""
+    """A blur of this kind and of a random size, drawn on a fine grid and not by the library."""
     size = np.exp(random.uniform(np.log(0.25), 0))
     if kind == "none":
         return "none", np.ones((1, 1))

@@ -91,7 +91,7 @@ class Problem:
 
 
 def shortfall(curve: dict[float, float]) -> Callable[[Array], Array]:
-    """The dB below the best weight, by a weight's logarithm. Beyond the curve it goes on straight."""
+    """The dB below the best weight, by a weight's logarithm. It goes on straight at the ends."""
     octaves = np.array(sorted(curve))
     scores = np.array([curve[octave] for octave in octaves])
     spline = interpolate.CubicSpline(octaves, scores, bc_type="natural")

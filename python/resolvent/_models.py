@@ -1,4 +1,4 @@
-"""The low-rank and the regression models. Each chooses its own parameters and returns a duality gap."""
+"""The low-rank and regression models. Each chooses its parameters and returns a duality gap."""
 
 import warnings
 from functools import partial
