@@ -96,7 +96,10 @@ fn exit_code(outcome: anyhow::Result<Status>) -> u8 {
         Err(error) => {
             output::tell(format_args!("error: {error:#}"));
             let is_ours = error.is::<output::WriteFailed>()
-                || matches!(error.downcast_ref(), Some(resolvent::Error::Threads(_)));
+                || matches!(
+                    error.downcast_ref(),
+                    Some(resolvent::Error::Threads(_) | resolvent::Error::Contradiction { .. })
+                );
             if is_ours { 1 } else { 2 }
         }
     }

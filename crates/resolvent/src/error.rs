@@ -51,6 +51,17 @@ pub enum Error {
     /// A dense factorization of this kind did not converge.
     #[error("the {0} factorization failed")]
     Factorization(&'static str),
+    /// A lower bound is above the objective, so one of the two was computed wrongly.
+    #[error(
+        "the lower bound {lower_bound:e} is above the objective {objective:e}, so one of them is wrong and nothing is proved"
+    )]
+    #[non_exhaustive]
+    Contradiction {
+        /// The objective at the best point.
+        objective: f64,
+        /// What should have been at most that.
+        lower_bound: f64,
+    },
     /// The operating system refused to start the threads.
     #[error("could not start threads: {0}")]
     Threads(String),

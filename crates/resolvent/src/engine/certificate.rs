@@ -1,22 +1,29 @@
 //! A proved bound on the distance from the optimum.
 
+use crate::error::{Error, Result};
+
+/// The share of the objective by which rounding may lift a lower bound above it: about half of the
+/// digits, since the sums are long and their terms may cancel.
+const ROUNDING: f64 = 1e-8;
+
 /// A proof that `objective − gap ≤ optimum ≤ objective`.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Certificate {
     objective: f64,
-    gap: f64,
+    /// The objective less the lower bound.
+    difference: f64,
     least_scale: f64,
 }
 
 impl Certificate {
     /// From the objective at a feasible point and a proved lower bound on the optimum.
+    ///
+    /// A bound that is above the objective by more than rounding proves nothing, since one of the
+    /// two is wrong. The gap is then infinite, and a [`Driver`](super::Driver) ends with an error.
     pub fn new(objective: f64, lower_bound: f64) -> Self {
-        let gap = objective - lower_bound;
-        Self {
-            objective,
-            gap: if gap.is_nan() { f64::INFINITY } else { gap.max(0.0) },
-            least_scale: 0.0,
-        }
+        let difference = objective - lower_bound;
+        let difference = if difference.is_nan() { f64::INFINITY } else { difference };
+        Self { objective, difference, least_scale: 0.0 }
     }
 
     /// Divides the relative gap by at least `scale`, for a problem whose optimum may be zero.
@@ -27,11 +34,10 @@ impl Certificate {
 
     /// The proof for the sum of two problems that share no unknowns.
     pub(super) fn plus(self, other: Self) -> Self {
-        let scale = |own: Self| own.objective.abs().max(own.least_scale);
         Self {
             objective: self.objective + other.objective,
-            gap: self.gap + other.gap,
-            least_scale: scale(self) + scale(other),
+            difference: self.gap() + other.gap(),
+            least_scale: self.scale() + other.scale(),
         }
     }
 
@@ -42,14 +48,50 @@ impl Certificate {
 
     /// An upper bound on `objective − optimum`.
     pub fn gap(&self) -> f64 {
-        self.gap
+        if self.is_contradictory() {
+            return f64::INFINITY;
+        }
+        self.difference.max(0.0)
     }
 
     /// The gap over the size of the objective. It is zero if the gap is.
     pub fn relative_gap(&self) -> f64 {
-        if self.gap == 0.0 || self.gap.is_infinite() {
-            return self.gap;
+        let gap = self.gap();
+        if gap == 0.0 || gap.is_infinite() { gap } else { gap / self.scale() }
+    }
+
+    pub(crate) fn is_contradictory(&self) -> bool {
+        -self.difference > ROUNDING * self.scale()
+    }
+
+    pub(super) fn require_consistent(&self) -> Result<()> {
+        if self.is_contradictory() {
+            let lower_bound = self.objective - self.difference;
+            return Err(Error::Contradiction { objective: self.objective, lower_bound });
         }
-        self.gap / self.objective.abs().max(self.least_scale)
+        Ok(())
+    }
+
+    fn scale(&self) -> f64 {
+        self.objective.abs().max(self.least_scale)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_bound_above_the_objective_is_rounding_or_an_error_in_any_units() {
+        for unit in [1e-200, 1.0, 1e200] {
+            let rounded = Certificate::new(unit, unit * (1.0 + 1e-14));
+            assert_eq!(rounded.gap(), 0.0);
+            assert!(rounded.require_consistent().is_ok());
+
+            let wrong = Certificate::new(unit, unit * 1.0001);
+            assert_eq!(wrong.relative_gap(), f64::INFINITY);
+            assert_eq!(wrong.plus(rounded).gap(), f64::INFINITY);
+            assert!(matches!(wrong.require_consistent(), Err(Error::Contradiction { .. })));
+        }
     }
 }

@@ -2,8 +2,8 @@
 
 use super::stopping::Monitor;
 use super::{
-    CancelToken, ErrorBudget, FixedPointMap, Progress, Relaxation, Status, Step, StoppingRule,
-    Summary, Team,
+    CancelToken, Certificate, ErrorBudget, FixedPointMap, Progress, Relaxation, Status, Step,
+    StoppingRule, Summary, Team,
 };
 use crate::error::{Error, Result, require_non_negative};
 use std::ops::ControlFlow;
@@ -214,7 +214,7 @@ impl<'a> Driver<'a> {
             let due = self.certify_every.is_some_and(|interval| iteration % interval == 0);
             let mut certificate = None;
             if verdict.or(limit).is_some() || due || map.wants_certificate(tolerance) {
-                certificate = map.certify(tolerance)?;
+                certificate = certify(map, tolerance)?;
                 if certificate.is_none() && rule == StoppingRule::RelativeGap {
                     return Err(Error::parameter("stopping rule", "this map gives no gap"));
                 }
@@ -231,7 +231,7 @@ impl<'a> Driver<'a> {
                     verdict = Some(Status::Interrupted);
                     self.was_interrupted = true;
                     if certificate.is_none() {
-                        certificate = map.certify(tolerance)?;
+                        certificate = certify(map, tolerance)?;
                     }
                 }
             }
@@ -300,4 +300,12 @@ impl<'a> Driver<'a> {
         }
         flow
     }
+}
+
+fn certify(map: &mut (impl FixedPointMap + ?Sized), tolerance: f64) -> Result<Option<Certificate>> {
+    let certificate = map.certify(tolerance)?;
+    if let Some(certificate) = &certificate {
+        certificate.require_consistent()?;
+    }
+    Ok(certificate)
 }

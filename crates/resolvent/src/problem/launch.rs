@@ -1,14 +1,21 @@
-//! Handing a problem's terms to a method.
+//! Starting a method on a problem's terms.
 
 use super::choice::choose;
+use super::roles::Roles;
 use super::{Algorithm, Problem, Term};
 use crate::engine::{Acceleration, Iteration, Team};
-use crate::error::{Error, Result};
-use crate::functions::{Function, SmoothSum};
+use crate::error::Result;
+use crate::functions::Function;
 use crate::linear::Linear;
 use crate::methods::{self, Block, Method, SumAdmm};
 use crate::numeric::Real;
 use crate::numeric::vector::zeros;
+
+// Anderson acceleration pays while its passes over the history stay in the cache.
+const ANDERSON_MEMORY: usize = 10;
+const LARGEST_ACCELERATED_STATE: usize = 20_000;
+/// With a hand-picked primal step, the θ-method's two steps times `‖A‖²` make at most this.
+const THETA_STEP_PRODUCT: f64 = 0.25;
 
 type Run<T> = Box<Iteration<T, dyn Method<T>>>;
 
@@ -26,264 +33,26 @@ pub(crate) struct Running<T: Real> {
 impl<T: Real> Running<T> {
     /// For each term, a point near its image of `x`, and a subgradient there.
     pub fn subgradients(&self) -> Result<Vec<(Vec<T>, Vec<T>)>> {
+        let x = self.iteration.x();
         let mut pairs = vec![None; self.terms.len()];
-        for (slot, (mut point, mut dual)) in
-            self.slots.iter().zip(self.iteration.operator().subgradients())
-        {
+        let joined = self.iteration.operator().subgradients();
+        for (slot, (mut point, mut dual)) in self.slots.iter().zip(joined) {
             for &index in slot.iter().rev() {
-                let start = point.len()
-                    - self.terms[index]
-                        .map
-                        .as_ref()
-                        .map_or(self.iteration.x().len(), Linear::rows)
-                        .min(point.len());
+                let length = self.terms[index].map.as_ref().map_or(x.len(), Linear::rows);
+                let start = point.len().saturating_sub(length);
                 pairs[index] = Some((point.split_off(start), dual.split_off(start)));
             }
         }
+
+        // A term that is in no slot is smooth.
         let by_gradient = |term: &Term<T>| {
-            let point = term.image(self.iteration.x())?;
-            let mut slope = zeros(point.len());
-            term.function.gradient(&point, &mut slope).map(|()| (point, slope))
+            let point = term.image(x)?;
+            let mut gradient = zeros(point.len());
+            term.function.gradient(&point, &mut gradient)?;
+            Ok((point, gradient))
         };
-        pairs
-            .into_iter()
-            .zip(&self.terms)
-            .map(|(pair, term)| pair.map_or_else(|| by_gradient(term), Ok))
-            .collect()
-    }
-}
-
-/// The terms while they are dealt out.
-struct Deal<'a, T> {
-    given: &'a [Term<T>],
-    terms: Vec<Term<T>>,
-    left: Vec<usize>,
-    slots: Vec<Vec<usize>>,
-    algorithm: Algorithm,
-    size: usize,
-}
-
-impl<T: Real> Deal<'_, T> {
-    fn refuse<R>(&self, needs: &str) -> Result<R> {
-        Err(Error::Unsupported(format!(
-            "the method {} does not apply: it needs {needs}",
-            self.algorithm
-        )))
-    }
-
-    fn take(&mut self, wanted: impl Fn(&Term<T>) -> bool) -> Vec<usize> {
-        let (taken, left) = self.left.iter().partition(|&&index| wanted(&self.terms[index]));
-        self.left = left;
-        taken
-    }
-
-    /// The sum of the smooth terms.
-    fn smooth(&mut self) -> Result<Function<T>> {
-        let terms = self
-            .take(Term::is_smooth)
-            .into_iter()
-            .map(|index| (self.terms[index].function.clone(), self.terms[index].map.clone()));
-        Ok(Function::new(SmoothSum::new(terms.collect())?))
-    }
-
-    /// Takes a term as one function of `x` with a prox, if it can be that.
-    fn as_plain(&mut self, index: usize) -> Option<Function<T>> {
-        let Term { function, map } = &self.given[index];
-        let plain = match map {
-            None => function.clone(),
-            Some(map) if map.frame().is_some() => function.precompose(map).ok()?,
-            Some(map) => function.of(map).or_else(|_| function.quadratic_of(map)).ok()?,
-        };
-        // Least squares is checked by its gradient, in the form whose conjugate is known.
-        let is_by_gradient = self.terms[index].is_smooth() && self.terms[index].map.is_some();
-        if !is_by_gradient {
-            self.terms[index] = Term { function: plain.clone(), map: None };
-        }
-        self.slots.push(if is_by_gradient { Vec::new() } else { vec![index] });
-        self.left.retain(|&other| other != index);
-        Some(plain)
-    }
-
-    /// All remaining terms as plain ones, at most `most`, filled up to `least` with zeros.
-    fn plain(&mut self, least: usize, most: usize, needs: &str) -> Result<Vec<Function<T>>> {
-        let functions: Option<Vec<_>> =
-            self.left.clone().into_iter().map(|index| self.as_plain(index)).collect();
-        let Some(mut functions) = functions.filter(|functions| functions.len() <= most) else {
-            return self.refuse(needs);
-        };
-        functions.resize(functions.len().max(least), Function::zero());
-        Ok(functions)
-    }
-
-    /// The `f` of a primal–dual method: a term with a cheap prox, if another remains to be `g`.
-    fn primal(&mut self) -> Function<T> {
-        let is_cheap = |&index: &usize| {
-            self.given[index].map.is_none() && !self.given[index].function.properties().is_inexact
-        };
-        let cheap = self.left.iter().copied().find(is_cheap).filter(|_| self.left.len() > 1);
-        cheap.and_then(|index| self.as_plain(index)).unwrap_or_else(|| {
-            self.slots.push(Vec::new());
-            Function::zero()
-        })
-    }
-
-    fn mapped(&self, indices: &[usize]) -> Vec<(Function<T>, Linear<T>)> {
-        indices
-            .iter()
-            .map(|&index| {
-                (self.terms[index].function.clone(), self.terms[index].map_or_identity(self.size))
-            })
-            .collect()
-    }
-
-    /// The remaining terms, each with a slot of its own.
-    fn each(&mut self) -> Vec<(Function<T>, Linear<T>)> {
-        let taken = self.take(|_| true);
-        self.slots.extend(taken.iter().map(|&index| vec![index]));
-        self.mapped(&taken)
-    }
-
-    /// The remaining terms as one function of one map.
-    fn stacked(&mut self) -> Result<(Function<T>, Linear<T>)> {
-        let taken = self.take(|_| true);
-        let (parts, maps): (Vec<_>, Vec<_>) = self
-            .mapped(&taken)
-            .into_iter()
-            .map(|(function, map)| ((function, map.rows()), map))
-            .unzip();
-        self.slots.push(taken);
-        if let ([(function, _)], [map]) = (&parts[..], &maps[..]) {
-            return Ok((function.clone(), map.clone()));
-        }
-        Ok((Function::separable_sum(&parts)?, Linear::stack(&maps)?))
-    }
-
-    fn start(&mut self, x: &[T], step: Option<f64>, team: &Team) -> Result<Run<T>> {
-        /// Sets a hand-picked step by `$set`, and starts.
-        macro_rules! start {
-            ($method:expr, $set:expr $(, $second:expr)?) => {{
-                let method = $method;
-                Box::new(if let Some(step) = step { $set(method, step) } else { method }.start(x $(, $second)?)?)
-            }};
-        }
-        use methods::{
-            Admm, AugmentedLagrangian, DavisYin, ForwardBackward, GeneralizedForwardBackward,
-            PrimalDual, ProximalPoint, Theta,
-        };
-        Ok(match self.algorithm {
-            Algorithm::GradientDescent | Algorithm::ForwardBackward | Algorithm::Accelerated => {
-                let (most, needs) = if self.algorithm == Algorithm::GradientDescent {
-                    (0, "smooth terms only")
-                } else {
-                    (1, "all terms but one plain one to be smooth")
-                };
-                let method =
-                    methods::forward_backward(self.smooth()?, &self.plain(1, most, needs)?[0]);
-                start!(
-                    if self.algorithm == Algorithm::Accelerated {
-                        method.accelerated()
-                    } else {
-                        method
-                    },
-                    ForwardBackward::step_size
-                )
-            }
-            Algorithm::ProximalPoint => start!(
-                methods::proximal_point(&self.plain(1, 1, "a single plain term")?[0]),
-                ProximalPoint::step_size
-            ),
-            Algorithm::GeneralizedForwardBackward => {
-                let method = methods::generalized_forward_backward(
-                    self.smooth()?,
-                    self.plain(1, usize::MAX, "every term to be smooth or plain")?,
-                );
-                start!(method, GeneralizedForwardBackward::step_size)
-            }
-            Algorithm::Consensus => start!(
-                methods::consensus(self.plain(1, usize::MAX, "plain terms only")?),
-                GeneralizedForwardBackward::step_size
-            ),
-            Algorithm::DavisYin | Algorithm::ForwardDouglasRachford => {
-                let (smooth, plain) = (
-                    self.smooth()?,
-                    self.plain(2, 2, "all terms but two plain ones to be smooth")?,
-                );
-                let is_general = self.algorithm == Algorithm::DavisYin;
-                let method = if is_general {
-                    methods::davis_yin(smooth, &plain[0], &plain[1])
-                } else {
-                    methods::forward_douglas_rachford(smooth, &plain[0], plain[1].clone())
-                };
-                start!(method, DavisYin::step_size)
-            }
-            Algorithm::DouglasRachford | Algorithm::PeacemanRachford => {
-                let plain = self.plain(2, 2, "at most two terms, both plain")?;
-                let split = if self.algorithm == Algorithm::DouglasRachford {
-                    methods::douglas_rachford
-                } else {
-                    methods::peaceman_rachford
-                };
-                start!(split(&plain[0], &plain[1]), DavisYin::step_size)
-            }
-            Algorithm::Auto | Algorithm::Admm => {
-                let quadratic = self.take(|term| term.function.properties().curvature.is_some());
-                Box::new(SumAdmm::start(&self.mapped(&quadratic), &self.each(), step, x)?)
-            }
-            Algorithm::Pdhg | Algorithm::CondatVu => {
-                let smooth =
-                    if self.algorithm == Algorithm::CondatVu { Some(self.smooth()?) } else { None };
-                let (method, mut terms) =
-                    (methods::condat_vu(self.primal()).balanced_across(team), self.each());
-                terms.extend(
-                    terms.is_empty().then(|| (Function::zero(), Linear::identity(self.size))),
-                );
-                let method =
-                    terms.iter().fold(method, |method, (function, map)| method.term(function, map));
-                start!(smooth.into_iter().fold(method, PrimalDual::smooth), PrimalDual::primal_step)
-            }
-            Algorithm::LinearizedAdmm => {
-                let (f, (g, map)) = (self.primal(), self.stacked()?);
-                let blocks = (
-                    Block::new(f, &map).linearized(None),
-                    Block::new(g, &Linear::identity(map.rows()).scale(-1.0)?),
-                );
-                start!(
-                    methods::admm(blocks.0, blocks.1, &zeros(map.rows())),
-                    |method, step: f64| Admm::penalty(method, step.recip()),
-                    &map.times(x)?
-                )
-            }
-            Algorithm::Theta => {
-                let (f, (g, map)) = (self.primal(), self.stacked()?);
-                let norm = map.safe_norm()?;
-                start!(methods::theta_method(f, g, &map), |method, step: f64| Theta::steps(
-                    method,
-                    step,
-                    0.25 / (step * norm * norm).max(norm)
-                ))
-            }
-            Algorithm::AugmentedLagrangian => {
-                let constraints =
-                    self.take(|term| term.map.is_some() && term.function.properties().is_point);
-                let (needs, f) = (
-                    "one plain term, and one point at a linear map",
-                    self.plain(1, 1, "one plain term beside the equality")?,
-                );
-                let [(point, map)] = &self.mapped(&constraints)[..] else {
-                    return self.refuse(needs);
-                };
-                self.slots.resize(1, Vec::new());
-                self.slots.push(constraints);
-                let method = methods::augmented_lagrangian(
-                    Block::new(&f[0], map),
-                    &point.prox(&zeros(map.rows()), 1.0)?,
-                );
-                start!(method, |method, step: f64| AugmentedLagrangian::penalty(
-                    method,
-                    step.recip()
-                ))
-            }
-        })
+        let terms = pairs.into_iter().zip(&self.terms);
+        terms.map(|(pair, term)| pair.map_or_else(|| by_gradient(term), Ok)).collect()
     }
 }
 
@@ -295,31 +64,164 @@ impl<T: Real> Problem<T> {
         } else {
             (self.algorithm, "it was asked for")
         };
-        let terms = self.terms.iter().map(Term::unfolded).collect::<Result<_>>()?;
-        let mut deal = Deal {
-            given: &self.terms,
-            terms,
-            left: (0..self.terms.len()).collect(),
-            slots: Vec::new(),
-            algorithm,
-            size,
-        };
-        let mut iteration = deal.start(
-            &self.start.clone().unwrap_or_else(|| zeros(size)),
-            self.step_size,
-            &self.team,
-        )?;
-        // Mixing pays where a step costs more than its passes over the history, or all is in cache.
-        let is_exact = deal.terms.iter().all(|term| !term.function.properties().is_inexact);
-        let mixes = self.algorithm == Algorithm::Auto
+        let mut roles = Roles::new(&self.terms, algorithm, size)?;
+        let x = self.start.clone().unwrap_or_else(|| zeros(size));
+        let mut launch = Launch { roles: &mut roles, x: &x, step: self.step_size };
+        let mut iteration = launch.start(&self.team)?;
+
+        let is_exact = roles.terms.iter().all(|term| !term.function.properties().is_inexact);
+        let pays = self.algorithm == Algorithm::Auto
             && algorithm == Algorithm::Admm
             && is_exact
-            && iteration.point().len() <= 20_000;
-        iteration.accelerate(self.acceleration.unwrap_or(if mixes {
-            Acceleration::Anderson(10)
+            && iteration.point().len() <= LARGEST_ACCELERATED_STATE;
+        let default =
+            if pays { Acceleration::Anderson(ANDERSON_MEMORY) } else { Acceleration::None };
+        iteration.accelerate(self.acceleration.unwrap_or(default));
+        Ok(Running { iteration, algorithm, reason, terms: roles.terms, slots: roles.slots })
+    }
+}
+
+struct Launch<'a, 'terms, T> {
+    roles: &'a mut Roles<'terms, T>,
+    x: &'a [T],
+    /// A hand-picked step size.
+    step: Option<f64>,
+}
+
+impl<T: Real> Launch<'_, '_, T> {
+    fn start(&mut self, team: &Team) -> Result<Run<T>> {
+        match self.roles.algorithm {
+            Algorithm::GradientDescent | Algorithm::ForwardBackward | Algorithm::Accelerated => {
+                self.forward_backward()
+            }
+            Algorithm::ProximalPoint => self.proximal_point(),
+            Algorithm::GeneralizedForwardBackward | Algorithm::Consensus => self.in_parallel(),
+            Algorithm::DavisYin | Algorithm::ForwardDouglasRachford => self.three_operators(),
+            Algorithm::DouglasRachford | Algorithm::PeacemanRachford => self.two_operators(),
+            Algorithm::Auto | Algorithm::Admm => self.admm(),
+            Algorithm::Pdhg | Algorithm::CondatVu => self.primal_dual(team),
+            Algorithm::LinearizedAdmm => self.linearized_admm(),
+            Algorithm::Theta => self.theta(),
+            Algorithm::AugmentedLagrangian => self.augmented_lagrangian(),
+        }
+    }
+
+    /// Hands the hand-picked step to `set`, if there is one.
+    fn with_step<M>(&self, method: M, set: impl FnOnce(M, f64) -> M) -> M {
+        if let Some(step) = self.step { set(method, step) } else { method }
+    }
+
+    fn forward_backward(&mut self) -> Result<Run<T>> {
+        let smooth = self.roles.smooth()?;
+        let plain = if self.roles.algorithm == Algorithm::GradientDescent {
+            self.roles.plain(1, 0, "smooth terms only")?
         } else {
-            Acceleration::None
-        }));
-        Ok(Running { iteration, algorithm, reason, terms: deal.terms, slots: deal.slots })
+            self.roles.plain(1, 1, "all terms but one plain one to be smooth")?
+        };
+        let mut method = methods::forward_backward(smooth, &plain[0]);
+        if self.roles.algorithm == Algorithm::Accelerated {
+            method = method.accelerated();
+        }
+        Ok(Box::new(self.with_step(method, methods::ForwardBackward::step_size).start(self.x)?))
+    }
+
+    fn proximal_point(&mut self) -> Result<Run<T>> {
+        let method = methods::proximal_point(&self.roles.plain(1, 1, "a single plain term")?[0]);
+        Ok(Box::new(self.with_step(method, methods::ProximalPoint::step_size).start(self.x)?))
+    }
+
+    fn in_parallel(&mut self) -> Result<Run<T>> {
+        let method = if self.roles.algorithm == Algorithm::Consensus {
+            methods::consensus(self.roles.plain(1, usize::MAX, "plain terms only")?)
+        } else {
+            let smooth = self.roles.smooth()?;
+            let plain = self.roles.plain(1, usize::MAX, "every term to be smooth or plain")?;
+            methods::generalized_forward_backward(smooth, plain)
+        };
+        let method = self.with_step(method, methods::GeneralizedForwardBackward::step_size);
+        Ok(Box::new(method.start(self.x)?))
+    }
+
+    fn three_operators(&mut self) -> Result<Run<T>> {
+        let smooth = self.roles.smooth()?;
+        let plain = self.roles.plain(2, 2, "all terms but two plain ones to be smooth")?;
+        let method = if self.roles.algorithm == Algorithm::DavisYin {
+            methods::davis_yin(smooth, &plain[0], &plain[1])
+        } else {
+            methods::forward_douglas_rachford(smooth, &plain[0], plain[1].clone())
+        };
+        Ok(Box::new(self.with_step(method, methods::DavisYin::step_size).start(self.x)?))
+    }
+
+    fn two_operators(&mut self) -> Result<Run<T>> {
+        let plain = self.roles.plain(2, 2, "at most two terms, both plain")?;
+        let method = if self.roles.algorithm == Algorithm::DouglasRachford {
+            methods::douglas_rachford(&plain[0], &plain[1])
+        } else {
+            methods::peaceman_rachford(&plain[0], &plain[1])
+        };
+        Ok(Box::new(self.with_step(method, methods::DavisYin::step_size).start(self.x)?))
+    }
+
+    fn admm(&mut self) -> Result<Run<T>> {
+        let quadratic = self.roles.take(|term| term.function.properties().curvature.is_some());
+        let quadratic = self.roles.mapped(&quadratic);
+        Ok(Box::new(SumAdmm::start(&quadratic, &self.roles.separate(), self.step, self.x)?))
+    }
+
+    fn primal_dual(&mut self, team: &Team) -> Result<Run<T>> {
+        let takes_gradients = self.roles.algorithm == Algorithm::CondatVu;
+        let smooth = if takes_gradients { Some(self.roles.smooth()?) } else { None };
+        let mut method = methods::condat_vu(self.roles.primal()).balanced_across(team);
+
+        let mut terms = self.roles.separate();
+        if terms.is_empty() {
+            terms.push((Function::zero(), Linear::identity(self.roles.size)));
+        }
+        for (function, map) in &terms {
+            method = method.term(function, map);
+        }
+        if let Some(smooth) = smooth {
+            method = method.smooth(smooth);
+        }
+        Ok(Box::new(self.with_step(method, methods::PrimalDual::primal_step).start(self.x)?))
+    }
+
+    /// For `f(x) + g(u)` with `A x − u = 0`.
+    fn linearized_admm(&mut self) -> Result<Run<T>> {
+        let f = self.roles.primal();
+        let (g, map) = self.roles.stacked()?;
+        let first = Block::new(f, &map).linearized(None);
+        let second = Block::new(g, &Linear::identity(map.rows()).scale(-1.0)?);
+
+        let method = methods::admm(first, second, &zeros(map.rows()));
+        let method = self.with_step(method, |method, step| method.penalty(step.recip()));
+        Ok(Box::new(method.start(self.x, &map.times(self.x)?)?))
+    }
+
+    fn theta(&mut self) -> Result<Run<T>> {
+        let f = self.roles.primal();
+        let (g, map) = self.roles.stacked()?;
+        let norm = map.safe_norm()?;
+        let method = self.with_step(methods::theta_method(f, g, &map), |method, step| {
+            method.steps(step, THETA_STEP_PRODUCT / (step * norm * norm).max(norm))
+        });
+        Ok(Box::new(method.start(self.x)?))
+    }
+
+    fn augmented_lagrangian(&mut self) -> Result<Run<T>> {
+        let equalities =
+            self.roles.take(|term| term.map.is_some() && term.function.properties().is_point);
+        let plain = self.roles.plain(1, 1, "one plain term beside the equality")?;
+        let [(point, map)] = &self.roles.mapped(&equalities)[..] else {
+            return self.roles.refuse("one plain term, and one point at a linear map");
+        };
+        self.roles.slots.resize(1, Vec::new());
+        self.roles.slots.push(equalities);
+
+        let target = point.prox(&zeros(map.rows()), 1.0)?;
+        let method = methods::augmented_lagrangian(Block::new(&plain[0], map), &target);
+        let method = self.with_step(method, |method, step| method.penalty(step.recip()));
+        Ok(Box::new(method.start(self.x)?))
     }
 }

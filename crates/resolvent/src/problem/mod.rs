@@ -27,9 +27,11 @@
 //! ```
 
 mod algorithm;
+mod certifier;
 mod choice;
 mod launch;
 mod optimality;
+mod roles;
 mod solution;
 mod solver;
 

@@ -1,17 +1,34 @@
 //! How close a method's points and subgradients are to a solution.
+//!
+//! For each term `f(A x)` a method gives a point `z` near `A x`, and a subgradient `y` of `f` there.
+//! At a solution the primal residuals `A x − z` and the dual residual `Σ Aᵀy` are zero. As in OSQP,
+//! each is measured against the sizes of its parts.
 
+use super::certifier::{Candidate, certify};
 use super::{Running, Term};
 use crate::engine::Certificate;
 use crate::error::Result;
 use crate::numeric::Real;
-use crate::numeric::vector::{add, combine, distance, dot, norm, zeros};
+use crate::numeric::vector::{add, distance, dot, norm, zeros};
 
-/// Where a solution or its duals are zero, sizes are relative to this share of the largest seen.
-const MEMORY: f64 = 1e-4;
+// The parts of a residual can all be zero at a solution, so each size has a floor.
+/// A share of the largest such size in the run.
+const FLOOR_FROM_HISTORY: f64 = 1e-4;
+/// For `A x`: a share of `‖A‖ ‖x‖`.
+const IMAGE_FLOOR: f64 = 1e-2;
+/// For `Aᵀy`: a share of `‖A‖ ‖y‖`.
+const ADJOINT_FLOOR: f64 = 1e-3;
+/// For the gradient of a quadratic that fits exactly: a share of what cancels in it.
+const GRADIENT_FLOOR: f64 = 1e-2;
 
-/// The largest sizes seen in a run: of `x`, of a term's pull on it, and of the objective.
+/// The largest sizes seen in a run.
 #[derive(Default)]
-pub(super) struct Scales([f64; 3]);
+pub(super) struct Scales {
+    x: f64,
+    /// Of a term's `Aᵀy`.
+    adjoint_dual: f64,
+    objective: f64,
+}
 
 pub(super) struct Assessment<T> {
     pub x: Vec<T>,
@@ -26,133 +43,134 @@ pub(super) struct Assessment<T> {
     pub certificate: Option<Certificate>,
 }
 
+/// Sums and maxima over the terms.
+#[derive(Default)]
+struct Totals<T> {
+    /// `Σ Aᵀy`.
+    dual_residual: Vec<T>,
+    primal_residual: f64,
+    relative_primal_residual: f64,
+    largest_adjoint_dual: f64,
+    /// `Σ |⟨y, A x − z⟩|`.
+    complementarity: f64,
+    /// `Σ f(z)`, without the indicators.
+    objective: f64,
+    /// `Σ |f(z)|`.
+    objective_size: f64,
+    /// The size of the products `⟨y, z⟩` and `⟨y, A x⟩`, which cancel in the gap.
+    rounding_scale: f64,
+}
+
 pub(super) fn assess<T: Real>(running: &Running<T>, scales: &mut Scales) -> Result<Assessment<T>> {
-    let (terms, x, pairs) = (&running.terms, running.iteration.x(), running.subgradients()?);
-    let ratio = |part: f64, whole: f64| if part == 0.0 { 0.0 } else { part / whole };
-    let [x_scale, pull_scale, value_scale] = &mut scales.0;
-    *x_scale = pairs
-        .iter()
-        .zip(terms)
-        .filter(|(_, term)| term.map.is_none())
-        .map(|((point, _), _)| norm(point))
-        .fold(x_scale.max(norm(x)), f64::max);
-    let (mut total, mut pull) = (zeros::<T>(x.len()), zeros(x.len()));
-    let [
-        mut primal_residual,
-        mut primal,
-        mut largest_pull,
-        mut slack,
-        mut objective,
-        mut size,
-        mut reach,
-    ] = [0.0_f64; 7];
-    for (term, (point, dual)) in terms.iter().zip(&pairs) {
-        let (map, mut image) = (term.map_or_identity(x.len()), term.image(x)?);
-        let (miss, gain) = (distance(&image, point), map.safe_norm()?);
-        primal_residual = primal_residual.hypot(miss);
-        primal = primal.max(ratio(
-            miss,
-            norm(&image).max(norm(point)).max(gain * (1e-2 * norm(x)).max(MEMORY * *x_scale)),
-        ));
-        reach += norm(dual) * (norm(point) + gain * norm(x));
-        add(&mut image, -1.0, point);
-        slack += dot(dual, &image).abs();
-        map.adjoint(dual, &mut pull)?;
-        add(&mut total, 1.0, &pull);
-        largest_pull = largest_pull.max(norm(&pull)).max(1e-3 * gain * norm(dual));
-        let value = if term.function.properties().is_indicator {
-            0.0
-        } else {
-            term.function.value(point)?
-        };
-        (objective, size) = (objective + value, size + value.abs());
-        let properties = term.function.properties();
-        if let Some(curvature) = properties.curvature {
-            // A quadratic that fits exactly has no pull and no value to measure rounding against.
-            *pull_scale = pull_scale.max(1e-2 * gain * curvature * norm(point));
-            *value_scale = value_scale.max(curvature * dot(point, point));
-        } else if value != 0.0 && norm(dual) == 0.0 && !term.is_smooth() {
-            // Far out, rounding swallows a prox's whole move. A long step shows whether it is real.
-            let further = term
-                .function
-                .prox(point, (dot(point, point) / value.abs()).clamp(1e-300, 1e300))?;
-            primal = primal.max(ratio(distance(&further, point), norm(point).max(*x_scale)));
+    let terms = &running.terms;
+    let x = running.iteration.x();
+    let (points, duals): (Vec<_>, Vec<_>) = running.subgradients()?.into_iter().unzip();
+
+    scales.x = scales.x.max(norm(x));
+    for (term, point) in terms.iter().zip(&points) {
+        if term.map.is_none() {
+            scales.x = scales.x.max(norm(point));
         }
     }
-    (*pull_scale, *value_scale) = (pull_scale.max(largest_pull), value_scale.max(size).max(reach));
-    let dual_residual = norm(&total);
-    // Without this, a run down an ever gentler slope with no bottom would pass for converged.
-    let drift = ratio(
-        slack + dot(x, &total).abs(),
-        size.max(MEMORY * reach).max(MEMORY * MEMORY * *value_scale),
-    );
-    let measures = [primal, ratio(dual_residual, largest_pull.max(MEMORY * *pull_scale)), drift];
-    let is_finite = (primal_residual + dual_residual).is_finite()
-        && !measures.iter().any(|measure| measure.is_nan());
+    let mut totals = Totals { dual_residual: zeros(x.len()), ..Totals::default() };
+    for ((term, point), dual) in terms.iter().zip(&points).zip(&duals) {
+        totals.add_term(term, x, point, dual, scales)?;
+    }
+    scales.adjoint_dual = scales.adjoint_dual.max(totals.largest_adjoint_dual);
+    scales.objective = scales.objective.max(totals.objective_size).max(totals.rounding_scale);
 
-    let (points, duals): (Vec<_>, Vec<_>) = pairs.into_iter().unzip();
-    let (best, upper) =
-        if is_finite { best_point(terms, x, points)? } else { (x.to_vec(), f64::INFINITY) };
-    let lower = if upper.is_finite() {
-        lower_bound(terms, &duals, &total)?
-    } else {
-        Some(f64::NEG_INFINITY)
-    };
-    Ok(Assessment {
-        x: best,
-        duals,
-        objective: if upper.is_finite() { upper } else { objective },
-        primal_residual,
-        dual_residual,
-        stationarity: if is_finite {
-            measures.into_iter().fold(0.0, f64::max)
-        } else {
-            f64::INFINITY
+    let stationarity = totals.stationarity(x, scales);
+    let proof = certify(
+        terms,
+        Candidate {
+            x,
+            points,
+            duals: &duals,
+            dual_residual: &totals.dual_residual,
+            is_finite: stationarity.is_some(),
+            rounding_scale: totals.rounding_scale + totals.objective_size,
         },
-        certificate: lower.map(|lower| {
-            Certificate::new(upper, lower - 16.0 * T::PRECISION.epsilon() * (reach + size))
-        }),
+    )?;
+    Ok(Assessment {
+        x: proof.x,
+        duals,
+        objective: if proof.objective.is_finite() { proof.objective } else { totals.objective },
+        primal_residual: totals.primal_residual,
+        dual_residual: norm(&totals.dual_residual),
+        stationarity: stationarity.unwrap_or(f64::INFINITY),
+        certificate: proof.certificate,
     })
 }
 
-/// Of `x` and the plain terms' own points, the one with the least objective. If none is feasible,
-/// one that at least lies in a plain term's set.
-fn best_point<T: Real>(terms: &[Term<T>], x: &[T], points: Vec<Vec<T>>) -> Result<(Vec<T>, f64)> {
-    let objective = |x: &[T]| {
-        terms.iter().map(|term| term.function.value(&term.image(x)?)).sum::<Result<f64>>()
-    };
-    let mut best = (x.to_vec(), objective(x)?);
-    for (term, point) in
-        terms.iter().zip(points).filter(|(term, point)| term.map.is_none() && point != x)
-    {
-        let value = objective(&point)?;
-        if value < best.1
-            || (value == best.1 && (value.is_finite() || term.function.properties().is_indicator))
-        {
-            best = (point, value);
+impl<T: Real> Totals<T> {
+    fn add_term(
+        &mut self,
+        term: &Term<T>,
+        x: &[T],
+        point: &[T],
+        dual: &[T],
+        scales: &mut Scales,
+    ) -> Result<()> {
+        let map = term.map_or_identity(x.len());
+        let map_norm = map.safe_norm()?;
+        let properties = term.function.properties();
+
+        let mut image = term.image(x)?;
+        let residual = distance(&image, point);
+        let floor = map_norm * (IMAGE_FLOOR * norm(x)).max(FLOOR_FROM_HISTORY * scales.x);
+        self.primal_residual = self.primal_residual.hypot(residual);
+        self.note_primal(ratio(residual, norm(&image).max(norm(point)).max(floor)));
+        add(&mut image, -1.0, point);
+        self.complementarity += dot(dual, &image).abs();
+        self.rounding_scale += norm(dual) * (norm(point) + map_norm * norm(x));
+
+        let mut adjoint_dual = zeros(x.len());
+        map.adjoint(dual, &mut adjoint_dual)?;
+        add(&mut self.dual_residual, 1.0, &adjoint_dual);
+        let size = norm(&adjoint_dual).max(ADJOINT_FLOOR * map_norm * norm(dual));
+        self.largest_adjoint_dual = self.largest_adjoint_dual.max(size);
+
+        let value = if properties.is_indicator { 0.0 } else { term.function.value(point)? };
+        self.objective += value;
+        self.objective_size += value.abs();
+
+        if let Some(curvature) = properties.curvature {
+            let gradient_floor = GRADIENT_FLOOR * map_norm * curvature * norm(point);
+            scales.adjoint_dual = scales.adjoint_dual.max(gradient_floor);
+            scales.objective = scales.objective.max(curvature * dot(point, point));
+        } else if value != 0.0 && norm(dual) == 0.0 && !term.is_smooth() {
+            // Far out, rounding swallows a prox's whole move. A long step shows whether it is real.
+            let long_step = (dot(point, point) / value.abs()).clamp(1e-300, 1e300);
+            let further = term.function.prox(point, long_step)?;
+            self.note_primal(ratio(distance(&further, point), norm(point).max(scales.x)));
         }
+        Ok(())
     }
-    Ok(best)
+
+    fn note_primal(&mut self, relative_residual: f64) {
+        self.relative_primal_residual = self.relative_primal_residual.max(relative_residual);
+    }
+
+    /// The worst of the relative residuals, or `None` if the iterate is not finite.
+    fn stationarity(&self, x: &[T], scales: &Scales) -> Option<f64> {
+        let dual_residual = norm(&self.dual_residual);
+        let dual_scale = self.largest_adjoint_dual.max(FLOOR_FROM_HISTORY * scales.adjoint_dual);
+        let dual = ratio(dual_residual, dual_scale);
+
+        // Without this, a run down an ever gentler slope with no bottom would pass for converged.
+        let objective_scale = self
+            .objective_size
+            .max(FLOOR_FROM_HISTORY * self.rounding_scale)
+            .max(FLOOR_FROM_HISTORY * FLOOR_FROM_HISTORY * scales.objective);
+        let gap = ratio(self.complementarity + dot(x, &self.dual_residual).abs(), objective_scale);
+
+        if !(self.primal_residual + dual_residual).is_finite() || dual.is_nan() || gap.is_nan() {
+            return None;
+        }
+        Some(self.relative_primal_residual.max(dual).max(gap))
+    }
 }
 
-/// The duals' pulls must sum to zero. A plain term can take up what they miss by, and then all are
-/// scaled into the domains of the conjugates.
-fn lower_bound<T: Real>(terms: &[Term<T>], duals: &[Vec<T>], miss: &[T]) -> Result<Option<f64>> {
-    let mut best = None;
-    for taker in (0..terms.len()).filter(|&index| terms[index].map.is_none()) {
-        let mut duals = duals.to_vec();
-        add(&mut duals[taker], -1.0, miss);
-        let gauge = terms.iter().zip(&duals).try_fold(1.0, |most, (term, dual)| {
-            term.function.dual_gauge(dual).map(|gauge| gauge.max(most))
-        })?;
-        let mut bound = 0.0;
-        for (term, dual) in terms.iter().zip(&duals) {
-            let mut scaled = zeros(dual.len());
-            combine(&mut scaled, [gauge.recip()], [dual]);
-            let Some(conjugate) = term.function.conjugate_value(&scaled)? else { return Ok(None) };
-            bound -= conjugate;
-        }
-        best = Some(bound.max(best.unwrap_or(f64::NEG_INFINITY)));
-    }
-    Ok(best)
+fn ratio(part: f64, whole: f64) -> f64 {
+    if part == 0.0 { 0.0 } else { part / whole }
 }

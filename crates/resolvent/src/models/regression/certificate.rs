@@ -1,105 +1,285 @@
 //! The duality gap, and the features that it proves to be zero.
+//!
+//! The certifier sees the problem and the candidates that it is offered, and trusts nothing about
+//! them. It makes each one feasible and evaluates it from the design, so a fault in the kernel can
+//! leave the gap open but cannot close it.
 
 use super::Loss;
 use super::problem::Problem;
+use crate::engine::Certificate;
+use crate::error::Result;
 use crate::numeric::vector::dot;
 
-/// A dual point, before it is scaled into the feasible set.
-pub(super) struct Dual {
-    /// Each sample's pull, about minus the loss's slope. With their shares they sum to zero.
-    pulls: Vec<f64>,
-    /// For each feature that is still in play.
-    pub correlations: Vec<f64>,
+/// The relative rounding error that is allowed for in the sums of the dual objective.
+const DUAL_ROUNDING: f64 = 1e-14;
+/// That in a prediction or the objective.
+const PRIMAL_ROUNDING: f64 = 1e-13;
+
+/// Coefficients and what follows from them.
+#[derive(Clone)]
+pub(super) struct Point {
+    pub coefficients: Vec<f64>,
+    /// Without the problem's offset.
+    pub intercept: f64,
+    pub predictions: Vec<f64>,
 }
 
-impl Dual {
-    pub fn new(problem: &Problem<'_>, features: &[usize], mut pulls: Vec<f64>) -> Self {
-        let total = problem.team.total(dot(&pulls, &problem.shares));
-        match problem.options.loss {
-            _ if !problem.options.has_intercept || total == 0.0 => {}
-            Loss::Squared => pulls.iter_mut().for_each(|pull| *pull -= total),
-            // Weakening the heavier class keeps every pull in its range.
-            _ => {
-                let heavier: f64 = pulls
-                    .iter()
-                    .zip(&problem.shares)
-                    .filter(|(pull, _)| **pull * total > 0.0)
-                    .map(|(pull, share)| pull * share)
-                    .sum();
-                let heavier = problem.team.total(heavier);
-                pulls
-                    .iter_mut()
-                    .filter(|pull| **pull * total > 0.0)
-                    .for_each(|pull| *pull *= 1.0 - total / heavier);
+impl Point {
+    /// The nearest point that the constraints allow, with its predictions from the design.
+    pub fn feasible(problem: &Problem<'_>, coefficients: &[f64], intercept: f64) -> Self {
+        let mut coefficients = coefficients.to_vec();
+        for (coefficient, &spread) in coefficients.iter_mut().zip(&problem.spreads) {
+            if spread == 0.0 || (*coefficient < 0.0 && problem.options.is_non_negative) {
+                *coefficient = 0.0;
             }
         }
-        let weighted: Vec<_> =
-            pulls.iter().zip(&problem.shares).map(|(pull, share)| pull * share).collect();
-        let (mut correlations, rest) = (
-            problem.design.correlate(features, &weighted),
-            problem.team.total(weighted.iter().sum()),
-        );
-        problem.team.sum(&mut correlations);
-        correlations
-            .iter_mut()
-            .zip(features)
-            .for_each(|(correlation, &feature)| *correlation -= rest * problem.centres[feature]);
-        Self { pulls, correlations }
+        let intercept = if problem.options.has_intercept { intercept } else { 0.0 };
+        let predictions = problem.design.scores(&coefficients, intercept);
+        Self { coefficients, intercept, predictions }
     }
 
-    /// The least weight at which this point is feasible for an L1 ratio of one.
-    pub fn reach(&self, problem: &Problem<'_>, features: &[usize]) -> f64 {
-        let size = |(&feature, &correlation): (&usize, &f64)| {
-            problem.pull(correlation) / problem.unit(feature)
-        };
-        features.iter().zip(&self.correlations).map(size).fold(0.0, f64::max)
+    /// The features in use, with their coefficients.
+    fn support(&self) -> impl Iterator<Item = (usize, f64)> {
+        self.coefficients.iter().copied().enumerate().filter(|&(_, value)| value != 0.0)
     }
 
-    /// A lower bound on the optimum, and the scale of the point that gives it.
-    pub fn bound(&self, problem: &Problem<'_>, features: &[usize], weight: f64) -> (f64, f64) {
-        let at = |scale: f64| {
-            let terms = self.pulls.iter().zip(&problem.targets).zip(&problem.shares).map(
-                |((&pull, &target), share)| {
-                    share * problem.options.loss.dual_value(target, scale * pull)
-                },
-            );
-            let [value, size] = problem.team.totals(
-                terms.fold([0.0; 2], |[value, size], term| [value + term, size + term.abs()]),
-            );
-            let conjugate = |(&feature, &correlation): (&usize, &f64)| match problem
-                .penalties(weight, feature)
-            {
-                [l1, _] if scale * problem.pull(correlation) <= l1 => 0.0,
-                [l1, l2] => (scale * problem.pull(correlation) - l1).powi(2) / (2.0 * l2),
-            };
-            (
-                value
-                    - 1e-14 * size
-                    - features.iter().zip(&self.correlations).map(conjugate).sum::<f64>(),
-                scale,
-            )
-        };
-        let feasible = at(((1.0 - 1e-14) * weight * problem.options.l1_ratio
-            / self.reach(problem, features))
-        .min(1.0));
-        Some(feasible.1)
-            .filter(|&scale| scale < 1.0 && problem.options.l1_ratio < 1.0)
-            .map(|_| at(1.0))
-            .filter(|whole| whole.0 > feasible.0)
-            .unwrap_or(feasible)
+    fn objective(&self, problem: &Problem<'_>, weight: f64) -> f64 {
+        let mut loss = 0.0;
+        for (sample, &prediction) in self.predictions.iter().enumerate() {
+            loss += problem.sample_weights[sample]
+                * problem.options.loss.value(problem.targets[sample], prediction);
+        }
+        let penalties =
+            self.support().map(|(feature, value)| problem.penalty(weight, feature, value));
+        problem.team.total(loss) + penalties.sum::<f64>()
     }
 }
 
-/// Whether a feature is zero in every solution (gap-safe screening; Ndiaye, Fercoq, Gramfort and
-/// Salmon). The dual is strongly concave, so its solution is near any point with a small `gap`.
-pub(super) fn is_screened(
-    problem: &Problem<'_>,
+/// The best point and the best lower bound for one weight.
+pub(super) struct Certifier<'a> {
+    problem: &'a Problem<'a>,
     weight: f64,
-    feature: usize,
-    correlation: f64,
-    gap: f64,
-) -> bool {
-    let radius = (2.0 * problem.options.loss.smoothness() * gap).sqrt();
-    problem.pull(correlation) + radius * problem.spreads[feature]
-        < problem.penalties(weight, feature)[0]
+    /// Those not yet proved to be zero, in rising order.
+    features: Vec<usize>,
+    /// The latest dual candidate, before it is scaled into the feasible set.
+    residuals: Vec<f64>,
+    /// Its correlation with each of `features`.
+    correlations: Vec<f64>,
+    best: Point,
+    objective: f64,
+    lower_bound: f64,
+}
+
+/// A lower bound on the optimum, and the multiple of the residuals that gives it.
+struct DualValue {
+    bound: f64,
+    scale: f64,
+}
+
+impl<'a> Certifier<'a> {
+    /// [`Self::restart`] follows, to give the weight.
+    pub fn new(problem: &'a Problem<'a>, start: Point, residuals: Vec<f64>) -> Self {
+        let mut certifier = Self {
+            problem,
+            weight: 0.0,
+            features: problem.informative_features(),
+            residuals: Vec::new(),
+            correlations: Vec::new(),
+            best: start,
+            objective: f64::INFINITY,
+            lower_bound: 0.0,
+        };
+        certifier.offer_dual(residuals);
+        certifier
+    }
+
+    /// Forgets the bounds and the screening, which hold for one weight only.
+    pub fn restart(&mut self, weight: f64) {
+        self.weight = weight;
+        self.objective = f64::INFINITY;
+        self.lower_bound = 0.0;
+
+        let features = self.problem.informative_features();
+        if features.len() != self.features.len() {
+            self.features = features;
+            self.correlate();
+        }
+    }
+
+    /// Takes one generalized residual for each sample: about minus the loss's slope.
+    pub fn offer_dual(&mut self, mut residuals: Vec<f64>) {
+        let problem = self.problem;
+        for (residual, &target) in residuals.iter_mut().zip(&problem.targets) {
+            *residual = problem.options.loss.nearest_dual(target, *residual);
+        }
+        if problem.options.has_intercept {
+            balance(problem, &mut residuals);
+        }
+        self.residuals = residuals;
+        self.correlate();
+    }
+
+    /// Evaluates a point beside the latest dual, and screens. Returns this pair's relative gap.
+    pub fn offer_primal(&mut self, coefficients: &[f64], intercept: f64) -> f64 {
+        let point = Point::feasible(self.problem, coefficients, intercept);
+        let objective = point.objective(self.problem, self.weight);
+        if objective <= self.objective {
+            self.objective = objective;
+            self.best = point;
+        }
+
+        // The screened problem has the same optimum, so its bounds are the whole one's.
+        let dual = self.dual_value();
+        self.lower_bound = self.lower_bound.max(dual.bound);
+        let excess = self.lower_bound - self.objective;
+        if excess > 0.0 && excess <= self.objective_rounding() {
+            self.lower_bound = self.objective;
+        }
+
+        if dual.bound.is_finite() {
+            self.screen(coefficients, &dual);
+        }
+        (objective - dual.bound) / objective
+    }
+
+    pub fn certificate(&self) -> Result<Certificate> {
+        let Point { coefficients, intercept, .. } = &self.best;
+        self.problem
+            .team
+            .require_in_step(coefficients.iter().chain([intercept, &self.objective]))?;
+        Ok(Certificate::new(self.objective, self.lower_bound))
+    }
+
+    pub fn best(&self) -> &Point {
+        &self.best
+    }
+
+    pub fn objective(&self) -> f64 {
+        self.objective
+    }
+
+    /// Each feature that is still in play, with its correlation with the latest dual.
+    pub fn correlations(&self) -> impl ExactSizeIterator<Item = (usize, f64)> {
+        self.features.iter().copied().zip(self.correlations.iter().copied())
+    }
+
+    /// The least weight at which the latest dual is feasible for an L1 ratio of one.
+    pub fn dual_norm(&self) -> f64 {
+        let size = |(feature, correlation)| {
+            self.problem.usable_size(correlation) / self.problem.unit(feature)
+        };
+        self.correlations().map(size).fold(0.0, f64::max)
+    }
+
+    fn correlate(&mut self) {
+        let problem = self.problem;
+        let weighted = self.residuals.iter().zip(&problem.sample_weights);
+        let weighted: Vec<_> = weighted.map(|(residual, weight)| residual * weight).collect();
+        self.correlations = problem.design.correlate(&self.features, &weighted);
+        problem.team.sum(&mut self.correlations);
+
+        // A feature with a large mean would magnify the rounding that is left in this sum.
+        let total = problem.team.total(weighted.iter().sum());
+        for (correlation, &feature) in self.correlations.iter_mut().zip(&self.features) {
+            *correlation -= total * problem.centres[feature];
+        }
+    }
+
+    /// The lasso's dual must be scaled into its feasible set. The elastic net's is feasible at any
+    /// scale, so it takes the better of the two.
+    fn dual_value(&self) -> DualValue {
+        let l1_ratio = self.problem.options.l1_ratio;
+        let scale = ((1.0 - DUAL_ROUNDING) * self.weight * l1_ratio / self.dual_norm()).min(1.0);
+        let scaled = self.dual_value_at(scale);
+        if scale < 1.0 && l1_ratio < 1.0 {
+            let unscaled = self.dual_value_at(1.0);
+            if unscaled.bound > scaled.bound {
+                return unscaled;
+            }
+        }
+        scaled
+    }
+
+    fn dual_value_at(&self, scale: f64) -> DualValue {
+        let problem = self.problem;
+        let mut value = 0.0;
+        let mut magnitude = 0.0;
+        for (sample, residual) in self.residuals.iter().enumerate() {
+            let term = problem.sample_weights[sample]
+                * problem.options.loss.dual_value(problem.targets[sample], scale * residual);
+            value += term;
+            magnitude += term.abs();
+        }
+        let [value, magnitude] = problem.team.totals([value, magnitude]);
+
+        let mut penalty_conjugate = 0.0;
+        for (feature, correlation) in self.correlations() {
+            let [l1, l2] = problem.penalties(self.weight, feature);
+            let excess = scale * problem.usable_size(correlation) - l1;
+            if excess > 0.0 {
+                penalty_conjugate += excess * excess / (2.0 * l2);
+            }
+        }
+        DualValue { bound: value - DUAL_ROUNDING * magnitude - penalty_conjugate, scale }
+    }
+
+    /// How far rounding may move the best objective. That can be much of it: features with large
+    /// means cancel against the intercept, and a close fit against the targets.
+    fn objective_rounding(&self) -> f64 {
+        let problem = self.problem;
+        let mut magnitude = self.best.intercept.abs();
+        for (feature, value) in self.best.support() {
+            magnitude += value.abs() * (problem.centres[feature].abs() + problem.spreads[feature]);
+        }
+        let slope = match problem.options.loss {
+            Loss::Squared => (2.0 * self.objective).sqrt() + PRIMAL_ROUNDING * magnitude,
+            Loss::Logistic | Loss::Hinge => 1.0,
+        };
+        PRIMAL_ROUNDING * magnitude * slope
+    }
+
+    /// Drops the features that are zero in every solution, once they are zero in `coefficients`
+    /// too (gap-safe screening; Ndiaye, Fercoq, Gramfort and Salmon). The dual is strongly concave,
+    /// so its solution lies within `radius` of the latest dual.
+    fn screen(&mut self, coefficients: &[f64], dual: &DualValue) {
+        let problem = self.problem;
+        let gap = (self.objective - dual.bound).max(0.0) + PRIMAL_ROUNDING * self.objective;
+        let radius = (2.0 * problem.options.loss.smoothness() * gap).sqrt();
+
+        let is_screened = |feature: usize, correlation: f64| {
+            let [l1, _] = problem.penalties(self.weight, feature);
+            problem.usable_size(dual.scale * correlation) + radius * problem.spreads[feature] < l1
+        };
+        (self.features, self.correlations) = self
+            .correlations()
+            .filter(|&(feature, correlation)| {
+                coefficients[feature] != 0.0 || !is_screened(feature, correlation)
+            })
+            .unzip();
+    }
+}
+
+/// Makes the weighted residuals sum to zero, which is the intercept's constraint in the dual.
+fn balance(problem: &Problem<'_>, residuals: &mut [f64]) {
+    let total = problem.team.total(dot(residuals, &problem.sample_weights));
+    if total == 0.0 {
+        return;
+    }
+    if problem.options.loss == Loss::Squared {
+        residuals.iter_mut().for_each(|residual| *residual -= total);
+        return;
+    }
+
+    // Weakening the heavier class keeps every residual in its range.
+    let is_heavier = |residual: f64| residual * total > 0.0;
+    let mut heavier = 0.0;
+    for (&residual, sample_weight) in residuals.iter().zip(&problem.sample_weights) {
+        if is_heavier(residual) {
+            heavier += residual * sample_weight;
+        }
+    }
+    let factor = 1.0 - total / problem.team.total(heavier);
+    for residual in residuals.iter_mut().filter(|residual| is_heavier(**residual)) {
+        *residual *= factor;
+    }
 }

@@ -23,6 +23,14 @@ pub(super) struct Sweep {
     best_change: f64,
 }
 
+/// The loss to second order in the predictions, with the sample weights multiplied in.
+pub(super) struct QuadraticModel {
+    /// The value, on this process's samples.
+    pub loss: f64,
+    pub residuals: Vec<f64>,
+    pub curvatures: Vec<f64>,
+}
+
 /// The model's minimizer, as changes.
 pub(super) struct Direction {
     pub coefficients: Vec<f64>,
@@ -32,27 +40,27 @@ pub(super) struct Direction {
     pub effort: f64,
 }
 
-/// Minimizes the model with these `pulls` and `curvatures`, both times the shares, until the sweep's
-/// residual has fallen by the factor `accuracy`. `effort` is that of the last [`Direction`].
+/// Minimizes the model and the penalty, until the sweep's residual has fallen by the factor
+/// `accuracy`. `effort` is that of the last [`Direction`].
 pub(super) fn descend(
     problem: &Problem<'_>,
     weight: f64,
     features: &[usize],
     start: &[f64],
-    [pulls, curvatures]: [&[f64]; 2],
+    QuadraticModel { residuals, curvatures, .. }: &QuadraticModel,
     [accuracy, effort]: [f64; 2],
     driver: Driver<'_>,
 ) -> Result<Direction> {
-    let [total_curvature, total_pull] =
-        problem.team.totals([curvatures.iter().sum(), pulls.iter().sum()]);
+    let [total_curvature, total_residual] =
+        problem.team.totals([curvatures.iter().sum(), residuals.iter().sum()]);
     let has_intercept = problem.options.has_intercept;
-    let shift = if has_intercept { total_pull / total_curvature } else { 0.0 };
+    let shift = if has_intercept { total_residual / total_curvature } else { 0.0 };
     let roots: Vec<_> = curvatures.iter().map(|curvature| curvature.sqrt()).collect();
-    let residuals = pulls
+    let scaled = residuals
         .iter()
         .zip(&roots)
-        .map(|(pull, &root)| if root > 0.0 { pull / root - shift * root } else { 0.0 });
-    let mut kept: Vec<_> = residuals.collect();
+        .map(|(residual, &root)| if root > 0.0 { residual / root - shift * root } else { 0.0 });
+    let mut kept: Vec<_> = scaled.collect();
     let centring = f64::from(has_intercept) / total_curvature;
     let (columns, means) =
         Columns::gather(problem, features, &roots, centring, -accuracy.log10() * effort, &mut kept);

@@ -94,6 +94,17 @@ impl Design<'_> {
             columns => columns.entries(feature).for_each(|(sample, value)| target[sample] += factor * value))
     }
 
+    /// `⟨xᵢ, coefficients⟩ + intercept` for each sample. Only the features in use are read.
+    pub(super) fn scores(&self, coefficients: &[f64], intercept: f64) -> Vec<f64> {
+        let support = coefficients.iter().copied().enumerate().filter(|&(_, value)| value != 0.0);
+        let support: Vec<_> = support.collect();
+        let mut scores = vec![intercept; self.shape().0];
+        by_storage!(self,
+            view => add_dense_scores(*view, &support, &mut scores),
+            _columns => support.iter().for_each(|&(feature, value)| self.add_column(feature, value, &mut scores)));
+        scores
+    }
+
     /// Each of `features` times `vector`.
     pub(super) fn correlate(&self, features: &[usize], vector: &[f64]) -> Vec<f64> {
         by_storage!(self,
@@ -126,6 +137,30 @@ impl Design<'_> {
             squares + Some(total - seen).filter(|&rest| rest > 1e-11 * total).unwrap_or(0.0) * centres[feature].powi(2)
         }))
     }
+}
+
+/// Reads the matrix in the order in which it lies, by bands of samples.
+fn add_dense_scores<T: Real>(
+    matrix: ArrayView2<'_, T>,
+    support: &[(usize, f64)],
+    scores: &mut [f64],
+) {
+    const BAND: usize = 512;
+    let is_by_rows = matrix.stride_of(Axis(1)).abs() < matrix.stride_of(Axis(0)).abs();
+    let bands = matrix.axis_chunks_iter(Axis(0), BAND).zip(scores.chunks_mut(BAND));
+    map_tasks(bands, |(band, scores)| {
+        if is_by_rows {
+            for (row, score) in band.rows().into_iter().zip(scores) {
+                let terms = support.iter().map(|&(feature, value)| value * row[feature].wide());
+                *score += terms.sum::<f64>();
+            }
+        } else {
+            vectorized!(for &(feature, value) in support {
+                aview_mut1(scores)
+                    .zip_mut_with(&band.column(feature), |score, x| *score += value * x.wide());
+            });
+        }
+    });
 }
 
 fn each(features: &[usize], value: impl Fn(usize) -> f64 + Sync) -> Vec<f64> {

@@ -67,15 +67,5 @@ pub fn predict<'a>(
     let design = design.into();
     require_length("a row of the design", design.shape().1, coefficients.len())
         .and(design.require_finite())?;
-    Ok(scores(&design, coefficients, intercept))
-}
-
-pub(super) fn scores(design: &Design<'_>, coefficients: &[f64], intercept: f64) -> Vec<f64> {
-    let mut scores = vec![intercept; design.shape().0];
-    coefficients
-        .iter()
-        .enumerate()
-        .filter(|(_, coefficient)| **coefficient != 0.0)
-        .for_each(|(feature, &coefficient)| design.add_column(feature, coefficient, &mut scores));
-    scores
+    Ok(design.scores(coefficients, intercept))
 }

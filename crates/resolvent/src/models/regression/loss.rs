@@ -2,6 +2,13 @@
 
 use crate::numeric::scalar::{binary_entropy, sigmoid, softplus};
 
+// Where a loss is almost straight, Newton's step would be almost endless. So the logistic loss's
+// curvature has a floor, and the rounded hinge's fades with the distance from its bend.
+const LEAST_HIT_PROBABILITY: f64 = 1e-4;
+const LEAST_CURVATURE: f64 = 1e-100;
+const FADING_RATE: f64 = 100.0;
+const GREATEST_FADING: f64 = 1e6;
+
 /// How a prediction `z` is compared with a target `y`. The classifiers take the targets 1 and 0, or
 /// 1 and −1; below, they are 1 and −1.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -24,6 +31,14 @@ pub(super) struct Rounding {
     pub sharpness: f64,
 }
 
+/// A smooth loss to second order, at one prediction.
+pub(super) struct Smoothed {
+    pub value: f64,
+    /// The generalized residual: minus the slope.
+    pub residual: f64,
+    pub curvature: f64,
+}
+
 impl Loss {
     pub(super) fn value(self, target: f64, prediction: f64) -> f64 {
         match self {
@@ -33,47 +48,62 @@ impl Loss {
         }
     }
 
-    /// The value, minus the slope, and the curvature of the smooth loss that steps descend on.
-    pub(super) fn smooth(
+    /// The smooth loss that steps descend on.
+    pub(super) fn smoothed(
         self,
         target: f64,
         prediction: f64,
         rounding: &Rounding,
         sample: usize,
-    ) -> [f64; 3] {
+    ) -> Smoothed {
         match self {
-            Self::Squared => [self.value(target, prediction), target - prediction, 1.0],
+            Self::Squared => Smoothed {
+                value: self.value(target, prediction),
+                residual: target - prediction,
+                curvature: 1.0,
+            },
             Self::Logistic => {
                 let miss = sigmoid(-target * prediction);
-                [
-                    self.value(target, prediction),
-                    target * miss,
-                    (miss * sigmoid(target * prediction)).max(1e-4 * miss).max(1e-100),
-                ]
+                let hit = sigmoid(target * prediction).max(LEAST_HIT_PROBABILITY);
+                Smoothed {
+                    value: self.value(target, prediction),
+                    residual: target * miss,
+                    curvature: (miss * hit).max(LEAST_CURVATURE),
+                }
             }
             Self::Hinge => {
-                let (before, sharpness, shortfall) =
-                    (rounding.multipliers[sample], rounding.sharpness, 1.0 - target * prediction);
-                let free = before + sharpness * shortfall;
-                let multiplier = free.clamp(0.0, 1.0);
-                // Off the bend, a curvature that fades with the distance keeps steps bounded.
-                let curvature =
-                    sharpness / (1.0 + 100.0 * (free - multiplier).abs()).powi(2).min(1e6);
-                [
-                    multiplier * shortfall - 0.5 * (multiplier - before).powi(2) / sharpness,
-                    target * multiplier,
-                    curvature,
-                ]
+                let before = rounding.multipliers[sample];
+                let shortfall = 1.0 - target * prediction;
+                let unclamped = before + rounding.sharpness * shortfall;
+                let multiplier = unclamped.clamp(0.0, 1.0);
+                let fading = (1.0 + FADING_RATE * (unclamped - multiplier).abs()).powi(2);
+                Smoothed {
+                    value: multiplier * shortfall
+                        - 0.5 * (multiplier - before).powi(2) / rounding.sharpness,
+                    residual: target * multiplier,
+                    curvature: rounding.sharpness / fading.min(GREATEST_FADING),
+                }
             }
         }
     }
 
-    /// Minus the conjugate at minus `pull`, where that is finite.
-    pub(super) fn dual_value(self, target: f64, pull: f64) -> f64 {
+    /// The nearest residual at which [`Self::dual_value`] is finite.
+    pub(super) fn nearest_dual(self, target: f64, residual: f64) -> f64 {
+        if !residual.is_finite() {
+            return 0.0;
+        }
         match self {
-            Self::Squared => pull * (target - 0.5 * pull),
-            Self::Logistic => binary_entropy(target * pull),
-            Self::Hinge => target * pull,
+            Self::Squared => residual,
+            Self::Logistic | Self::Hinge => target * (target * residual).clamp(0.0, 1.0),
+        }
+    }
+
+    /// Minus the conjugate at minus `residual`, where that is finite.
+    pub(super) fn dual_value(self, target: f64, residual: f64) -> f64 {
+        match self {
+            Self::Squared => residual * (target - 0.5 * residual),
+            Self::Logistic => binary_entropy(target * residual),
+            Self::Hinge => target * residual,
         }
     }
 

@@ -22,10 +22,12 @@ mod coordinates;
 mod design;
 mod fitted;
 mod loss;
+mod newton;
 mod problem;
 mod request;
 mod solver;
 mod validation;
+mod working_set;
 
 pub use design::Design;
 pub use fitted::{Fitted, predict};

@@ -23,7 +23,7 @@ pub(super) struct Problem<'a> {
     pub targets: Vec<f64>,
     pub offset: f64,
     /// They sum to one.
-    pub shares: Vec<f64>,
+    pub sample_weights: Vec<f64>,
     /// Each feature's mean if there is an intercept, and else zero.
     pub centres: Vec<f64>,
     /// Each feature's root mean square about its centre, which is zero for one that says nothing.
@@ -31,27 +31,27 @@ pub(super) struct Problem<'a> {
 }
 
 impl<'a> Problem<'a> {
-    /// `targets` are finite, and `shares` not negative.
+    /// `targets` are finite, and `sample_weights` not negative.
     pub fn new(
         design: &'a Design<'a>,
         options: Options,
         mut targets: Vec<f64>,
-        mut shares: Vec<f64>,
+        mut sample_weights: Vec<f64>,
         team: Team,
     ) -> Result<Self> {
-        let (total, features) = (team.total(shares.iter().sum()), design.shape().1);
+        let (total, features) = (team.total(sample_weights.iter().sum()), design.shape().1);
         if !total.is_normal() {
             return Err(Error::parameter(
                 "sample weights",
                 "they are all zero, or too large to add up",
             ));
         }
-        scale(&mut shares, total.recip());
+        scale(&mut sample_weights, total.recip());
         let counted = || {
             targets
                 .iter()
-                .zip(&shares)
-                .filter(|(_, share)| **share > 0.0)
+                .zip(&sample_weights)
+                .filter(|(_, sample_weight)| **sample_weight > 0.0)
                 .map(|(&target, _)| target)
         };
         let least = team
@@ -67,19 +67,20 @@ impl<'a> Problem<'a> {
             ));
         }
         let offset = if options.loss == Loss::Squared && options.has_intercept {
-            team.total(dot(&targets, &shares)).clamp(least, greatest)
+            team.total(dot(&targets, &sample_weights)).clamp(least, greatest)
         } else {
             0.0
         };
         targets.iter_mut().for_each(|target| *target -= offset);
-        let at_once = (options.has_intercept && !team.is_shared()).then(|| design.moments(&shares));
+        let at_once =
+            (options.has_intercept && !team.is_shared()).then(|| design.moments(&sample_weights));
         let (centres, squares) = at_once.flatten().unwrap_or_else(|| {
             let mut centres = vec![0.0; features];
             if options.has_intercept {
-                centres = design.correlate(&(0..features).collect::<Vec<_>>(), &shares);
+                centres = design.correlate(&(0..features).collect::<Vec<_>>(), &sample_weights);
                 team.sum(&mut centres);
             }
-            let mut squares = design.mean_squares(&shares, &centres);
+            let mut squares = design.mean_squares(&sample_weights, &centres);
             team.sum(&mut squares);
             (centres, squares)
         });
@@ -93,7 +94,7 @@ impl<'a> Problem<'a> {
             Some(square.sqrt()).filter(|spread| *spread > 1e-12 * centre.abs()).unwrap_or(0.0)
         };
         let spreads = squares.into_iter().zip(&centres).map(spread).collect();
-        Ok(Self { design, team, options, targets, offset, shares, centres, spreads })
+        Ok(Self { design, team, options, targets, offset, sample_weights, centres, spreads })
     }
 
     /// What a coefficient is multiplied by in the penalty. Standardizing changes nothing else.
@@ -115,14 +116,19 @@ impl<'a> Problem<'a> {
         l1 * coefficient.abs() + 0.5 * l2 * coefficient * coefficient
     }
 
-    /// How strongly a correlation pulls a coefficient away from zero.
-    pub fn pull(&self, correlation: f64) -> f64 {
+    /// Those that vary, in rising order. The others' coefficients are zero.
+    pub fn informative_features(&self) -> Vec<usize> {
+        (0..self.spreads.len()).filter(|&feature| self.spreads[feature] > 0.0).collect()
+    }
+
+    /// The size of a correlation, or zero if the sign constraint forbids following it.
+    pub fn usable_size(&self, correlation: f64) -> f64 {
         if self.options.is_non_negative { correlation.max(0.0) } else { correlation.abs() }
     }
 
     /// The best intercept without coefficients.
     pub fn flat_intercept(&self) -> f64 {
-        let balance = self.team.total(dot(&self.targets, &self.shares));
+        let balance = self.team.total(dot(&self.targets, &self.sample_weights));
         match self.options.loss {
             Loss::Logistic if self.options.has_intercept => 2.0 * balance.atanh(),
             Loss::Hinge if self.options.has_intercept => balance.signum(),

@@ -60,7 +60,7 @@ impl<'a> Fit<'a> {
         self
     }
 
-    /// Sets the share of the penalty that is L1, from 0 to 1. The default is 1.
+    /// Sets the sample_weight of the penalty that is L1, from 0 to 1. The default is 1.
     pub fn l1_ratio(mut self, ratio: f64) -> Self {
         self.options.l1_ratio = ratio;
         self
@@ -103,7 +103,7 @@ impl<'a> Fit<'a> {
         self
     }
 
-    /// Makes the samples this process's share of those that `team` fits together. All get the same
+    /// Makes the samples this process's sample_weight of those that `team` fits together. All get the same
     /// model. The traffic grows with the number of features, and not with that of the samples.
     pub fn across(mut self, team: &Team) -> Self {
         self.team = team.clone();
@@ -191,13 +191,13 @@ impl<'a> Fit<'a> {
             require_length("the start's list of coefficients", coefficients.len(), features)?;
             require_finite("start", &aview1(&[coefficients, &[intercept]].concat()))?;
         }
-        let shares = self.sample_weights.map_or_else(|| vec![1.0; samples], Vec::from);
-        require_length("the list of sample weights", shares.len(), samples)?;
+        let sample_weights = self.sample_weights.map_or_else(|| vec![1.0; samples], Vec::from);
+        require_length("the list of sample weights", sample_weights.len(), samples)?;
         require_values(
             "list of sample weights",
-            &aview1(&shares),
+            &aview1(&sample_weights),
             "every weight must be finite and not negative",
-            |share| share >= 0.0 && share.is_finite(),
+            |sample_weight| sample_weight >= 0.0 && sample_weight.is_finite(),
         )?;
         let mut targets = self.targets.to_vec();
         if self.options.loss != Loss::Squared {
@@ -211,7 +211,7 @@ impl<'a> Fit<'a> {
             targets.iter_mut().filter(|target| **target == 0.0).for_each(|target| *target = -1.0);
         }
         self.team.require_same_length("a row of the design", features)?;
-        Problem::new(&self.design, self.options, targets, shares, self.team.clone())
+        Problem::new(&self.design, self.options, targets, sample_weights, self.team.clone())
     }
 }
 
@@ -225,8 +225,8 @@ fn run(
     solver.aim(require_positive("weight", weight)?);
     let summary = driver.run_since(start, solver)?;
     Ok(Fitted {
-        coefficients: solver.best.coefficients.clone(),
-        intercept: solver.best.intercept + problem.offset,
+        coefficients: solver.best().coefficients.clone(),
+        intercept: solver.best().intercept + problem.offset,
         weight,
         validation: Vec::new(),
         summary,

@@ -28,9 +28,15 @@ pub(super) fn cross_validate(
     let (count, held_out) = (folds.len(), |fold: usize| folds[fold].iter().copied());
     // A fold is the whole design with no weight on some samples, so nothing is copied.
     let fold = |fold: usize| {
-        let mut shares = whole.shares.clone();
-        held_out(fold).for_each(|sample| shares[sample] = 0.0);
-        Problem::new(whole.design, whole.options, whole.targets.clone(), shares, whole.team.clone())
+        let mut sample_weights = whole.sample_weights.clone();
+        held_out(fold).for_each(|sample| sample_weights[sample] = 0.0);
+        Problem::new(
+            whole.design,
+            whole.options,
+            whole.targets.clone(),
+            sample_weights,
+            whole.team.clone(),
+        )
     };
     let problems = (0..count).map(fold).collect::<Result<Vec<_>>>()?;
     let mut solvers: Vec<_> =
@@ -45,11 +51,11 @@ pub(super) fn cross_validate(
             driver.for_trial().tolerance(1e-3).max_iterations(200).run_since(start, solver)?;
             error += held_out(fold)
                 .map(|sample| {
-                    whole.shares[sample]
+                    whole.sample_weights[sample]
                         * whole
                             .options
                             .loss
-                            .value(problem.targets[sample], solver.best.predictions[sample])
+                            .value(problem.targets[sample], solver.best().predictions[sample])
                 })
                 .sum::<f64>();
         }
@@ -71,8 +77,8 @@ pub(super) fn cross_validate(
 fn deal(whole: &Problem<'_>, seed: u64) -> Result<Vec<Vec<usize>>> {
     let is_classifier = whole.options.loss != Loss::Squared;
     let members = |is_positive: bool| {
-        (0..whole.shares.len()).filter(move |&sample| {
-            whole.shares[sample] > 0.0
+        (0..whole.sample_weights.len()).filter(move |&sample| {
+            whole.sample_weights[sample] > 0.0
                 && (is_classifier && whole.targets[sample] > 0.0) == is_positive
         })
     };

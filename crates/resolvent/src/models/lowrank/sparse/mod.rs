@@ -55,6 +55,18 @@ pub(super) fn solver(
     )
 }
 
+/// The loss and the dual, from the data and the point alone: the iteration's caches are out of reach.
+fn check(data: &Compressed<f64>, point: &Factors, margin: f64) -> Result<Check> {
+    let mut dual = data.clone();
+    sample(data, point, &mut dual.values);
+    update(&mut dual.values, [&data.values], |predicted, [observed]| observed - predicted);
+
+    let loss = 0.5 * dot(&dual.values, &dual.values);
+    let linear = dot(&dual.values, &data.values);
+    let spectral = spectrum::norm_bound(dual, margin)?;
+    Ok(Check { point: point.clone(), loss, linear, quadratic: loss, spectral })
+}
+
 /// Writes the entries of `point` where `data` has any.
 pub(super) fn sample(data: &Compressed<f64>, point: &Factors, mut values: &mut [f64]) {
     let (rank, height) = (point.rank(), data.lines().div_ceil(4 * BANDS));
@@ -130,17 +142,7 @@ impl SmoothLoss for Observed<'_> {
     }
 
     fn check(&self, point: &Factors, margin: f64) -> Result<Check> {
-        let mut dual = self.data.clone();
-        combine(&mut dual.values, [1.0, -1.0], [&self.data.values, &self.latest]);
-        let (loss, linear) =
-            (0.5 * dot(&dual.values, &dual.values), dot(&dual.values, &self.data.values));
-        Ok(Check {
-            point: point.clone(),
-            loss,
-            linear,
-            quadratic: loss,
-            spectral: spectrum::norm_bound(dual, margin)?,
-        })
+        check(self.data, point, margin)
     }
 
     /// A low-rank change shows in the observed entries about as much as anywhere.
@@ -167,5 +169,24 @@ impl SmoothLoss for Observed<'_> {
     fn accept(&mut self) {
         std::mem::swap(&mut self.before, &mut self.latest);
         std::mem::swap(&mut self.latest, &mut self.next);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use ndarray::array;
+
+    #[test]
+    fn a_corrupted_cache_cannot_reach_the_check() {
+        // The diagonal (3, 4) is observed, and the point has (1, 2) there.
+        let data = Compressed::new((2, 2), &[0, 1, 2], &[0, 1], &[3.0, 4.0]).unwrap();
+        let point = Factors { left: array![[1.0], [2.0]], right: array![[1.0], [1.0]] };
+        let [latest, before, next, residuals] = [0; 4].map(|_| data.values.clone());
+        let claims_a_perfect_fit = Observed { data: &data, latest, before, next, residuals };
+
+        let check = claims_a_perfect_fit.check(&point, 1e-6).unwrap();
+        assert_eq!((check.loss, check.linear), (4.0, 14.0));
+        assert!((2.0..2.001).contains(&check.spectral));
     }
 }
