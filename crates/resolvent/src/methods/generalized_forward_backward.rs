@@ -7,7 +7,7 @@ use crate::engine::{Criterion, Iteration, Operator, Team};
 use crate::error::{Result, require_length, require_positive};
 use crate::functions::Monotone;
 use crate::numeric::Real;
-use crate::numeric::parallel::Crew;
+use crate::numeric::parallel::LazyPool;
 use crate::numeric::vector::{add, blend, combine, dot, zeros};
 
 /// Solves `0 ∈ B x + Σ Aᵢ x`, with one `zᵢ` and one weight `ωᵢ` for each term:
@@ -40,7 +40,7 @@ pub fn consensus<T: Real>(
         step: 1.0,
         step_size: None,
         balance: Balance::default(),
-        crew: Crew::default(),
+        pool: LazyPool::default(),
         team: Team::default(),
         x: Vec::new(),
         averages: (0.0, Default::default()),
@@ -56,7 +56,7 @@ pub struct GeneralizedForwardBackward<T> {
     step: f64,
     step_size: Option<StepSize>,
     balance: Balance<T>,
-    crew: Crew,
+    pool: LazyPool,
     team: Team,
     x: Vec<T>,
     /// For the ergodic criterion: a count, and the averages of `x` and of `Σ ωᵢ uᵢ`.
@@ -147,7 +147,7 @@ impl<T: Real> Operator<T> for GeneralizedForwardBackward<T> {
             .iter_mut()
             .zip(&self.weights)
             .zip(z.chunks(length).zip(image.chunks_mut(length)));
-        let squares = self.crew.map(blocks, |((backward, weight), (z, image))| {
+        let squares = self.pool.map(blocks, |((backward, weight), (z, image))| {
             backward.step = step / weight;
             combine(&mut backward.input, [2.0, -1.0, -step], [x, z, slope]);
             let error = backward.evaluate(accuracy)?;

@@ -7,7 +7,7 @@ use crate::engine::{Iteration, Operator, Team};
 use crate::error::{Error, Result};
 use crate::functions::{Function, Monotone};
 use crate::numeric::Real;
-use crate::numeric::parallel::Crew;
+use crate::numeric::parallel::LazyPool;
 use crate::numeric::vector::{add, combine, dot, zeros};
 
 /// Minimizes `Σ fᵢ(xᵢ) + g(Σ xᵢ)` over N blocks of one length, solved in parallel (Ren §3.1):
@@ -29,7 +29,7 @@ pub fn sharing<T: Real>(
         step: 1.0,
         step_size: None,
         balance: Balance::default(),
-        crew: Crew::default(),
+        pool: LazyPool::default(),
         team: Team::default(),
         count: 0,
         x: Vec::new(),
@@ -50,7 +50,7 @@ pub struct Sharing<T> {
     step: f64,
     step_size: Option<StepSize>,
     balance: Balance<T>,
-    crew: Crew,
+    pool: LazyPool,
     team: Team,
     /// N.
     count: usize,
@@ -130,7 +130,7 @@ impl<T: Real> Operator<T> for Sharing<T> {
             .iter_mut()
             .zip(z.chunks(length))
             .zip(self.x.chunks_mut(length).zip(image.chunks_mut(length)));
-        let errors = self.crew.map(blocks, |((block, z), (x, image))| {
+        let errors = self.pool.map(blocks, |((block, z), (x, image))| {
             block.step = step;
             let error = block.evaluate_from(z, -2.0, price, 0.5 * accuracy / root)?;
             x.copy_from_slice(&block.output);

@@ -18,25 +18,55 @@ use crate::linear::{Linear, NormalSystem};
 use crate::numeric::Real;
 use crate::numeric::vector::{add, combine, dot, update, vectorized, zeros};
 
+// A term's stiffness is `ρ ‖A‖²`, its weight in the linear system. Each aims at the ratio of how far
+// its dual and its point have moved lately, which balances the two residuals.
+/// At first, each has this share of the quadratic terms' stiffness.
+const FIRST_STIFFNESS: f64 = 0.1;
+/// A point counts as having moved at least this share of `‖A‖ ‖Δx‖`, so that a term that holds its
+/// point still does not become rigid.
+const LEAST_POINT_MOVE: f64 = 1e-2;
+/// A term whose dual rests keeps this share of the greatest stiffness.
+const LEAST_STIFFNESS: f64 = 1e-4;
+/// The proximal term's stiffness is the total times the machine epsilon to this power.
+const PROXIMAL_POWER: f64 = 0.85;
+/// An error in a prox reaches the next state at most this many times: twice through the
+/// reflection, and once directly.
+const PROX_ERROR_GAIN: f64 = 3.0;
+/// OSQP's default too.
+const RELAXATION: f64 = 1.6;
+
+/// A term with a prox and a penalty `ρ = 1 / backward.step` of its own.
 struct Split<T> {
     backward: Backward<T>,
     map: Linear<T>,
     norm: f64,
+    /// Its part of the state.
     span: std::ops::Range<usize>,
 }
 
+/// A term that is folded into the linear system.
+struct Quadratic {
+    curvature: f64,
+    stiffness: f64,
+}
+
 pub(crate) struct SumAdmm<T> {
-    /// The last is the zero function, with a slight penalty that keeps the system definite.
+    /// The last is the zero function: a slight proximal term that keeps the system definite.
     splits: Vec<Split<T>>,
-    /// The curvature of each quadratic term, and its share of the system's norm.
-    folded: Vec<(f64, f64)>,
-    /// Minus the quadratic terms' gradient at zero.
-    pull: Vec<T>,
+    quadratics: Vec<Quadratic>,
+    /// The quadratic terms' part of the right side: minus their gradient at zero.
+    constant_side: Vec<T>,
     system: NormalSystem<T>,
     adapts: bool,
     balance: Balance<T>,
     x: Vec<T>,
-    spare: [Vec<T>; 2],
+    right_side: Vec<T>,
+    /// Room for one `Aᵀ` product.
+    product: Vec<T>,
+}
+
+fn positive_or_one(value: f64) -> f64 {
+    if value > 0.0 { value } else { 1.0 }
 }
 
 impl<T: Real> SumAdmm<T> {
@@ -47,45 +77,49 @@ impl<T: Real> SumAdmm<T> {
         step: Option<f64>,
         x: &[T],
     ) -> Result<Iteration<T, Self>> {
-        let (x, [mut pull, mut part]) = (checked_start(x)?, [0; 2].map(|_| zeros(x.len())));
-        let mut folded = Vec::new();
+        let x = checked_start(x)?;
+        let mut constant_side = zeros(x.len());
+        let mut product = zeros(x.len());
+        let mut quadratics = Vec::new();
         for (function, map) in quadratic {
-            let mut slope = zeros(map.rows());
-            function.gradient(&zeros(map.rows()), &mut slope)?;
-            map.adjoint(&slope, &mut part)?;
-            add(&mut pull, -1.0, &part);
+            let mut gradient = zeros(map.rows());
+            function.gradient(&zeros(map.rows()), &mut gradient)?;
+            map.adjoint(&gradient, &mut product)?;
+            add(&mut constant_side, -1.0, &product);
             let curvature = function.smoothness()?;
-            folded.push((curvature, curvature * map.safe_norm()?.powi(2)));
+            let stiffness = curvature * map.safe_norm()?.powi(2);
+            quadratics.push(Quadratic { curvature, stiffness });
         }
-        let stiffness = Some(0.1 * folded.iter().map(|(_, share)| share).sum::<f64>())
-            .filter(|&share| share > 0.0)
-            .unwrap_or(1.0);
-        let (mut splits, mut state) = (Vec::new(), Vec::new());
-        for (function, map) in others.iter().chain([&(Function::zero(), Linear::identity(x.len()))])
-        {
-            let (mut backward, start) = (Backward::new(function), state.len());
+
+        let total: f64 = quadratics.iter().map(|term| term.stiffness).sum();
+        let stiffness = positive_or_one(FIRST_STIFFNESS * total);
+        let proximal_term = (Function::zero(), Linear::identity(x.len()));
+        let mut splits = Vec::new();
+        let mut state = Vec::new();
+        for (function, map) in others.iter().chain([&proximal_term]) {
+            let start = state.len();
             state.extend(map.times(&x)?);
+            let mut backward = Backward::new(function);
             backward.begin(&state[start..])?;
-            let norm = Some(map.safe_norm()?).filter(|&norm| norm > 0.0).unwrap_or(1.0);
-            backward.step = step
-                .map_or(Ok(norm * norm / stiffness), |step| require_positive("step size", step))?;
+            let norm = positive_or_one(map.safe_norm()?);
+            backward.step = match step {
+                Some(step) => require_positive("step size", step)?,
+                None => norm * norm / stiffness,
+            };
             splits.push(Split { backward, map: map.clone(), norm, span: start..state.len() });
         }
-        let maps = splits
-            .iter()
-            .map(|split| &split.map)
-            .chain(quadratic.iter().map(|(_, map)| map))
-            .cloned()
-            .collect();
-        let system = NormalSystem::new(maps, x.len())?;
+
+        let mut maps: Vec<_> = splits.iter().map(|split| split.map.clone()).collect();
+        maps.extend(quadratic.iter().map(|(_, map)| map.clone()));
         let mut method = Self {
             splits,
-            folded,
-            pull,
-            system,
+            quadratics,
+            constant_side,
+            system: NormalSystem::new(maps, x.len())?,
             adapts: step.is_none(),
             balance: Balance::default(),
-            spare: [part, zeros(x.len())],
+            right_side: zeros(x.len()),
+            product,
             x,
         };
         method.factorize()?;
@@ -97,20 +131,40 @@ impl<T: Real> SumAdmm<T> {
     }
 
     fn factorize(&mut self) -> Result<()> {
-        let shares = self.terms().iter().map(|split| split.norm * split.norm / split.backward.step);
-        let total = Some(shares.chain(self.folded.iter().map(|&(_, share)| share)).sum::<f64>())
-            .filter(|&total| total > 0.0)
-            .unwrap_or(1.0);
-        if let Some(last) = self.splits.last_mut() {
-            last.backward.step = (T::PRECISION.epsilon().powf(0.85) * total).recip();
+        let of_splits =
+            self.terms().iter().map(|split| split.norm * split.norm / split.backward.step);
+        let of_quadratics = self.quadratics.iter().map(|term| term.stiffness);
+        let total = positive_or_one(of_splits.chain(of_quadratics).sum());
+        if let Some(proximal_term) = self.splits.last_mut() {
+            let stiffness = T::PRECISION.epsilon().powf(PROXIMAL_POWER) * total;
+            proximal_term.backward.step = stiffness.recip();
         }
-        let weights: Vec<_> = self
-            .splits
-            .iter()
-            .map(|split| split.backward.step.recip())
-            .chain(self.folded.iter().map(|&(curvature, _)| curvature))
-            .collect();
+
+        let mut weights: Vec<_> =
+            self.splits.iter().map(|split| split.backward.step.recip()).collect();
+        weights.extend(self.quadratics.iter().map(|term| term.curvature));
         self.system.set(&weights, 0.0)
+    }
+
+    /// Moves each penalty towards its aim, and says whether any moved. `moves` holds the distances
+    /// for each term's point and dual, and last for `x`.
+    fn adapt_penalties(&mut self, moves: &[f64]) -> bool {
+        let x_move = moves[moves.len() - 1];
+        let mut aims = Vec::new();
+        for (split, &[point_move, dual_move]) in self.terms().iter().zip(moves.as_chunks().0) {
+            let point_move = point_move.max(LEAST_POINT_MOVE * split.norm * x_move);
+            aims.push(split.norm * split.norm * dual_move / point_move);
+        }
+        let greatest = aims.iter().copied().filter(|aim| aim.is_finite()).fold(0.0, f64::max);
+
+        let mut has_changed = false;
+        for (split, aim) in self.splits.iter_mut().zip(aims) {
+            if !aim.is_nan() {
+                let stiffness = aim.max(LEAST_STIFFNESS * greatest);
+                has_changed |= nudge(&mut split.backward.step, split.norm * split.norm / stiffness);
+            }
+        }
+        has_changed
     }
 }
 
@@ -120,58 +174,49 @@ impl<T: Real> Operator<T> for SumAdmm<T> {
             return Ok(false);
         }
         let pairs = self.subgradients();
-        let vectors =
-            pairs.iter().cloned().flat_map(<[_; 2]>::from).chain([self.x.clone()]).collect();
+        let mut vectors: Vec<_> = pairs.iter().cloned().flat_map(<[_; 2]>::from).collect();
+        vectors.push(self.x.clone());
         let Some(moves) = self.balance.look(index, vectors) else { return Ok(false) };
-        // A term that pins its point is still far from rigid, and one that rests keeps some hold.
-        let share = |(split, own): (&Split<T>, &[f64])| {
-            split.norm * split.norm * own[1]
-                / own[0].max(1e-2 * split.norm * moves[moves.len() - 1])
-        };
-        let shares: Vec<_> = self.terms().iter().zip(moves.chunks(2)).map(share).collect();
-        let least =
-            1e-4 * shares.iter().copied().filter(|share| share.is_finite()).fold(0.0, f64::max);
-        let mut has_changed = false;
-        for (split, share) in
-            self.splits.iter_mut().zip(shares).filter(|(_, share)| !share.is_nan())
-        {
-            has_changed |=
-                nudge(&mut split.backward.step, split.norm * split.norm / share.max(least));
+        if !self.adapt_penalties(&moves) {
+            return Ok(false);
         }
-        if has_changed {
-            for (split, (point, dual)) in self.splits.iter().zip(pairs) {
-                combine(
-                    &mut state[split.span.clone()],
-                    [1.0, split.backward.step],
-                    [&point, &dual],
-                );
-            }
-            self.factorize()?;
+
+        // The state `z + y / ρ` is rewritten so that the points and the duals stay as they are.
+        for (split, (point, dual)) in self.splits.iter().zip(pairs) {
+            combine(&mut state[split.span.clone()], [1.0, split.backward.step], [&point, &dual]);
         }
-        Ok(has_changed)
+        self.factorize()?;
+        Ok(true)
     }
 
     fn apply(&mut self, state: &[T], image: &mut [T], accuracy: f64) -> Result<f64> {
-        let ([part, source], share) =
-            (&mut self.spare, accuracy / (6.0 * (self.splits.len() as f64).sqrt()));
-        source.copy_from_slice(&self.pull);
-        let (mut error, mut floor) = (0.0_f64, 0.0);
+        // Half of the allowed error goes to the proxes, and half to the linear solve.
+        let prox_accuracy = accuracy / (2.0 * PROX_ERROR_GAIN * (self.splits.len() as f64).sqrt());
+        let mut error = 0.0_f64;
+        let mut least_eigenvalue = 0.0;
+
+        self.right_side.copy_from_slice(&self.constant_side);
         for Split { backward, map, span, .. } in &mut self.splits {
-            let (target, root) = (&mut image[span.clone()], backward.step.sqrt());
+            let root_step = backward.step.sqrt();
             backward.input.copy_from_slice(&state[span.clone()]);
-            error = error.hypot(3.0 * backward.evaluate(share * root)? / root);
-            combine(target, [2.0, -1.0], [&backward.output, &backward.input]);
-            map.adjoint(target, part)?;
-            add(source, backward.step.recip(), part);
-            floor += map.normal().scalar().unwrap_or(0.0) / backward.step;
+            let prox_error = backward.evaluate(prox_accuracy * root_step)?;
+            error = error.hypot(PROX_ERROR_GAIN * prox_error / root_step);
+
+            let reflected = &mut image[span.clone()];
+            combine(reflected, [2.0, -1.0], [&backward.output, &backward.input]);
+            map.adjoint(reflected, &mut self.product)?;
+            add(&mut self.right_side, backward.step.recip(), &self.product);
+            least_eigenvalue += map.normal().scalar().unwrap_or(0.0) / backward.step;
         }
-        error +=
-            self.system.solve(source, &mut self.x, 0.5 * accuracy * floor.sqrt())? / floor.sqrt();
+
+        let root = least_eigenvalue.sqrt();
+        error += self.system.solve(&self.right_side, &mut self.x, 0.5 * accuracy * root)? / root;
+
         for Split { backward, map, span, .. } in &self.splits {
             let next = &mut image[span.clone()];
             map.apply(&self.x, next)?;
-            vectorized!(update(next, [&backward.input, &backward.output], |mapped, [s, z]| mapped
-                + (s - z)));
+            let state_and_prox = [&backward.input[..], &backward.output];
+            vectorized!(update(next, state_and_prox, |mapped, [s, z]| mapped + (s - z)));
         }
         Ok(error)
     }
@@ -181,7 +226,7 @@ impl<T: Real> Operator<T> for SumAdmm<T> {
     }
 
     fn default_relaxation(&self) -> f64 {
-        1.6
+        RELAXATION
     }
 
     fn inner_product(&self, a: &[T], b: &[T]) -> f64 {

@@ -93,9 +93,9 @@ impl<T: Copy + Default> Spares<T> {
 
 /// Runs a method's blocks, on threads of its own once they prove slow enough to be worth it.
 #[derive(Default)]
-pub(crate) struct Crew(Option<rayon::ThreadPool>);
+pub(crate) struct LazyPool(Option<rayon::ThreadPool>);
 
-impl Crew {
+impl LazyPool {
     pub(crate) fn map<Task: Send, R: Send>(
         &mut self,
         tasks: impl Iterator<Item = Task> + Send,

@@ -147,9 +147,11 @@ impl FixedPointMap for Solver<'_> {
             }
             // A new cycle's estimates start high again, but what is proved is never lost.
             let proved_gap = self.certifier.certificate().relative_gap();
-            let estimated_gap = (self.schedule.error + self.schedule.looseness).min(proved_gap);
-            report =
-                report.with_estimated_error(self.schedule.error).with_estimated_gap(estimated_gap);
+            let estimated_gap =
+                (self.schedule.primal_error + self.schedule.dual_error).min(proved_gap);
+            report = report
+                .with_estimated_error(self.schedule.primal_error)
+                .with_estimated_gap(estimated_gap);
         }
         self.splitting = Some(splitting);
         Ok(report.with_resolution(unit * self.resolution()))
@@ -160,7 +162,7 @@ impl FixedPointMap for Solver<'_> {
     }
 
     fn default_relaxation(&self) -> Relaxation {
-        Relaxation::constant(self.schedule.temper.relaxation)
+        Relaxation::constant(self.schedule.relaxation())
     }
 
     fn default_stopping_rule(&self) -> StoppingRule {

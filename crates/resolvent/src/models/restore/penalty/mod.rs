@@ -1,62 +1,21 @@
 //! The automatic penalty.
 //!
-//! No one penalty is best. A large one pins the differences that should be zero, which the point
-//! needs at the end; a small one pins the multipliers into their ball, which the proof needs. So a
-//! cycle raises the penalty until the point seems good enough, keeps that point, and lowers the
-//! penalty until the multipliers are. A certificate that falls short starts a gentler cycle.
+//! A large ADMM penalty makes the primal iterate converge faster at the end, and a small one the
+//! dual, on which the gap depends. So a cycle raises the penalty until the point seems good enough,
+//! keeps that point, and lowers the penalty until the dual is. A certificate that falls short
+//! starts a slower cycle.
 //!
 //! After [`MOST_CYCLES`] or [`MOST_TRAVEL`] the penalty stays fixed. Its changes are thus summable,
 //! which keeps convergence (Liang, Fadili and Peyré, §6).
-//!
-//! The constants come from a search over losses, blurs, weights and boundaries. Most can be halved
-//! or doubled for a few percent of the iterations.
+
+mod base;
+mod rules;
 
 use super::certificate::DualBound;
 use super::problem::Problem;
-use super::{Loss, TotalVariation};
-
-const MEASURE_EVERY: usize = 3;
-const MOST_CYCLES: i32 = 40;
-/// A limit on the sum of all changes in the penalty's logarithm.
-const MOST_TRAVEL: f64 = 2000.0;
-/// The shares of the tolerance at which the rise and the fall end.
-const POINT_SHARE: f64 = 0.7;
-const PROOF_SHARE: f64 = 0.3;
-const LEAST_LEVEL: f64 = 1e-9;
-const GREATEST_LEVEL: f64 = 1e6;
-/// After so many steps, a censored loss's penalty falls as this power of the steps, to this share.
-const EASING_STEPS: f64 = 45.0;
-const EASING_POWER: f64 = 1.5;
-const LEAST_EASING: f64 = 0.02;
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) struct Penalties {
-    pub edges: f64,
-    /// One for a loss that is folded into the linear system.
-    pub loss: f64,
-    pub bounds: f64,
-}
-
-/// How boldly the penalty rises.
-#[derive(Clone, Copy)]
-pub(super) struct Temper {
-    /// The ratio of the slack to the slide that the rise aims at.
-    balance: f64,
-    /// The fastest growth of the level's logarithm, and the imbalance that calls for it.
-    pace: f64,
-    full_imbalance: f64,
-    /// An L1 loss's penalty, over that of the differences per unit of weight.
-    loss_ratio: f64,
-    pub relaxation: f64,
-}
-
-impl Temper {
-    const CURVED: Self =
-        Self { balance: 2.0, pace: 0.2, full_imbalance: 0.5, loss_ratio: 1.0, relaxation: 1.75 };
-    /// On a linear program the iterates spiral, and a quick response only follows the swings.
-    const POLYHEDRAL: Self =
-        Self { balance: 0.35, pace: 0.08, full_imbalance: 3.0, loss_ratio: 2.5, relaxation: 1.6 };
-}
+use base::Base;
+pub(super) use base::Penalties;
+use rules::*;
 
 /// Cheap sums from one sweep, in working units.
 #[derive(Clone, Copy, Debug, Default)]
@@ -111,39 +70,42 @@ pub(super) enum Verdict {
 pub(super) struct Rise {
     level: f64,
     steps: usize,
-    /// `Σ 1 / level`: the time for which the point has been sliding downhill.
-    horizon: f64,
+    /// `Σ 1 / level`: the duration of the descent, as a gradient flow.
+    duration: f64,
 }
 
 pub(super) struct Schedule {
-    /// The penalties at a level of one.
-    base: Penalties,
-    pub temper: Temper,
+    base: Base,
     folded: bool,
     censored: bool,
     blurred: bool,
-    weight: f64,
-    phase: Phase,
-    level: f64,
-    /// The change of the level's logarithm in each step.
-    growth: f64,
-    pub rise: Rise,
-    steps: usize,
-    next_check: usize,
-    travel: f64,
-    /// What failed certificates have left of the point's share of the tolerance.
-    strictness: f64,
-    /// From the measured violation to its cost in the gap: a first guess, and a learnt factor.
-    calibration: (f64, f64),
-    last_gap: f64,
-    /// The phase's estimate when it last improved clearly, and the step then.
-    record: (f64, usize),
     /// How far the level's logarithm falls in as many steps as the rise took.
     fall_span: f64,
+
+    phase: Phase,
     pub cycle: i32,
-    /// Estimates of the point's relative error, and of what the proof would add to it.
-    pub error: f64,
-    pub looseness: f64,
+    /// The factor on the base penalties.
+    level: f64,
+    /// The change of the level's logarithm in each step.
+    rate: f64,
+    /// The sum of the sizes of those changes.
+    travel: f64,
+    pub rise: Rise,
+    steps: usize,
+    /// No phase ends before this step.
+    next_check: usize,
+
+    /// Estimates of the point's relative error, and of what the dual would add to the gap.
+    pub primal_error: f64,
+    pub dual_error: f64,
+    /// What failed certificates have left of the point's share of the tolerance.
+    strictness: f64,
+    /// The factor by which they have shown the dual's error to be underestimated, in this fall.
+    correction: f64,
+    last_gap: f64,
+    /// The phase's estimate when it last improved clearly, and the step then.
+    best_estimate: f64,
+    best_step: usize,
 }
 
 impl Schedule {
@@ -154,91 +116,54 @@ impl Schedule {
         fixed: Option<f64>,
         earlier: Option<Rise>,
     ) -> Self {
+        let base = Base::new(problem, folded);
         let blurred = problem.kernel.is_some();
-        let is_polyhedral =
-            problem.loss == Loss::L1 && problem.variation == TotalVariation::Anisotropic;
-        let temper = if blurred && is_polyhedral { Temper::POLYHEDRAL } else { Temper::CURVED };
-        let roughness = problem.roughness().max(1e-4);
-        let weight =
-            problem.weight.max(1e-6 * if problem.loss == Loss::L2 { roughness } else { 1.0 });
-        // This puts the prox's threshold near the typical difference.
-        let edges = 0.5 * weight / roughness;
-        // Beyond this, a step would smooth over more than the whole domain.
-        let longest = problem.lattice.domain.into_iter().max().unwrap_or(1) as f64;
-        let edges = if problem.loss == Loss::L2 { edges.min(0.1 * longest + 1.0) } else { edges };
-        let brightest = problem
-            .channels
-            .iter()
-            .map(|channel| channel.mean / problem.scale)
-            .fold(1e-9, f64::max);
-        let curvature = match problem.loss {
-            Loss::L2 => 1.0,
-            Loss::L1 => edges / weight,
-            Loss::Poisson => brightest.recip(),
+
+        let mut rate = 0.0;
+        let rise = if let Some(penalty) = fixed {
+            Rise { level: penalty / base.penalties.edges, steps: 0, duration: 0.0 }
+        } else if let Some(earlier) = earlier {
+            let level = (WARM_SHARE * earlier.level).clamp(LEAST_WARM_LEVEL, GREATEST_WARM_LEVEL);
+            Rise { level, steps: earlier.steps / 2, duration: earlier.duration / 2.0 }
+        } else {
+            rate = FIRST_RATE;
+            Rise { level: FIRST_LEVEL, steps: 0, duration: 0.0 }
         };
-        // A smooth loss wants a penalty between its own curvature and that of the differences.
-        let loss = match problem.loss {
-            _ if folded => 1.0,
-            Loss::L2 => 0.35 * edges.cbrt(),
-            Loss::L1 => temper.loss_ratio * curvature,
-            Loss::Poisson => 1.2 * (edges * curvature * curvature).cbrt(),
-        };
-        let calibration = match (blurred, problem.lattice.periodic, problem.loss) {
-            (true, true, _) => 1.0,
-            (true, false, Loss::L1) => 10.0,
-            (true, false, _) => 3.0,
-            (false, _, Loss::L1) => 2000.0,
-            (false, _, _) => 1.0,
-        };
-        let fresh = |level| Rise { level, steps: 0, horizon: 0.0 };
-        let (phase, rise, growth) = match (fixed, earlier) {
-            (Some(penalty), _) => (Phase::Fixed, fresh(penalty / edges), 0.0),
-            (None, Some(rise)) => (
-                Phase::Rising,
-                Rise {
-                    level: (0.3 * rise.level).clamp(0.5, 3.0),
-                    steps: rise.steps / 2,
-                    horizon: 0.5 * rise.horizon,
-                },
-                0.0,
-            ),
-            (None, None) => (Phase::Rising, fresh(0.2), 0.6),
-        };
+
         Self {
-            base: Penalties {
-                edges,
-                loss,
-                bounds: if problem.bounds_matter() {
-                    (0.8 * edges).max(0.1 * (edges * curvature).sqrt())
-                } else {
-                    0.0
-                },
-            },
-            temper,
+            base,
             folded,
             censored: problem.is_censored(),
             blurred,
-            weight,
-            phase,
+            fall_span: if blurred && !problem.lattice.periodic {
+                OPEN_FALL_SPAN
+            } else {
+                FALL_SPAN
+            },
+            phase: if fixed.is_some() { Phase::Fixed } else { Phase::Rising },
+            cycle: 0,
             level: rise.level,
-            growth,
+            rate,
+            travel: 0.0,
             rise,
-            fall_span: if blurred && !problem.lattice.periodic { 15.0 } else { 70.0 },
-            record: (f64::INFINITY, 0),
             steps: 0,
             next_check: 0,
-            travel: 0.0,
+            primal_error: 1.0,
+            dual_error: 1.0,
             strictness: 1.0,
-            calibration: (calibration, 1.0),
+            correction: 1.0,
             last_gap: f64::INFINITY,
-            cycle: 0,
-            error: 1.0,
-            looseness: 1.0,
+            best_estimate: f64::INFINITY,
+            best_step: 0,
         }
     }
 
+    pub fn relaxation(&self) -> f64 {
+        self.base.tuning.relaxation
+    }
+
     pub fn penalties(&self) -> Penalties {
-        let Penalties { edges, loss, bounds } = self.base;
+        let Penalties { edges, loss, bounds } = self.base.penalties;
         let loss = if self.folded { loss } else { self.level * loss * self.easing() };
         Penalties { edges: self.level * edges, loss, bounds: self.level * bounds }
     }
@@ -259,17 +184,17 @@ impl Schedule {
     /// Moves on by one step, and says whether that step is to measure.
     pub fn advance(&mut self) -> bool {
         if !self.is_falling() {
-            self.rise = Rise {
-                level: self.level,
-                steps: self.rise.steps + 1,
-                horizon: self.rise.horizon + self.level.recip(),
-            };
+            self.rise.level = self.level;
+            self.rise.steps += 1;
+            self.rise.duration += self.level.recip();
         }
-        self.travel += self.growth.abs();
+
+        self.travel += self.rate.abs();
         if self.travel > MOST_TRAVEL || self.cycle > MOST_CYCLES {
-            (self.phase, self.growth) = (Phase::Fixed, 0.0);
+            self.phase = Phase::Fixed;
+            self.rate = 0.0;
         }
-        self.level *= self.growth.exp();
+        self.level *= self.rate.exp();
         self.steps += 1;
         self.steps.is_multiple_of(MEASURE_EVERY)
     }
@@ -277,104 +202,126 @@ impl Schedule {
     /// Steers by a measurement. The gap is relative to `objective`.
     pub fn observe(&mut self, measurement: &Measurement, objective: f64, tolerance: f64) -> Need {
         let violation = if self.blurred {
-            measurement.violation / self.weight
+            measurement.violation / self.base.weight
         } else {
             measurement.squared_residual * self.penalties().edges / objective
         };
-        self.looseness = self.calibration.0 * self.calibration.1 * violation;
-        // What is left of a slide is about its squared slope times how long it has lasted.
-        let slide = 0.2 * measurement.drift * self.level * self.rise.horizon;
+        self.dual_error = self.base.violation_cost * self.correction * violation;
+        let slack = measurement.slack.abs();
+        let descent = REMAINING_DESCENT * measurement.drift * self.level * self.rise.duration;
         if !self.is_falling() {
-            self.error = (measurement.slack.abs() + slide) / objective;
+            self.primal_error = (slack + descent) / objective;
         }
-        let estimate = if self.is_falling() { self.looseness } else { self.error };
-        if estimate < 0.9 * self.record.0 {
-            self.record = (estimate, self.steps);
-        }
-        let is_stuck = self.steps - self.record.1 > 30 + self.rise.steps / 2;
-        let may_end = self.steps >= self.next_check;
-        match self.phase {
-            Phase::Rising
-                if may_end
-                    && (self.error <= POINT_SHARE * self.strictness * tolerance
-                        || is_stuck
-                        || self.level > GREATEST_LEVEL) =>
-            {
-                self.begin_fall();
-                Need::Point
-            }
+
+        let is_stuck = self.note_progress();
+        let is_done = match self.phase {
             Phase::Rising => {
-                self.steer((measurement.slack.abs() / (self.temper.balance * slide)).ln());
-                Need::Nothing
+                let aim = PRIMAL_SHARE * self.strictness * tolerance;
+                is_stuck || self.primal_error <= aim || self.level > GREATEST_LEVEL
             }
-            Phase::Falling
-                if may_end
-                    && (self.looseness <= PROOF_SHARE * tolerance
-                        || is_stuck
-                        || self.level < LEAST_LEVEL) =>
-            {
-                Need::Certificate
+            Phase::Falling => {
+                is_stuck || self.dual_error <= DUAL_SHARE * tolerance || self.level < LEAST_LEVEL
             }
-            Phase::Fixed if may_end => Need::Certificate,
-            _ => Need::Nothing,
+            Phase::Fixed => true,
+        };
+        let ends = is_done && self.steps >= self.next_check;
+
+        if self.phase != Phase::Rising {
+            return if ends { Need::Certificate } else { Need::Nothing };
         }
+        if ends {
+            self.begin_fall();
+            return Need::Point;
+        }
+        self.steer((slack / (self.base.tuning.balance * descent)).ln());
+        Need::Nothing
     }
 
-    /// Follows the logarithm of the slack over the slide. A penalty that swings back and forth can
-    /// shake the iteration apart, so it sinks only slowly, and only when it is clearly too large.
+    /// Keeps the phase's best estimate, and says whether it is long since that improved.
+    fn note_progress(&mut self) -> bool {
+        let estimate = if self.is_falling() { self.dual_error } else { self.primal_error };
+        if estimate < CLEAR_IMPROVEMENT * self.best_estimate {
+            self.best_estimate = estimate;
+            self.best_step = self.steps;
+        }
+        self.steps - self.best_step > PATIENCE + self.rise.steps / 2
+    }
+
+    fn forget_progress(&mut self) {
+        self.best_estimate = f64::INFINITY;
+        self.best_step = self.steps;
+    }
+
+    /// Sets the rate from the logarithm of the slack over the remaining descent.
     fn steer(&mut self, imbalance: f64) {
-        let (pace, age) =
-            (self.temper.pace * 0.6_f64.powi(self.cycle.min(4)), self.rise.steps as f64);
-        let may_sink = imbalance < -0.5 && self.level > 1e-5;
-        let least = if may_sink { (0.5 * imbalance).clamp(-5.0, -1.0) } else { 0.1 } / (age + 12.0);
-        self.growth = (pace * (imbalance / self.temper.full_imbalance).min(1.0)).max(least);
+        let tuning = self.base.tuning;
+        let fastest = tuning.fastest_rise * RISE_SLOWING.powi(self.cycle.min(SLOWING_CYCLES));
+        let wanted = fastest * (imbalance / tuning.full_imbalance).min(1.0);
+
+        let slowest = if imbalance < SINKING_IMBALANCE && self.level > LEAST_SINKING_LEVEL {
+            (imbalance / 2.0).clamp(FASTEST_SINK, SLOWEST_SINK)
+        } else {
+            SLOWEST_RISE
+        };
+        self.rate = wanted.max(slowest / (self.rise.steps as f64 + AGE_OFFSET));
     }
 
-    /// A problem that took long to solve takes long to prove: a hasty fall freezes the multipliers.
     fn fall_rate(&self) -> f64 {
-        let steps = (self.rise.steps + 10) as f64 * 1.5_f64.powi(self.cycle.min(4));
-        (self.fall_span / steps).min(0.6)
+        let lengthening = FALL_LENGTHENING.powi(self.cycle.min(SLOWING_CYCLES));
+        let steps = (self.rise.steps + FALL_STEPS_OFFSET) as f64 * lengthening;
+        (self.fall_span / steps).min(FASTEST_FALL)
     }
 
     fn begin_fall(&mut self) {
-        (self.growth, self.record) = (-self.fall_rate(), (f64::INFINITY, self.steps));
-        self.level = (0.05 * self.level).min(3.0);
-        (self.phase, self.last_gap, self.calibration.1) = (Phase::Falling, f64::INFINITY, 1.0);
+        self.phase = Phase::Falling;
+        self.level = (FALL_JUMP * self.level).min(GREATEST_FALL_START);
+        self.rate = -self.fall_rate();
+        self.last_gap = f64::INFINITY;
+        self.correction = 1.0;
+        self.forget_progress();
     }
 
     /// Takes note of a certificate that fell short.
     pub fn judge(&mut self, bound: DualBound, objective: f64, tolerance: f64) -> Verdict {
-        let gap = (objective - bound.value) / objective;
         if self.phase == Phase::Fixed {
-            self.next_check = self.steps + (self.steps / 10).max(10);
+            let interval = (self.steps / FIXED_CHECK_INTERVAL).max(FIXED_CHECK_INTERVAL);
+            self.next_check = self.steps + interval;
             return Verdict::GoOn;
         }
+
         // Falling further removes the shrinkage and little else.
+        let gap = (objective - bound.value) / objective;
         let is_in_reach = !self.blurred || gap - bound.shrinkage < tolerance;
-        let is_closing = gap < 0.9 * std::mem::replace(&mut self.last_gap, gap);
-        if is_in_reach && is_closing && self.level > LEAST_LEVEL {
-            self.next_check = self.steps + (0.5 / self.fall_rate()) as usize;
-            self.calibration.1 *=
-                (PROOF_SHARE * gap.max(2.0 * tolerance) / self.looseness).clamp(1.0, 1e6);
-            return Verdict::GoOn;
+        let is_closing = gap < CLEAR_IMPROVEMENT * self.last_gap;
+        self.last_gap = gap;
+        if !(is_in_reach && is_closing && self.level > LEAST_LEVEL) {
+            return Verdict::Stuck;
         }
-        Verdict::Stuck
+
+        self.next_check = self.steps + (FALL_BETWEEN_CHECKS / self.fall_rate()) as usize;
+        let shown_error = DUAL_SHARE * gap.max(2.0 * tolerance);
+        self.correction *= (shown_error / self.dual_error).clamp(1.0, GREATEST_CORRECTION);
+        Verdict::GoOn
     }
 
-    /// Lets a fall that was stuck go on, with a fresh record.
+    /// Lets a fall that was stuck go on.
     pub fn resume_fall(&mut self) {
         self.last_gap = f64::INFINITY;
-        self.record = (f64::INFINITY, self.steps);
-        self.next_check = self.steps + 3 * MEASURE_EVERY;
+        self.next_check = self.steps + SHORTEST_PHASE;
+        self.forget_progress();
     }
 
-    /// Begins a gentler cycle after a certificate that fell short.
+    /// Begins a slower cycle after a certificate that fell short.
     pub fn begin_cycle(&mut self, bound: DualBound, objective: f64, tolerance: f64) {
         let gap = (objective - bound.value) / objective;
-        self.strictness *= (0.8 * tolerance / gap).clamp(0.3, 0.8);
-        (self.next_check, self.record) =
-            (self.steps + 3 * MEASURE_EVERY, (f64::INFINITY, self.steps));
-        (self.phase, self.level, self.growth, self.cycle) =
-            (Phase::Rising, self.rise.level, 0.0, self.cycle + 1);
+        let tightening = MILDEST_TIGHTENING * tolerance / gap;
+        self.strictness *= tightening.clamp(HARSHEST_TIGHTENING, MILDEST_TIGHTENING);
+
+        self.phase = Phase::Rising;
+        self.cycle += 1;
+        self.level = self.rise.level;
+        self.rate = 0.0;
+        self.next_check = self.steps + SHORTEST_PHASE;
+        self.forget_progress();
     }
 }
