@@ -3,7 +3,7 @@
 use super::solving::{Outcome, Solve, SolverOptions, method_among};
 use crate::formats::entries::Entries;
 use crate::formats::matrix::{Frame, MatrixOutput, TABLE_EXTENSIONS, warn_of};
-use crate::formats::picture::{self, Format};
+use crate::formats::reader::{self, Format};
 use crate::formats::table::{TableOptions, Writer};
 use crate::formats::{extension, market, reading};
 use crate::output::{self, Destination, Files, Staged, rounded};
@@ -79,7 +79,7 @@ impl Complete {
         })?
         .is_some()
         {
-            let picture = picture::read(&self.input, limit)?;
+            let picture = reader::read(&self.input, limit)?;
             let shape = picture.values.shape().to_vec();
             (
                 None,

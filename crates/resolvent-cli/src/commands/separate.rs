@@ -2,9 +2,11 @@
 
 use super::solving::{Outcome, SolverOptions, method_among};
 use crate::formats::band::Band;
-use crate::formats::frames::{self, FramesOutput, Selection};
+use crate::formats::frames::{self, FramesOutput};
 use crate::formats::matrix::{Frame, MatrixOutput, TABLE_EXTENSIONS};
-use crate::formats::picture::{self, Depth, Format, Picture, Values};
+use crate::formats::picture::{Depth, Picture, Values};
+use crate::formats::reader::{self, Format};
+use crate::formats::selection::Selection;
 use crate::formats::table::TableOptions;
 use crate::formats::{extension, reading, video};
 use crate::output::{Destination, Files, Staged, rounded};
@@ -122,7 +124,7 @@ impl Separate {
         } else if path.is_dir() {
             return frames::read_folder(path, &selection, limit).map(plain);
         } else if reading(path, || Format::of_file(path))?.is_some() {
-            (picture::read(path, limit)?, None)
+            (reader::read(path, limit)?, None)
         } else if TABLE_EXTENSIONS.contains(&&*extension(path)) {
             Frame::read(path, &self.table, &self.ignore, limit)
                 .map(|(frame, values)| (Picture::bare(values.into_dyn().into()), Some(frame)))?

@@ -1,7 +1,8 @@
 //! One rank's share of a `.npy` array: a run of a matrix's longer side, or of each frame's rows.
 
-use super::frames::Selection;
-use super::picture::{Format, Picture, Values};
+use super::picture::{Picture, Values};
+use super::reader::Format;
+use super::selection::Selection;
 use super::{SizeLimit, npy, reading};
 use crate::job;
 use crate::output::{Destination, Staged};

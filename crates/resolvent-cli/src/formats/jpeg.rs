@@ -1,7 +1,8 @@
 //! JPEG.
 
 use super::SizeLimit;
-use super::picture::{Appearance, Depth, Picture, Values};
+use super::appearance::Appearance;
+use super::picture::{Depth, Picture, Values};
 use anyhow::{Context, Result, ensure};
 use image::codecs::jpeg::{JpegDecoder, JpegEncoder};
 use image::{ExtendedColorType, ImageDecoder, ImageEncoder};

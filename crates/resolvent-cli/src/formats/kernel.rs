@@ -1,6 +1,6 @@
 //! A blur from a file.
 
-use super::picture::{self, Format};
+use super::reader::{self, Format};
 use super::table::{Table, TableOptions};
 use super::{SizeLimit, reading};
 use anyhow::{Context, Result};
@@ -20,7 +20,7 @@ pub fn read(path: &Path, limit: SizeLimit) -> Result<Kernels> {
         let grid = reading(path, || table.full_grid())?;
         return Ok(Kernels { channels: vec![grid.into_dyn()], spacing: None });
     }
-    let mut picture = picture::read(path, limit)?;
+    let mut picture = reader::read(path, limit)?;
     picture.unfold_stack();
     let spacing = picture.spacing();
     // Programs often label the planes of a lone stack as channels, so these count only beside z.

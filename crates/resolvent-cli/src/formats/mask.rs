@@ -1,14 +1,14 @@
 //! A mask from a file.
 
 use super::SizeLimit;
-use super::picture;
+use super::reader;
 use anyhow::Result;
 use ndarray::{ArrayD, Axis, Zip};
 use std::path::Path;
 
 /// True where the data is known: where an array is not zero, or a picture is white and opaque.
 pub fn read(path: &Path, limit: SizeLimit) -> Result<ArrayD<bool>> {
-    let mut picture = picture::read(path, limit)?;
+    let mut picture = reader::read(path, limit)?;
     picture.unfold_stack();
     let mut values = picture.values.into_f64();
     if picture.is_bare {

@@ -1,6 +1,7 @@
 //! A matrix as a table or an array.
 
-use super::picture::{self, Format, Picture};
+use super::picture::{self, Picture};
+use super::reader::Format;
 use super::table::{Table, TableOptions};
 use super::writer::PictureWriter;
 use super::{SizeLimit, extension, market, reading};

@@ -1,5 +1,6 @@
 //! Reading and writing files.
 
+mod appearance;
 mod axes;
 pub mod band;
 pub mod entries;
@@ -14,7 +15,9 @@ pub mod model;
 mod npy;
 pub mod picture;
 mod png;
+pub mod reader;
 pub mod samples;
+pub mod selection;
 mod stack;
 pub mod table;
 mod tiff;

@@ -1,20 +1,12 @@
 //! PNG. A palette becomes colours, and fewer than 8 bits become 8.
 
 use super::SizeLimit;
-use super::picture::{Appearance, Depth, Picture, Values};
+use super::appearance::{Appearance, PngHints};
+use super::picture::{Depth, Picture, Values};
 use anyhow::{Context, Result};
 use ndarray::ArrayD;
 use png::{BitDepth, ColorType, Decoder, Encoder, Info, Limits, Transformations};
 use std::io::{Cursor, Write};
-
-/// PNG's own ways to describe colour and pixel size.
-#[derive(Clone, Default)]
-pub struct Hints {
-    gamma: Option<png::ScaledFloat>,
-    chromaticities: Option<png::SourceChromaticities>,
-    srgb: Option<png::SrgbRenderingIntent>,
-    pixel_size: Option<png::PixelDimensions>,
-}
 
 const DAMAGED: &str = "the PNG is truncated or damaged";
 
@@ -40,7 +32,7 @@ pub fn read(bytes: Vec<u8>, limit: SizeLimit) -> Result<Picture> {
     let appearance = Appearance {
         icc_profile: info.icc_profile.as_deref().map(Vec::from),
         exif: info.exif_metadata.as_deref().map(Vec::from),
-        png: Hints {
+        png: PngHints {
             gamma: info.gama_chunk,
             chromaticities: info.chrm_chunk,
             srgb: info.srgb,

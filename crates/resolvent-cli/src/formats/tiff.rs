@@ -1,8 +1,9 @@
 //! TIFF. The pages of one file make a volume.
 
 use super::SizeLimit;
-use super::picture::{Appearance, Depth, Picture, Values};
-use super::stack::{Description, Planes, Stack, swap_metadata};
+use super::appearance::{Appearance, TiffHints};
+use super::picture::{Depth, Picture, Values};
+use super::stack::{Description, Planes, swap_metadata};
 use anyhow::{Context, Result, bail, ensure};
 use image::metadata::Orientation;
 use ndarray::{Array4, ArrayD, Axis};
@@ -11,38 +12,6 @@ use tiff::ColorType;
 use tiff::decoder::{Decoder, DecodingResult, Limits, ifd};
 use tiff::encoder::{Rational, TiffEncoder, TiffKind, TiffValue};
 use tiff::tags::{ByteOrder, Tag, Type};
-
-/// TIFF's own ways to describe colour and pixel size.
-#[derive(Clone, Default)]
-pub struct Hints {
-    is_cmyk: bool,
-    is_premultiplied: bool,
-    /// The unit, then pixels in one along a row and down a column.
-    resolution: Option<(u16, [(u32, u32); 2])>,
-    description: Option<Description>,
-    /// The colours in which a microscope's grey levels are displayed.
-    display_table: Option<Vec<u16>>,
-    /// ImageJ's labels, colour tables and ranges in this machine's byte order, and their sizes.
-    imagej_metadata: Option<(Vec<u8>, Vec<u32>)>,
-}
-
-impl Hints {
-    /// What the description says of the pages, if there is one.
-    pub fn stack(&self) -> Option<Result<Stack>> {
-        Some(self.description.as_ref()?.stack(self.pixels_per_unit()))
-    }
-
-    pub fn forget_description(&mut self) {
-        self.description = None;
-        self.imagej_metadata = None;
-    }
-
-    /// Down and across.
-    fn pixels_per_unit(&self) -> Option<[f64; 2]> {
-        let (_, [across, down]) = self.resolution?;
-        Some([down, across].map(|(pixels, units)| f64::from(pixels) / f64::from(units)))
-    }
-}
 
 type Reader<'a> = Decoder<Cursor<&'a [u8]>>;
 
@@ -76,7 +45,7 @@ pub fn read(mut bytes: Vec<u8>, limit: SizeLimit) -> Result<Picture> {
         .find_tag_unsigned_vec::<u16>(Tag::ColorMap)?
         .filter(|map| map.len() == 3 * 256 && colour == ColorType::Gray(8));
     let description = description(&mut decoder);
-    let hints = Hints {
+    let hints = TiffHints {
         display_table: palette.take_if(|_| description.is_some()),
         imagej_metadata: imagej_metadata(&mut decoder),
         description,

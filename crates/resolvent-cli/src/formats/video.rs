@@ -1,8 +1,9 @@
 //! Video, through the `ffmpeg` program.
 
 use super::SizeLimit;
-use super::frames::Selection;
-use super::picture::{Appearance, Depth, Picture, Values};
+use super::appearance::Appearance;
+use super::picture::{Depth, Picture, Values};
+use super::selection::Selection;
 use crate::output;
 use anyhow::{Context, Result, anyhow, ensure};
 use ndarray::ArrayD;

@@ -1,6 +1,7 @@
 //! Writing a picture in a format and a number type that can hold it.
 
-use super::picture::{Depth, Format, Picture, Values, with_array};
+use super::picture::{Depth, Picture, Values, with_array};
+use super::reader::Format;
 use super::{jpeg, npy, png, tiff};
 use crate::output;
 use anyhow::{Result, ensure};

@@ -1,7 +1,8 @@
 //! What a restoration reads: the picture with its axes and spacing, the blurs and the mask.
 
 use super::options::{Blur, Model};
-use crate::formats::picture::{self, Picture};
+use crate::formats::picture::Picture;
+use crate::formats::reader;
 use crate::formats::{self, SizeLimit};
 use crate::output::{self, listed, rounded};
 use anyhow::{Context, Result, bail, ensure};
@@ -28,7 +29,7 @@ pub struct Input {
 
 impl Input {
     pub fn read(model: &Model, blur: &Blur, limit: SizeLimit) -> Result<(Picture, Self)> {
-        let mut picture = picture::read(&model.input, limit)?;
+        let mut picture = reader::read(&model.input, limit)?;
         picture.unfold_stack();
         settle_axes(model, &mut picture)?;
 

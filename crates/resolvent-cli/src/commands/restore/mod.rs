@@ -5,7 +5,8 @@ mod input;
 mod options;
 
 use super::solving::{Outcome, SolverOptions};
-use crate::formats::picture::{Format, Values};
+use crate::formats::picture::Values;
+use crate::formats::reader::Format;
 use crate::formats::writer::PictureWriter;
 use crate::output::{self, Files};
 use crate::report::Report;
