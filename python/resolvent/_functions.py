@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from . import _native
 from ._arrays import doubles, vector
 from ._linear import Shape, as_map, lengths
 from ._terms import Function, as_function
@@ -15,42 +16,42 @@ class Zero(Function):
     """Zero everywhere."""
 
     def __init__(self) -> None:
-        super().__init__("zero")
+        super().__init__(_native.Function.zero())
 
 
 class Linear(Function):
     """``Σ coefficients * x``."""
 
     def __init__(self, coefficients: ArrayLike) -> None:
-        super().__init__("linear", values=vector(coefficients, "coefficients"))
+        super().__init__(_native.Function.linear(vector(coefficients, "coefficients")))
 
 
 class L1(Function):
     """``Σ weight * |x|``, with one weight or one for each entry."""
 
     def __init__(self, weight: ArrayLike = 1.0) -> None:
-        super().__init__("l1", values=vector(weight, "weight"))
+        super().__init__(_native.Function.l1(vector(weight, "weight")))
 
 
 class L2(Function):
     """``weight * ‖x‖``."""
 
     def __init__(self, weight: float = 1.0) -> None:
-        super().__init__("l2", weight)
+        super().__init__(_native.Function.l2(), weight)
 
 
 class SquaredL2(Function):
     """``weight/2 * ‖x‖²``."""
 
     def __init__(self, weight: float = 1.0) -> None:
-        super().__init__("squared_l2", weight)
+        super().__init__(_native.Function.squared_l2(), weight)
 
 
 class LInf(Function):
     """``weight * max |x|``."""
 
     def __init__(self, weight: float = 1.0) -> None:
-        super().__init__("l_infinity", weight)
+        super().__init__(_native.Function.l_infinity(), weight)
 
 
 class GroupL21(Function):
@@ -58,9 +59,10 @@ class GroupL21(Function):
 
     def __init__(self, groups: ArrayLike, weight: float = 1.0) -> None:
         super().__init__(
-            "group_l21",
+            _native.Function.group_l21(
+                np.unique(groups, return_inverse=True)[1].astype(np.uintp).ravel()
+            ),
             weight,
-            groups=np.unique(groups, return_inverse=True)[1].astype(np.uintp).ravel(),
         )
 
 
@@ -68,42 +70,42 @@ class L21(Function):
     """The same for ``planes`` equal parts, with one entry of each in a group: for a gradient."""
 
     def __init__(self, planes: int, weight: float = 1.0) -> None:
-        super().__init__("l21", weight, planes=planes)
+        super().__init__(_native.Function.l21(planes), weight)
 
 
 class ElasticNet(Function):
     """``l1 * ‖x‖₁ + l2/2 * ‖x‖²``."""
 
     def __init__(self, l1: float, l2: float) -> None:
-        super().__init__("elastic_net", l1=l1, l2=l2)
+        super().__init__(_native.Function.elastic_net(l1=l1, l2=l2))
 
 
 class SortedL1(Function):
     """The falling ``weights`` times the entries' sizes, the largest first."""
 
     def __init__(self, weights: ArrayLike) -> None:
-        super().__init__("sorted_l1", values=vector(weights, "weights"))
+        super().__init__(_native.Function.sorted_l1(vector(weights, "weights")))
 
 
 class Nuclear(Function):
     """The weighted sum of the singular values of a matrix of ``shape``."""
 
     def __init__(self, shape: Shape, weight: float = 1.0) -> None:
-        super().__init__("nuclear", weight, shape=lengths(shape))
+        super().__init__(_native.Function.nuclear(lengths(shape)), weight)
 
 
 class Spectral(Function):
     """The weighted largest singular value of a matrix of ``shape``."""
 
     def __init__(self, shape: Shape, weight: float = 1.0) -> None:
-        super().__init__("spectral", weight, shape=lengths(shape))
+        super().__init__(_native.Function.spectral(lengths(shape)), weight)
 
 
 class TotalVariation1D(Function):
     """``Σ weight * |diff(x)|``, with one weight or one for each edge. Its prox is exact."""
 
     def __init__(self, weight: ArrayLike = 1.0) -> None:
-        super().__init__("total_variation_1d", values=vector(weight, "weight"))
+        super().__init__(_native.Function.total_variation_1d(vector(weight, "weight")))
 
 
 class TotalVariation(Function):
@@ -116,7 +118,8 @@ class TotalVariation(Function):
         self, shape: Shape, weight: float = 1.0, tv: str = "iso", *, inner_steps: int | None = None
     ) -> None:
         super().__init__(
-            "total_variation", weight, shape=lengths(shape), tv=tv, inner_steps=inner_steps
+            _native.Function.total_variation(shape=lengths(shape), tv=tv, inner_steps=inner_steps),
+            weight,
         )
 
 
@@ -125,7 +128,9 @@ class Quadratic(Function):
 
     def __init__(self, matrix: ArrayLike, linear: ArrayLike) -> None:
         super().__init__(
-            "quadratic", matrix=doubles(matrix, "matrix", axes=2), values=vector(linear, "linear")
+            _native.Function.quadratic(
+                matrix=doubles(matrix, "matrix", axes=2), values=vector(linear, "linear")
+            )
         )
 
 
@@ -134,7 +139,10 @@ class LeastSquares(Function):
 
     def __init__(self, matrix: Any, target: ArrayLike, weight: float = 1.0) -> None:
         super().__init__(
-            "least_squares", weight, map=as_map(matrix)._native, values=vector(target, "target")
+            _native.Function.least_squares(
+                map=as_map(matrix)._native, values=vector(target, "target")
+            ),
+            weight,
         )
 
 
@@ -142,70 +150,74 @@ class Huber(Function):
     """``weight * Σ x²/2`` up to a size of ``width``, and straight lines beyond."""
 
     def __init__(self, width: float = 1.0, weight: float = 1.0) -> None:
-        super().__init__("huber", weight, width=width)
+        super().__init__(_native.Function.huber(width), weight)
 
 
 class Hinge(Function):
     """``weight * Σ max(0, 1 − labels * x)``, for labels of 1 and −1."""
 
     def __init__(self, labels: ArrayLike, weight: float = 1.0) -> None:
-        super().__init__("hinge", weight, values=vector(labels, "labels"))
+        super().__init__(_native.Function.hinge(vector(labels, "labels")), weight)
 
 
 class SquaredHinge(Function):
     """``weight * Σ max(0, 1 − labels * x)²``."""
 
     def __init__(self, labels: ArrayLike, weight: float = 1.0) -> None:
-        super().__init__("squared_hinge", weight, values=vector(labels, "labels"))
+        super().__init__(_native.Function.squared_hinge(vector(labels, "labels")), weight)
 
 
 class Logistic(Function):
     """``weight * Σ log(1 + exp(−labels * x))``."""
 
     def __init__(self, labels: ArrayLike, weight: float = 1.0) -> None:
-        super().__init__("logistic", weight, values=vector(labels, "labels"))
+        super().__init__(_native.Function.logistic(vector(labels, "labels")), weight)
 
 
 class Quantile(Function):
     """``weight * Σ max(level * x, (level − 1) * x)``."""
 
     def __init__(self, level: float, weight: float = 1.0) -> None:
-        super().__init__("quantile", weight, level=level)
+        super().__init__(_native.Function.quantile(level), weight)
 
 
 class KullbackLeibler(Function):
     """``weight * Σ x − counts + counts * log(counts / x)``."""
 
     def __init__(self, counts: ArrayLike, weight: float = 1.0) -> None:
-        super().__init__("kullback_leibler", weight, values=vector(counts, "counts"))
+        super().__init__(_native.Function.kullback_leibler(vector(counts, "counts")), weight)
 
 
 class LogBarrier(Function):
     """``−weight * Σ log x``."""
 
     def __init__(self, weight: float = 1.0) -> None:
-        super().__init__("log_barrier", weight)
+        super().__init__(_native.Function.log_barrier(), weight)
 
 
 class Box(Function):
     """The set ``low ≤ x ≤ high``."""
 
     def __init__(self, low: ArrayLike = -np.inf, high: ArrayLike = np.inf) -> None:
-        super().__init__("box", low=vector(low, "low"), high=vector(high, "high"))
+        super().__init__(_native.Function.box(low=vector(low, "low"), high=vector(high, "high")))
 
 
 class Point(Function):
     """The set ``x = point``."""
 
     def __init__(self, point: ArrayLike) -> None:
-        super().__init__("box", low=vector(point, "point"), high=vector(point, "point"))
+        super().__init__(
+            _native.Function.box(low=vector(point, "point"), high=vector(point, "point"))
+        )
 
 
 class HalfSpace(Function):
     """The set ``normal · x ≤ offset``."""
 
     def __init__(self, normal: ArrayLike, offset: float) -> None:
-        super().__init__("half_space", offset=offset, values=vector(normal, "normal"))
+        super().__init__(
+            _native.Function.half_space(offset=offset, values=vector(normal, "normal"))
+        )
 
 
 class AffineSet(Function):
@@ -213,7 +225,9 @@ class AffineSet(Function):
 
     def __init__(self, matrix: ArrayLike, target: ArrayLike) -> None:
         super().__init__(
-            "affine_set", matrix=doubles(matrix, "matrix", axes=2), values=vector(target, "target")
+            _native.Function.affine_set(
+                matrix=doubles(matrix, "matrix", axes=2), values=vector(target, "target")
+            )
         )
 
 
@@ -221,42 +235,42 @@ class Simplex(Function):
     """The set ``x ≥ 0`` with ``Σ x = total``."""
 
     def __init__(self, total: float = 1.0) -> None:
-        super().__init__("simplex", total=total)
+        super().__init__(_native.Function.simplex(total))
 
 
 class L1Ball(Function):
     """The set ``‖x‖₁ ≤ radius``."""
 
     def __init__(self, radius: float = 1.0) -> None:
-        super().__init__("l1_ball", radius=radius)
+        super().__init__(_native.Function.l1_ball(radius))
 
 
 class L2Ball(Function):
     """The set ``‖x‖ ≤ radius``."""
 
     def __init__(self, radius: float = 1.0) -> None:
-        super().__init__("l2_ball", radius=radius)
+        super().__init__(_native.Function.l2_ball(radius))
 
 
 class NuclearBall(Function):
     """The matrices of ``shape`` with a nuclear norm up to ``radius``."""
 
     def __init__(self, shape: Shape, radius: float = 1.0) -> None:
-        super().__init__("nuclear_ball", shape=lengths(shape), radius=radius)
+        super().__init__(_native.Function.nuclear_ball(shape=lengths(shape), radius=radius))
 
 
 class SecondOrderCone(Function):
     """The set ``‖x[1:]‖ ≤ x[0]``."""
 
     def __init__(self) -> None:
-        super().__init__("second_order_cone")
+        super().__init__(_native.Function.second_order_cone())
 
 
 class PSDCone(Function):
     """The symmetric positive semidefinite matrices with ``side`` rows."""
 
     def __init__(self, side: int) -> None:
-        super().__init__("psd_cone", side=side)
+        super().__init__(_native.Function.psd_cone(side))
 
 
 class SeparableSum(Function):
@@ -264,5 +278,7 @@ class SeparableSum(Function):
 
     def __init__(self, parts: Sequence[tuple[Any, int]]) -> None:
         super().__init__(
-            "separable_sum", parts=[(as_function(f, size)._native, size) for f, size in parts]
+            _native.Function.separable_sum(
+                [(as_function(f, size)._native, size) for f, size in parts]
+            )
         )

@@ -1,7 +1,7 @@
 """Linear maps. They act on arrays as flat vectors in row-major order."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +10,7 @@ from . import _arrays, _native
 from ._arrays import Vector
 
 Shape = int | Sequence[int]
+Native = TypeVar("Native")
 
 
 def lengths(shape: Shape) -> tuple[int, ...]:
@@ -17,13 +18,23 @@ def lengths(shape: Shape) -> tuple[int, ...]:
     return tuple(np.atleast_1d(shape).tolist())
 
 
+def constructor(native: type[Native], kind: str, noun: str) -> Callable[..., Native]:
+    """Find a constructor by its name, which the base classes take in place of its result."""
+    if not isinstance(vars(native).get(kind), staticmethod):
+        raise ValueError(f'there is no {noun} "{kind}"')
+    found: Callable[..., Native] = getattr(native, kind)
+    return found
+
+
 class LinearMap:
     """A linear map: ``A @ x`` applies it; ``A @ B``, ``A + B``, ``c * A`` and ``A.T`` are maps."""
 
     __array_ufunc__ = None
 
-    def __init__(self, kind: str, **options: Any) -> None:
-        self._native = _native.Linear(kind, options)
+    def __init__(self, kind: str | _native.Linear, **options: Any) -> None:
+        if isinstance(kind, str):
+            kind = constructor(_native.Linear, kind, "linear map")(**options)
+        self._native: _native.Linear = kind
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -33,7 +44,7 @@ class LinearMap:
     @property
     def T(self) -> "LinearMap":
         """The adjoint."""
-        return LinearMap("transpose", parts=[self._native])
+        return LinearMap(self._native.transpose())
 
     def safe_norm(self) -> float:
         """Return a value at most 6% above the spectral norm."""
@@ -54,7 +65,7 @@ class LinearMap:
         )
         if not is_map and (np.ndim(other) != 2 or len(other) != self.shape[1]):
             return self(other)
-        return LinearMap("compose", parts=[self._native, as_map(other)._native])
+        return LinearMap(self._native.compose(as_map(other)._native))
 
     def __rmatmul__(self, other: Any) -> Any:
         """Compose a matrix with the map."""
@@ -62,11 +73,11 @@ class LinearMap:
 
     def __add__(self, other: Any) -> "LinearMap":
         """Add another map."""
-        return LinearMap("sum", parts=[self._native, as_map(other)._native])
+        return LinearMap(self._native.sum(as_map(other)._native))
 
     def __mul__(self, factor: float) -> "LinearMap":
         """Scale the map."""
-        return LinearMap("scale", parts=[self._native], factor=factor)
+        return LinearMap(self._native.scale(factor))
 
     __rmul__ = __mul__
 
@@ -88,10 +99,10 @@ def as_map(matrix: Any) -> LinearMap:
     if isinstance(matrix, LinearMap):
         return matrix
     if _arrays.is_sparse(matrix):
-        return LinearMap("csr", **_arrays.compressed(matrix.tocsr()))
+        return LinearMap(_native.Linear.csr(**_arrays.compressed(matrix.tocsr())))
     if hasattr(matrix, "matvec") and hasattr(matrix, "rmatvec"):
         return Operator(matrix.shape, matrix.matvec, matrix.rmatvec)
-    return LinearMap("dense", matrix=_arrays.doubles(matrix, "a matrix", axes=2))
+    return LinearMap(_native.Linear.dense(_arrays.doubles(matrix, "a matrix", axes=2)))
 
 
 class Operator(LinearMap):
@@ -106,21 +117,23 @@ class Operator(LinearMap):
         forward, backward = (
             _arrays.returning_vector(way, "a linear map") for way in [apply, adjoint]
         )
-        super().__init__("callables", shape=lengths(shape), apply=forward, adjoint=backward)
+        super().__init__(
+            _native.Linear.callables(shape=lengths(shape), apply=forward, adjoint=backward)
+        )
 
 
 class Identity(LinearMap):
     """The identity on ``size`` values."""
 
     def __init__(self, size: int) -> None:
-        super().__init__("identity", size=size)
+        super().__init__(_native.Linear.identity(size))
 
 
 class Diagonal(LinearMap):
     """Multiplies each value by its own factor."""
 
     def __init__(self, factors: ArrayLike) -> None:
-        super().__init__("diagonal", values=_arrays.vector(factors, "the factors"))
+        super().__init__(_native.Linear.diagonal(_arrays.vector(factors, "the factors")))
 
 
 class Mask(Diagonal):
@@ -134,7 +147,7 @@ class Gradient(LinearMap):
     """Forward differences, one array for each axis. The last is zero, unless it wraps around."""
 
     def __init__(self, shape: Shape, periodic: bool = False) -> None:
-        super().__init__("gradient", shape=lengths(shape), periodic=periodic)
+        super().__init__(_native.Linear.gradient(shape=lengths(shape), periodic=periodic))
 
 
 class Convolution(LinearMap):
@@ -142,10 +155,11 @@ class Convolution(LinearMap):
 
     def __init__(self, shape: Shape, kernel: ArrayLike, boundary: str = "zero") -> None:
         super().__init__(
-            "convolution",
-            shape=lengths(shape),
-            kernel=_arrays.doubles(kernel, "the kernel"),
-            boundary=boundary,
+            _native.Linear.convolution(
+                shape=lengths(shape),
+                kernel=_arrays.doubles(kernel, "the kernel"),
+                boundary=boundary,
+            )
         )
 
 
@@ -153,18 +167,20 @@ class DCT(LinearMap):
     """The orthonormal discrete cosine transform of type II."""
 
     def __init__(self, shape: Shape) -> None:
-        super().__init__("dct", shape=lengths(shape))
+        super().__init__(_native.Linear.dct(lengths(shape)))
 
 
 class Wavelet(LinearMap):
     """An orthogonal, periodic wavelet transform: haar or db2."""
 
     def __init__(self, shape: Shape, wavelet: str = "haar", levels: int = 1) -> None:
-        super().__init__("wavelet", shape=lengths(shape), wavelet=wavelet, levels=levels)
+        super().__init__(
+            _native.Linear.wavelet(shape=lengths(shape), wavelet=wavelet, levels=levels)
+        )
 
 
 class Stack(LinearMap):
     """Maps one above the other, whose outputs are joined."""
 
     def __init__(self, maps: Sequence[Any]) -> None:
-        super().__init__("stack", parts=[as_map(part)._native for part in maps])
+        super().__init__(_native.Linear.stack([as_map(part)._native for part in maps]))

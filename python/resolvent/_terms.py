@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from . import _arrays, _native
 from ._arrays import Vector
-from ._linear import LinearMap, as_map
+from ._linear import LinearMap, as_map, constructor
 
 
 class Sum:
@@ -59,9 +59,12 @@ class Sum:
 class Function(Sum):
     """A convex function with a prox. As a problem, it is a sum of one term."""
 
-    def __init__(self, kind: str, factor: float = 1.0, /, **options: Any) -> None:
-        inner = _native.Function(kind, options)
-        self._native = _native.Function("scale", {"inner": inner, "weight": factor})
+    def __init__(
+        self, kind: str | _native.Function, factor: float = 1.0, /, **options: Any
+    ) -> None:
+        if isinstance(kind, str):
+            kind = constructor(_native.Function, kind, "function")(**options)
+        self._native = _native.Function.scale(kind, factor)
         self.has_value = True
 
     @property
@@ -69,8 +72,8 @@ class Function(Sum):
         """The function itself."""
         return [(self, None)]
 
-    def _derived(self, kind: str, **options: Any) -> "Function":
-        derived = Function(kind, inner=self._native, **options)
+    def _derived(self, native: _native.Function) -> "Function":
+        derived = Function(native)
         derived.has_value = self.has_value
         return derived
 
@@ -82,13 +85,9 @@ class Function(Sum):
         self, point: ArrayLike, step: float = 1.0, *, metric: ArrayLike | None = None
     ) -> Vector:
         """Minimize ``step * f(x) + ½‖x − point‖²``, in a metric given by its matrix or diagonal."""
-        options = {
-            "step": step,
-            "metric": None if metric is None else _arrays.doubles(metric, "the metric"),
-        }
-        return self._native.prox(_arrays.vector(point, "the point"), options).reshape(
-            np.shape(point)
-        )
+        given = None if metric is None else _arrays.doubles(metric, "the metric")
+        result = self._native.prox(_arrays.vector(point, "the point"), step, given)
+        return result.reshape(np.shape(point))
 
     def gradient(self, x: ArrayLike) -> Vector:
         """Return the gradient of a smooth function."""
@@ -100,31 +99,35 @@ class Function(Sum):
 
     def __mul__(self, weight: float) -> "Function":
         """Weigh the function."""
-        return self._derived("scale", weight=weight)
+        return self._derived(_native.Function.scale(self._native, weight))
 
     def translate(self, shift: ArrayLike) -> "Function":
         """Return ``f(x − shift)``."""
-        return self._derived("translate", values=_arrays.vector(shift, "the shift"))
+        return self._derived(
+            _native.Function.translate(self._native, _arrays.vector(shift, "the shift"))
+        )
 
     def tilt(self, slope: ArrayLike) -> "Function":
         """Return ``f(x) + slope · x``."""
-        return self._derived("tilt", values=_arrays.vector(slope, "the slope"))
+        return self._derived(
+            _native.Function.tilt(self._native, _arrays.vector(slope, "the slope"))
+        )
 
     def conjugate(self) -> "Function":
         """Return the convex conjugate."""
-        return self._derived("conjugate")
+        return self._derived(_native.Function.conjugate(self._native))
 
     def envelope(self, width: float) -> "Function":
         """Return the Moreau envelope, a smooth function below this one."""
-        return self._derived("envelope", width=width)
+        return self._derived(_native.Function.envelope(self._native, width))
 
     def distance(self) -> "Function":
         """Return the Euclidean distance to this set."""
-        return self._derived("distance")
+        return self._derived(_native.Function.distance(self._native))
 
     def precompose(self, matrix: Any) -> "Function":
         """Return ``f(matrix @ x)`` for an orthogonal map, with an exact prox."""
-        return self._derived("precompose", map=as_map(matrix)._native)
+        return self._derived(_native.Function.precompose(self._native, as_map(matrix)._native))
 
     def __repr__(self) -> str:
         """Name the function."""
@@ -158,13 +161,16 @@ class Custom(Function):
             return np.where(result, 0.0, np.inf) if _is_truth(result) else result
 
         super().__init__(
-            "custom",
-            name=type(source).__name__,
-            smoothness=smoothness,
-            is_indicator=size is not None and callable(source) and _is_truth(source(np.ones(size))),
-            value=_arrays.returning_vector(value, "a function"),
-            prox=_arrays.returning_vector(source.prox, "a prox"),
-            gradient=_arrays.returning_vector(lambda x: source.grad(x), "a gradient"),
+            _native.Function.custom(
+                name=type(source).__name__,
+                smoothness=smoothness,
+                is_indicator=size is not None
+                and callable(source)
+                and _is_truth(source(np.ones(size))),
+                value=_arrays.returning_vector(value, "a function"),
+                prox=_arrays.returning_vector(source.prox, "a prox"),
+                gradient=_arrays.returning_vector(lambda x: source.grad(x), "a gradient"),
+            )
         )
         self.has_value = callable(source)
 

@@ -20,9 +20,12 @@ from ._running import SolverOptions, run
 from ._terms import as_function
 
 
-def _method(name: str, functions: Sequence[Any], maps: Sequence[Any]) -> Any:
-    natives = [as_map(matrix)._native for matrix in maps if matrix is not None]
-    return partial(_native.run_method, name, [as_function(f)._native for f in functions], natives)
+def _function(function: Any) -> _native.Function:
+    return as_function(function)._native
+
+
+def _map(matrix: Any) -> _native.Linear:
+    return as_map(matrix)._native
 
 
 def generalized_forward_backward(
@@ -36,7 +39,9 @@ def generalized_forward_backward(
 ) -> MethodResult:
     """Minimize ``smooth(x) + Σ terms[i](x)``. Of several step sizes, the last stays."""
     options = {"x0": vector(x0, "x0"), "step_size": step_size, "weights": weights}
-    return MethodResult(**run(_method("gfb", [smooth, *terms], []), solver, **options))
+    functions = [_function(term) for term in terms]
+    solve = partial(_native.generalized_forward_backward, _function(smooth), functions)
+    return MethodResult(**run(solve, solver, **options))
 
 
 def condat_vu(
@@ -54,8 +59,9 @@ def condat_vu(
 
     Without ``smooth`` this is PDHG. The ``steps`` are the primal and the dual one.
     """
-    functions = [plain, Zero() if smooth is None else smooth, *(g for g, _ in terms)]
-    solve = _method("condat-vu", functions, [as_map(a) for _, a in terms])
+    smooth = Zero() if smooth is None else smooth
+    pairs = [(_function(g), _map(a)) for g, a in terms]
+    solve = partial(_native.condat_vu, _function(plain), _function(smooth), pairs)
     options = {"steps": steps, "dual_first": dual_first, "preconditioned": preconditioned}
     return MethodResult(**run(solve, solver, x0=vector(x0, "x0"), **options))
 
@@ -73,7 +79,8 @@ def theta_method(
 ) -> ThetaResult:
     """Minimize ``f(x) + g(a @ x)`` by Ren's (98). Fixed ``inner_steps`` ignore the error budget."""
     options = {"x0": vector(x0, "x0"), "theta": theta, "steps": steps, "inner_steps": inner_steps}
-    return ThetaResult(**run(_method("theta", [f, g], [a]), solver, **options))
+    solve = partial(_native.theta_method, _function(f), _function(g), _map(a))
+    return ThetaResult(**run(solve, solver, **options))
 
 
 def admm(
@@ -105,18 +112,16 @@ def admm(
         "linearized": linearized,
         "dual_share": dual_share,
     }
-    return MethodResult(**run(_method("admm", [f, g], [a, b]), solver, c=vector(c, "c"), **options))
+    solve = partial(_native.admm, _function(f), _function(g), _map(a), _map(b))
+    return MethodResult(**run(solve, solver, c=vector(c, "c"), **options))
 
 
 def linearized_bregman(
     h: Any, a: Any, c: ArrayLike, *, step_size: float | None = None, **solver: Unpack[SolverOptions]
 ) -> MethodResult:
     """Minimize ``h(x) + ½‖x‖²`` subject to ``a @ x = c``."""
-    return MethodResult(
-        **run(
-            _method("linearized-bregman", [h], [a]), solver, c=vector(c, "c"), step_size=step_size
-        )
-    )
+    solve = partial(_native.linearized_bregman, _function(h), _map(a))
+    return MethodResult(**run(solve, solver, c=vector(c, "c"), step_size=step_size))
 
 
 def sharing(
@@ -129,9 +134,8 @@ def sharing(
 ) -> MethodResult:
     """Minimize ``Σ blocks[i](x[i]) + shared(Σ x[i])`` in parallel; the last dual is the price."""
     start = np.zeros(len(blocks) * size)
-    result = MethodResult(
-        **run(_method("sharing", [*blocks, shared], []), solver, x0=start, step_size=step_size)
-    )
+    solve = partial(_native.sharing, [_function(block) for block in blocks], _function(shared))
+    result = MethodResult(**run(solve, solver, x0=start, step_size=step_size))
     result.x = result.x.reshape(len(blocks), size)
     return result
 
@@ -146,15 +150,8 @@ def generalized_douglas_rachford(
 ) -> MethodResult:
     """Minimize ``f(x) + g(x)`` by Ren's (77), in two metrics given as matrices or diagonals."""
     p, q = doubles(p, "p"), doubles(q, "q")
-    return MethodResult(
-        **run(
-            _method("generalized-douglas-rachford", [f, g], []),
-            solver,
-            p=p,
-            q=q,
-            x0=np.zeros(len(p)),
-        )
-    )
+    solve = partial(_native.generalized_douglas_rachford, _function(f), _function(g), p, q)
+    return MethodResult(**run(solve, solver, x0=np.zeros(len(p))))
 
 
 def implicit(
@@ -168,9 +165,9 @@ def implicit(
     **solver: Unpack[SolverOptions],
 ) -> MethodResult:
     """Minimize ``f(x) + g(a @ x)`` by Ren's implicit scheme (67), with ``memory`` as his M."""
-    return MethodResult(
-        **run(_method("implicit", [f, g], [a, memory, lower_block]), solver, steps=steps)
-    )
+    lower = None if lower_block is None else _map(lower_block)
+    solve = partial(_native.implicit, _function(f), _function(g), _map(a), _map(memory), lower)
+    return MethodResult(**run(solve, solver, steps=steps))
 
 
 def metric_resolvent(
@@ -182,7 +179,7 @@ def metric_resolvent(
     **solver: Unpack[SolverOptions],
 ) -> MethodResult:
     """Solve ``0 ∈ A x`` by Xue's corrected resolvent, where ``solve`` is ``(A + metric)⁻¹``."""
-    options = {"solve": returning_vector(solve, "solve"), "x0": vector(x0, "x0")}
-    return MethodResult(
-        **run(_method("metric-resolvent", [], [metric, correction]), solver, **options)
-    )
+    resolvent = returning_vector(solve, "solve")
+    corrector = None if correction is None else _map(correction)
+    method = partial(_native.metric_resolvent, _map(metric), resolvent, corrector)
+    return MethodResult(**run(method, solver, x0=vector(x0, "x0")))

@@ -1,112 +1,269 @@
 //! Convex functions.
 
+use crate::arguments::{Vector, choice, count, lengths, matrix_shape, owned};
 use crate::linear::Linear;
-use crate::running::{Dict, Options, call_into, to_python};
+use crate::running::{call_into, to_python};
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1, PyReadonlyArray2};
-use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use resolvent::functions::{Convex, Metric, Properties, Prox, Workspace};
 
 type Inner = resolvent::functions::Function<f64>;
-type Vector<'py> = PyReadonlyArray1<'py, f64>;
 
 #[pyclass(frozen, from_py_object, module = "resolvent._native")]
 #[derive(Clone)]
 pub struct Function(pub Inner);
 
-/// A metric from its diagonal or its whole matrix.
-pub fn metric(options: &Options<'_>, name: &str) -> PyResult<Metric<f64>> {
-    match options.need::<PyReadonlyArray2<'_, f64>>(name) {
-        Ok(matrix) => Metric::dense(matrix.as_array()),
-        Err(_) => Metric::diagonal(&options.vector(name)?),
+fn wrap(function: resolvent::Result<Inner>) -> PyResult<Function> {
+    function.map(Function).map_err(to_python)
+}
+
+/// A metric as Python gives it.
+#[derive(FromPyObject)]
+pub enum GivenMetric<'py> {
+    Matrix(PyReadonlyArray2<'py, f64>),
+    Diagonal(Vector<'py>),
+}
+
+impl GivenMetric<'_> {
+    pub fn checked(&self) -> PyResult<Metric<f64>> {
+        let metric = match self {
+            Self::Matrix(matrix) => Metric::dense(matrix.as_array()),
+            Self::Diagonal(diagonal) => Metric::diagonal(&owned(diagonal)),
+        };
+        metric.map_err(to_python)
     }
-    .map_err(to_python)
 }
 
 #[pymethods]
 impl Function {
-    #[new]
-    fn new(kind: &str, options: Dict<'_>) -> PyResult<Self> {
-        let options = Options(options);
-        let (values, number) =
-            (|| options.vector::<f64>("values"), |name| options.need::<f64>(name));
-        let (matrix, map) = (
-            || options.need::<PyReadonlyArray2<'_, f64>>("matrix"),
-            || options.need::<Linear>("map").map(|map| map.0),
-        );
-        let inner = || options.need::<Self>("inner").map(|inner| inner.0);
-        let function = match kind {
-            "zero" => Ok(Inner::zero()),
-            "linear" => Inner::linear(&values()?),
-            "l1" => Inner::weighted_l1(&values()?),
-            "l2" => Ok(Inner::l2()),
-            "squared_l2" => Ok(Inner::squared_l2()),
-            "l_infinity" => Ok(Inner::l_infinity()),
-            "group_l21" => Inner::group_l21(&options.vector("groups")?),
-            "l21" => Inner::l21(options.need("planes")?),
-            "elastic_net" => Inner::elastic_net(number("l1")?, number("l2")?),
-            "sorted_l1" => Inner::sorted_l1(&values()?),
-            "nuclear" => Inner::nuclear(options.need("shape")?),
-            "spectral" => Inner::spectral(options.need("shape")?),
-            "total_variation_1d" => Inner::total_variation_1d(&values()?),
-            "total_variation" => {
-                let (shape, steps) =
-                    (options.need::<Vec<_>>("shape")?, options.get("inner_steps")?);
-                let norm = match options.choice("tv", &[("iso", true), ("aniso", false)])? {
-                    Some(false) => Ok(Inner::l1()),
-                    _ => Inner::l21(shape.len()),
-                };
-                resolvent::linear::Linear::gradient(&shape).and_then(|gradient| match steps {
-                    Some(steps) => norm?.of_in_steps(&gradient, steps),
-                    None => norm?.of(&gradient),
-                })
-            }
-            "quadratic" => Inner::quadratic(matrix()?.as_array(), &values()?),
-            "least_squares" => Inner::least_squares(&map()?, &values()?),
-            "huber" => Inner::huber(number("width")?),
-            "hinge" => Inner::hinge(&values()?),
-            "squared_hinge" => Inner::squared_hinge(&values()?),
-            "logistic" => Inner::logistic(&values()?),
-            "quantile" => Inner::quantile(number("level")?),
-            "kullback_leibler" => Inner::kullback_leibler(&values()?),
-            "log_barrier" => Ok(Inner::log_barrier()),
-            "box" => Inner::within(&options.vector("low")?, &options.vector("high")?),
-            "half_space" => Inner::half_space(&values()?, number("offset")?),
-            "affine_set" => Inner::affine_set(matrix()?.as_array(), &values()?),
-            "simplex" => Inner::simplex(number("total")?),
-            "l1_ball" => Inner::l1_ball(number("radius")?),
-            "l2_ball" => Inner::l2_ball(number("radius")?),
-            "nuclear_ball" => Inner::nuclear_ball(options.need("shape")?, number("radius")?),
-            "second_order_cone" => Ok(Inner::second_order_cone()),
-            "psd_cone" => Inner::psd_cone(options.need("side")?),
-            "scale" => inner()?.scale(number("weight")?),
-            "translate" => inner()?.translate(&values()?),
-            "tilt" => inner()?.tilt(&values()?),
-            "conjugate" => Ok(inner()?.conjugate()),
-            "envelope" => inner()?.envelope(number("width")?),
-            "distance" => inner()?.distance(),
-            "precompose" => inner()?.precompose(&map()?),
-            "separable_sum" => Inner::separable_sum(
-                &options
-                    .need::<Vec<(Self, usize)>>("parts")?
-                    .into_iter()
-                    .map(|(part, length)| (part.0, length))
-                    .collect::<Vec<_>>(),
-            ),
-            "custom" => {
-                let mut properties = Properties::named(options.need::<String>("name")?);
-                (properties.smoothness, properties.is_indicator) =
-                    (options.get("smoothness")?, options.need("is_indicator")?);
-                Ok(Inner::new(Custom {
-                    properties,
-                    value: options.need("value")?,
-                    prox: options.need("prox")?,
-                    gradient: options.need("gradient")?,
-                }))
-            }
-            _ => return Err(PyValueError::new_err(format!("there is no function {kind:?}"))),
-        };
-        function.map(Self).map_err(to_python)
+    #[staticmethod]
+    fn zero() -> Self {
+        Self(Inner::zero())
+    }
+
+    #[staticmethod]
+    fn linear(values: Vector<'_>) -> PyResult<Self> {
+        wrap(Inner::linear(&owned(&values)))
+    }
+
+    #[staticmethod]
+    fn l1(values: Vector<'_>) -> PyResult<Self> {
+        wrap(Inner::weighted_l1(&owned(&values)))
+    }
+
+    #[staticmethod]
+    fn l2() -> Self {
+        Self(Inner::l2())
+    }
+
+    #[staticmethod]
+    fn squared_l2() -> Self {
+        Self(Inner::squared_l2())
+    }
+
+    #[staticmethod]
+    fn l_infinity() -> Self {
+        Self(Inner::l_infinity())
+    }
+
+    #[staticmethod]
+    fn group_l21(groups: PyReadonlyArray1<'_, usize>) -> PyResult<Self> {
+        wrap(Inner::group_l21(&owned(&groups)))
+    }
+
+    #[staticmethod]
+    fn l21(planes: i64) -> PyResult<Self> {
+        wrap(Inner::l21(count("planes", planes)?))
+    }
+
+    #[staticmethod]
+    fn elastic_net(l1: f64, l2: f64) -> PyResult<Self> {
+        wrap(Inner::elastic_net(l1, l2))
+    }
+
+    #[staticmethod]
+    fn sorted_l1(values: Vector<'_>) -> PyResult<Self> {
+        wrap(Inner::sorted_l1(&owned(&values)))
+    }
+
+    #[staticmethod]
+    fn nuclear(shape: Vec<i64>) -> PyResult<Self> {
+        wrap(Inner::nuclear(matrix_shape(&shape)?))
+    }
+
+    #[staticmethod]
+    fn spectral(shape: Vec<i64>) -> PyResult<Self> {
+        wrap(Inner::spectral(matrix_shape(&shape)?))
+    }
+
+    #[staticmethod]
+    fn total_variation_1d(values: Vector<'_>) -> PyResult<Self> {
+        wrap(Inner::total_variation_1d(&owned(&values)))
+    }
+
+    #[staticmethod]
+    #[pyo3(signature = (shape, tv=None, inner_steps=None))]
+    fn total_variation(
+        shape: Vec<i64>,
+        tv: Option<&str>,
+        inner_steps: Option<i64>,
+    ) -> PyResult<Self> {
+        let is_isotropic = choice("tv", tv.unwrap_or("iso"), &[("iso", true), ("aniso", false)])?;
+        let gradient = resolvent::linear::Linear::gradient(&lengths(&shape)?).map_err(to_python)?;
+        let norm =
+            if is_isotropic { Inner::l21(shape.len()).map_err(to_python)? } else { Inner::l1() };
+        wrap(match inner_steps {
+            Some(steps) => norm.of_in_steps(&gradient, count("inner_steps", steps)?),
+            None => norm.of(&gradient),
+        })
+    }
+
+    #[staticmethod]
+    fn quadratic(matrix: PyReadonlyArray2<'_, f64>, values: Vector<'_>) -> PyResult<Self> {
+        wrap(Inner::quadratic(matrix.as_array(), &owned(&values)))
+    }
+
+    #[staticmethod]
+    fn least_squares(map: Linear, values: Vector<'_>) -> PyResult<Self> {
+        wrap(Inner::least_squares(&map.0, &owned(&values)))
+    }
+
+    #[staticmethod]
+    fn huber(width: f64) -> PyResult<Self> {
+        wrap(Inner::huber(width))
+    }
+
+    #[staticmethod]
+    fn hinge(values: Vector<'_>) -> PyResult<Self> {
+        wrap(Inner::hinge(&owned(&values)))
+    }
+
+    #[staticmethod]
+    fn squared_hinge(values: Vector<'_>) -> PyResult<Self> {
+        wrap(Inner::squared_hinge(&owned(&values)))
+    }
+
+    #[staticmethod]
+    fn logistic(values: Vector<'_>) -> PyResult<Self> {
+        wrap(Inner::logistic(&owned(&values)))
+    }
+
+    #[staticmethod]
+    fn quantile(level: f64) -> PyResult<Self> {
+        wrap(Inner::quantile(level))
+    }
+
+    #[staticmethod]
+    fn kullback_leibler(values: Vector<'_>) -> PyResult<Self> {
+        wrap(Inner::kullback_leibler(&owned(&values)))
+    }
+
+    #[staticmethod]
+    fn log_barrier() -> Self {
+        Self(Inner::log_barrier())
+    }
+
+    #[staticmethod]
+    #[pyo3(name = "box")]
+    fn within(low: Vector<'_>, high: Vector<'_>) -> PyResult<Self> {
+        wrap(Inner::within(&owned(&low), &owned(&high)))
+    }
+
+    #[staticmethod]
+    fn half_space(values: Vector<'_>, offset: f64) -> PyResult<Self> {
+        wrap(Inner::half_space(&owned(&values), offset))
+    }
+
+    #[staticmethod]
+    fn affine_set(matrix: PyReadonlyArray2<'_, f64>, values: Vector<'_>) -> PyResult<Self> {
+        wrap(Inner::affine_set(matrix.as_array(), &owned(&values)))
+    }
+
+    #[staticmethod]
+    fn simplex(total: f64) -> PyResult<Self> {
+        wrap(Inner::simplex(total))
+    }
+
+    #[staticmethod]
+    fn l1_ball(radius: f64) -> PyResult<Self> {
+        wrap(Inner::l1_ball(radius))
+    }
+
+    #[staticmethod]
+    fn l2_ball(radius: f64) -> PyResult<Self> {
+        wrap(Inner::l2_ball(radius))
+    }
+
+    #[staticmethod]
+    fn nuclear_ball(shape: Vec<i64>, radius: f64) -> PyResult<Self> {
+        wrap(Inner::nuclear_ball(matrix_shape(&shape)?, radius))
+    }
+
+    #[staticmethod]
+    fn second_order_cone() -> Self {
+        Self(Inner::second_order_cone())
+    }
+
+    #[staticmethod]
+    fn psd_cone(side: i64) -> PyResult<Self> {
+        wrap(Inner::psd_cone(count("side", side)?))
+    }
+
+    #[staticmethod]
+    fn scale(inner: Self, weight: f64) -> PyResult<Self> {
+        wrap(inner.0.scale(weight))
+    }
+
+    #[staticmethod]
+    fn translate(inner: Self, values: Vector<'_>) -> PyResult<Self> {
+        wrap(inner.0.translate(&owned(&values)))
+    }
+
+    #[staticmethod]
+    fn tilt(inner: Self, values: Vector<'_>) -> PyResult<Self> {
+        wrap(inner.0.tilt(&owned(&values)))
+    }
+
+    #[staticmethod]
+    fn conjugate(inner: Self) -> Self {
+        Self(inner.0.conjugate())
+    }
+
+    #[staticmethod]
+    fn envelope(inner: Self, width: f64) -> PyResult<Self> {
+        wrap(inner.0.envelope(width))
+    }
+
+    #[staticmethod]
+    fn distance(inner: Self) -> PyResult<Self> {
+        wrap(inner.0.distance())
+    }
+
+    #[staticmethod]
+    fn precompose(inner: Self, map: Linear) -> PyResult<Self> {
+        wrap(inner.0.precompose(&map.0))
+    }
+
+    #[staticmethod]
+    fn separable_sum(parts: Vec<(Self, i64)>) -> PyResult<Self> {
+        let parts = parts.into_iter().map(|(part, length)| Ok((part.0, count("parts", length)?)));
+        wrap(Inner::separable_sum(&parts.collect::<PyResult<Vec<_>>>()?))
+    }
+
+    #[staticmethod]
+    #[pyo3(signature = (name, is_indicator, value, prox, gradient, smoothness=None))]
+    fn custom(
+        name: &str,
+        is_indicator: bool,
+        value: Py<PyAny>,
+        prox: Py<PyAny>,
+        gradient: Py<PyAny>,
+        smoothness: Option<f64>,
+    ) -> Self {
+        let mut properties = Properties::named(name.to_owned());
+        properties.smoothness = smoothness;
+        properties.is_indicator = is_indicator;
+        Self(Inner::new(Custom { properties, value, prox, gradient }))
     }
 
     #[getter]
@@ -136,18 +293,15 @@ impl Function {
     fn prox<'py>(
         &self,
         point: Vector<'py>,
-        options: Dict<'py>,
+        step: f64,
+        metric: Option<GivenMetric<'py>>,
     ) -> PyResult<Bound<'py, PyArray1<f64>>> {
-        let (options, py, point) = (Options(options), point.py(), point.as_slice()?);
-        let (step, metric) = (
-            options.need("step")?,
-            options.get::<Py<PyAny>>("metric")?.map(|_| metric(&options, "metric")).transpose()?,
-        );
-        let result = py.detach(|| {
-            metric.map_or_else(
-                || self.0.prox(point, step),
-                |metric| self.0.scale(step)?.prox_in(&metric, point),
-            )
+        let py = point.py();
+        let point = point.as_slice()?;
+        let metric = metric.map(|metric| metric.checked()).transpose()?;
+        let result = py.detach(|| match metric {
+            Some(metric) => self.0.scale(step)?.prox_in(&metric, point),
+            None => self.0.prox(point, step),
         });
         Ok(result.map_err(to_python)?.into_pyarray(py))
     }

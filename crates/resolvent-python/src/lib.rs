@@ -1,5 +1,6 @@
 //! The extension module behind the Python package. Conversions, defaults and docs are in Python.
 
+mod arguments;
 mod functions;
 mod linear;
 mod methods;
@@ -23,7 +24,10 @@ mod _native {
         command,
         functions::Function,
         linear::Linear,
-        methods::run_method,
+        methods::{
+            admm, condat_vu, generalized_douglas_rachford, generalized_forward_backward, implicit,
+            linearized_bregman, metric_resolvent, sharing, theta_method,
+        },
         models::{State, complete, fit, separate},
         restore::restore,
         solvers::{fixed_point, minimize},

@@ -1,8 +1,8 @@
 //! Linear maps.
 
-use crate::running::{Dict, Options, call_into, to_python};
+use crate::arguments::{Vector, choice, count, lengths, matrix_shape, owned};
+use crate::running::{call_into, to_python};
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1, PyReadonlyArray2, PyReadonlyArrayDyn};
-use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use resolvent::linear::{LinearMap, Padding, Wavelet};
 
@@ -12,64 +12,96 @@ type Inner = resolvent::linear::Linear<f64>;
 #[derive(Clone)]
 pub struct Linear(pub Inner);
 
+fn wrap(map: resolvent::Result<Inner>) -> PyResult<Linear> {
+    map.map(Linear).map_err(to_python)
+}
+
 #[pymethods]
 impl Linear {
-    #[new]
-    fn new(kind: &str, options: Dict<'_>) -> PyResult<Self> {
-        let options = Options(options);
-        let (shape, parts) = (
-            || options.need::<Vec<usize>>("shape"),
-            options.get::<Vec<Self>>("parts")?.unwrap_or_default(),
-        );
-        let parts: Vec<_> = parts.into_iter().map(|part| part.0).collect();
-        let map = match (kind, &parts[..]) {
-            ("dense", _) => {
-                Inner::dense(options.need::<PyReadonlyArray2<'_, f64>>("matrix")?.as_array())
-            }
-            ("csr", _) => Inner::csr(
-                options.need("shape")?,
-                &options.vector("starts")?,
-                &options.vector("indices")?,
-                &options.vector("values")?,
-            ),
-            ("diagonal", _) => Inner::diagonal(&options.vector("values")?),
-            ("identity", _) => Ok(Inner::identity(options.need("size")?)),
-            ("gradient", _) if options.need("periodic")? => Inner::periodic_gradient(&shape()?),
-            ("gradient", _) => Inner::gradient(&shape()?),
-            ("convolution", _) => {
-                let padding = options.choice(
-                    "boundary",
-                    &[
-                        ("zero", Padding::Zero),
-                        ("reflect", Padding::Reflect),
-                        ("periodic", Padding::Periodic),
-                    ],
-                )?;
-                Inner::convolution(
-                    &shape()?,
-                    options.need::<PyReadonlyArrayDyn<'_, f64>>("kernel")?.as_array(),
-                    padding.unwrap_or(Padding::Zero),
-                )
-            }
-            ("dct", _) => Inner::dct(&shape()?),
-            ("wavelet", _) => {
-                let wavelet = options
-                    .choice("wavelet", &[("haar", Wavelet::Haar), ("db2", Wavelet::Daubechies2)])?;
-                Inner::wavelet(&shape()?, wavelet.unwrap_or(Wavelet::Haar), options.need("levels")?)
-            }
-            ("callables", _) => Ok(Inner::new(Callables(
-                options.need("shape")?,
-                options.need("apply")?,
-                options.need("adjoint")?,
-            ))),
-            ("transpose", [map]) => Ok(map.transpose()),
-            ("scale", [map]) => map.scale(options.need("factor")?),
-            ("compose", [outer, inner]) => outer.compose(inner),
-            ("sum", [first, second]) => first.plus(second),
-            ("stack", maps) => Inner::stack(maps),
-            _ => return Err(PyValueError::new_err(format!("there is no linear map {kind:?}"))),
-        };
-        map.map(Self).map_err(to_python)
+    #[staticmethod]
+    fn dense(matrix: PyReadonlyArray2<'_, f64>) -> PyResult<Self> {
+        wrap(Inner::dense(matrix.as_array()))
+    }
+
+    #[staticmethod]
+    fn csr(
+        shape: Vec<i64>,
+        starts: PyReadonlyArray1<'_, usize>,
+        indices: PyReadonlyArray1<'_, usize>,
+        values: Vector<'_>,
+    ) -> PyResult<Self> {
+        wrap(Inner::csr(matrix_shape(&shape)?, &owned(&starts), &owned(&indices), &owned(&values)))
+    }
+
+    #[staticmethod]
+    fn diagonal(values: Vector<'_>) -> PyResult<Self> {
+        wrap(Inner::diagonal(&owned(&values)))
+    }
+
+    #[staticmethod]
+    fn identity(size: i64) -> PyResult<Self> {
+        Ok(Self(Inner::identity(count("size", size)?)))
+    }
+
+    #[staticmethod]
+    fn gradient(shape: Vec<i64>, periodic: bool) -> PyResult<Self> {
+        let shape = lengths(&shape)?;
+        wrap(if periodic { Inner::periodic_gradient(&shape) } else { Inner::gradient(&shape) })
+    }
+
+    #[staticmethod]
+    #[pyo3(signature = (shape, kernel, boundary=None))]
+    fn convolution(
+        shape: Vec<i64>,
+        kernel: PyReadonlyArrayDyn<'_, f64>,
+        boundary: Option<&str>,
+    ) -> PyResult<Self> {
+        let paddings = [
+            ("zero", Padding::Zero),
+            ("reflect", Padding::Reflect),
+            ("periodic", Padding::Periodic),
+        ];
+        let padding = choice("boundary", boundary.unwrap_or("zero"), &paddings)?;
+        wrap(Inner::convolution(&lengths(&shape)?, kernel.as_array(), padding))
+    }
+
+    #[staticmethod]
+    fn dct(shape: Vec<i64>) -> PyResult<Self> {
+        wrap(Inner::dct(&lengths(&shape)?))
+    }
+
+    #[staticmethod]
+    #[pyo3(signature = (shape, levels, wavelet=None))]
+    fn wavelet(shape: Vec<i64>, levels: i64, wavelet: Option<&str>) -> PyResult<Self> {
+        let wavelets = [("haar", Wavelet::Haar), ("db2", Wavelet::Daubechies2)];
+        let wavelet = choice("wavelet", wavelet.unwrap_or("haar"), &wavelets)?;
+        wrap(Inner::wavelet(&lengths(&shape)?, wavelet, count("levels", levels)?))
+    }
+
+    #[staticmethod]
+    fn callables(shape: Vec<i64>, apply: Py<PyAny>, adjoint: Py<PyAny>) -> PyResult<Self> {
+        Ok(Self(Inner::new(Callables { shape: matrix_shape(&shape)?, apply, adjoint })))
+    }
+
+    #[staticmethod]
+    fn stack(parts: Vec<Self>) -> PyResult<Self> {
+        wrap(Inner::stack(&parts.into_iter().map(|part| part.0).collect::<Vec<_>>()))
+    }
+
+    fn transpose(&self) -> Self {
+        Self(self.0.transpose())
+    }
+
+    fn scale(&self, factor: f64) -> PyResult<Self> {
+        wrap(self.0.scale(factor))
+    }
+
+    fn compose(&self, inner: &Self) -> PyResult<Self> {
+        wrap(self.0.compose(&inner.0))
+    }
+
+    fn sum(&self, other: &Self) -> PyResult<Self> {
+        wrap(self.0.plus(&other.0))
     }
 
     #[getter]
@@ -95,18 +127,22 @@ impl Linear {
     }
 }
 
-struct Callables((usize, usize), Py<PyAny>, Py<PyAny>);
+struct Callables {
+    shape: (usize, usize),
+    apply: Py<PyAny>,
+    adjoint: Py<PyAny>,
+}
 
 impl LinearMap<f64> for Callables {
     fn shape(&self) -> (usize, usize) {
-        self.0
+        self.shape
     }
 
     fn apply(&self, x: &[f64], image: &mut [f64]) -> resolvent::Result<()> {
-        call_into(&self.1, x, None, image)
+        call_into(&self.apply, x, None, image)
     }
 
     fn adjoint(&self, y: &[f64], image: &mut [f64]) -> resolvent::Result<()> {
-        call_into(&self.2, y, None, image)
+        call_into(&self.adjoint, y, None, image)
     }
 }

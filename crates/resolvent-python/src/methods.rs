@@ -1,9 +1,8 @@
 //! The methods with all their parameters.
 
-use crate::functions::{Function, metric};
+use crate::functions::{Function, GivenMetric};
 use crate::linear::Linear;
 use crate::running::{Dict, Options, array, call_into, report, to_python};
-use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use resolvent::engine::{FixedPointMap, Iteration, Relaxation, Step, StepReport};
 use resolvent::methods::{self, Block, Method, PrimalDual, StepSize, Theta};
@@ -62,146 +61,151 @@ fn solve<'py, M: Method<f64>>(
     Ok((fields, iteration))
 }
 
+// Each method takes its terms as arguments. Its parameters come with the driver's, in `options`.
+
 #[pyfunction]
-pub fn run_method<'py>(
-    name: &str,
-    functions: Vec<Function>,
-    maps: Vec<Linear>,
+pub fn admm(
+    f: Function,
+    g: Function,
+    a: Linear,
+    b: Linear,
+    options: Dict<'_>,
+) -> PyResult<Dict<'_>> {
+    let options = &Options(options);
+    let block = |function: &Function, map: &Linear| {
+        let block = options.set(Block::new(&function.0, &map.0), "proximal", Block::proximal)?;
+        options.flag(block, "linearized", |block| block.linearized(None))
+    };
+
+    let method = methods::admm(block(&f, &a)?, block(&g, &b)?, &options.vector("c")?);
+    let method = options.set(method, "penalty", methods::Admm::penalty)?;
+    let method = options.set(method, "dual_share", methods::Admm::dual_share)?;
+    finish(options, "admm", method.start(&options.vector("x0")?, &options.vector("u0")?))
+}
+
+#[pyfunction]
+pub fn generalized_forward_backward(
+    smooth: Function,
+    terms: Vec<Function>,
+    options: Dict<'_>,
+) -> PyResult<Dict<'_>> {
+    let options = &Options(options);
+    let method = methods::generalized_forward_backward(smooth.0, terms.iter().map(|term| &term.0));
+    let mut method =
+        options.set(method, "weights", |method, weights: Vec<f64>| method.weights(&weights))?;
+    if let Some(steps) = options.schedule("step_size")? {
+        method = method.step_size(StepSize::schedule(steps));
+    }
+    finish(options, "gfb", method.start(&options.vector("x0")?))
+}
+
+#[pyfunction]
+pub fn condat_vu(
+    plain: Function,
+    smooth: Function,
+    terms: Vec<(Function, Linear)>,
+    options: Dict<'_>,
+) -> PyResult<Dict<'_>> {
+    let options = &Options(options);
+    let mut method = methods::condat_vu(plain.0).smooth(smooth.0);
+    for (function, map) in &terms {
+        method = method.term(&function.0, &map.0);
+    }
+
+    if let Some([primal, dual]) = options.get::<[f64; 2]>("steps")? {
+        method = method.primal_step(primal).dual_steps(&[dual]);
+    }
+    let method = options.flag(method, "dual_first", PrimalDual::dual_first)?;
+    let method = options.flag(method, "preconditioned", PrimalDual::preconditioned)?;
+    finish(options, "condat-vu", method.start(&options.vector("x0")?))
+}
+
+#[pyfunction]
+pub fn theta_method(f: Function, g: Function, a: Linear, options: Dict<'_>) -> PyResult<Dict<'_>> {
+    let options = &Options(options);
+    let mut method = options.set(methods::theta_method(f.0, g.0, &a.0), "theta", Theta::theta)?;
+    if let Some([primal, dual]) = options.get::<[f64; 2]>("steps")? {
+        method = method.steps(primal, dual);
+    }
+    let method = options.set(method, "inner_steps", Theta::inner_steps)?;
+
+    let (fields, iteration) = solve(options, "theta", method.start(&options.vector("x0")?))?;
+    fields.set_item("inner_iterations", iteration.operator().inner_count())?;
+    fields.set_item("condition", iteration.operator().condition())?;
+    Ok(fields)
+}
+
+#[pyfunction]
+pub fn linearized_bregman(h: Function, a: Linear, options: Dict<'_>) -> PyResult<Dict<'_>> {
+    let options = &Options(options);
+    let method = methods::linearized_bregman(h.0, &a.0, &options.vector("c")?);
+    let method = options.set(method, "step_size", methods::LinearizedBregman::step_size)?;
+    finish(options, "linearized-bregman", method.start())
+}
+
+#[pyfunction]
+pub fn sharing(blocks: Vec<Function>, shared: Function, options: Dict<'_>) -> PyResult<Dict<'_>> {
+    let options = &Options(options);
+    let method = methods::sharing(blocks.iter().map(|block| &block.0), &shared.0);
+    let method = options.set(method, "step_size", |method, step: f64| method.step_size(step))?;
+    finish(options, "sharing", method.start(&options.vector("x0")?))
+}
+
+#[pyfunction]
+pub fn generalized_douglas_rachford<'py>(
+    f: Function,
+    g: Function,
+    p: GivenMetric<'py>,
+    q: GivenMetric<'py>,
     options: Dict<'py>,
 ) -> PyResult<Dict<'py>> {
-    let (functions, maps): (Vec<_>, Vec<_>) = (
-        functions.into_iter().map(|function| function.0).collect(),
-        maps.into_iter().map(|map| map.0).collect(),
-    );
     let options = &Options(options);
-    let start = || options.vector::<f64>("x0");
-    match (name, &functions[..], &maps[..]) {
-        ("admm", [f, g], [a, b]) => {
-            let block = |function, map| {
-                options.flag(
-                    options.set(Block::new(function, map), "proximal", Block::proximal)?,
-                    "linearized",
-                    |block| block.linearized(None),
-                )
-            };
-            let method = options.set(
-                methods::admm(block(f, a)?, block(g, b)?, &options.vector("c")?),
-                "penalty",
-                methods::Admm::penalty,
-            )?;
-            finish(
-                options,
-                name,
-                options
-                    .set(method, "dual_share", methods::Admm::dual_share)?
-                    .start(&start()?, &options.vector("u0")?),
-            )
-        }
-        ("gfb", [smooth, terms @ ..], []) => {
-            let method = methods::generalized_forward_backward(smooth, terms);
-            let method = options
-                .set(method, "weights", |method, weights: Vec<f64>| method.weights(&weights))?;
-            let method = options
-                .schedule("step_size")?
-                .into_iter()
-                .fold(method, |method, steps| method.step_size(StepSize::schedule(steps)));
-            finish(options, name, method.start(&start()?))
-        }
-        ("condat-vu", [plain, smooth, terms @ ..], maps) => {
-            let method = terms
-                .iter()
-                .zip(maps)
-                .fold(methods::condat_vu(plain).smooth(smooth), |method, (function, map)| {
-                    method.term(function, map)
-                });
-            let method = options.set(method, "steps", |method, [primal, dual]: [f64; 2]| {
-                method.primal_step(primal).dual_steps(&[dual])
-            })?;
-            let method = options.flag(method, "dual_first", PrimalDual::dual_first)?;
-            finish(
-                options,
-                name,
-                options
-                    .flag(method, "preconditioned", PrimalDual::preconditioned)?
-                    .start(&start()?),
-            )
-        }
-        ("theta", [f, g], [map]) => {
-            let method = options.set(methods::theta_method(f, g, map), "theta", Theta::theta)?;
-            let method = options.set(method, "steps", |method, [primal, dual]: [f64; 2]| {
-                method.steps(primal, dual)
-            })?;
-            let method = options.set(method, "inner_steps", Theta::inner_steps)?;
-            let (fields, iteration) = solve(options, name, method.start(&start()?))?;
-            fields.set_item("inner_iterations", iteration.operator().inner_count())?;
-            fields.set_item("condition", iteration.operator().condition())?;
-            Ok(fields)
-        }
-        ("linearized-bregman", [h], [a]) => finish(
-            options,
-            name,
-            options
-                .set(
-                    methods::linearized_bregman(h, a, &options.vector("c")?),
-                    "step_size",
-                    methods::LinearizedBregman::step_size,
-                )?
-                .start(),
-        ),
-        ("sharing", [blocks @ .., shared], []) => finish(
-            options,
-            name,
-            options
-                .set(methods::sharing(blocks, shared), "step_size", |method, step: f64| {
-                    method.step_size(step)
-                })?
-                .start(&start()?),
-        ),
-        ("generalized-douglas-rachford", [f, g], []) => finish(
-            options,
-            name,
-            methods::generalized_douglas_rachford(
-                f,
-                g,
-                metric(options, "p")?,
-                &metric(options, "q")?,
-            )
-            .start(&start()?),
-        ),
-        ("implicit", [f, g], [map, memory, lower @ ..]) => {
-            let method = lower
-                .iter()
-                .fold(methods::implicit(f, g, map, memory), methods::Implicit::lower_block);
-            finish(
-                options,
-                name,
-                options
-                    .set(method, "steps", |method, (primal, dual)| method.steps(primal, dual))?
-                    .start(&vec![0.0; map.columns()]),
-            )
-        }
-        ("metric-resolvent", [], [metric, correction @ ..]) => {
-            // This closure cannot fail, so an exception waits here while a NaN ends the run.
-            let (solve, failure): (Py<PyAny>, _) =
-                (options.need("solve")?, Arc::new(Mutex::new(None)));
-            let shared = Arc::clone(&failure);
-            let method = methods::metric_resolvent(metric, move |input, output| {
-                if let Err(error) = call_into(&solve, input, None, output) {
-                    output.fill(f64::NAN);
-                    *shared.lock().unwrap_or_else(PoisonError::into_inner) = Some(error);
-                }
-            });
-            let fields = finish(
-                options,
-                name,
-                correction
-                    .iter()
-                    .fold(method, methods::MetricResolvent::correction)
-                    .start(&start()?),
-            );
-            let failure = failure.lock().unwrap_or_else(PoisonError::into_inner).take();
-            failure.map_or(fields, |error| Err(to_python(error)))
-        }
-        _ => Err(PyValueError::new_err(format!("there is no method {name:?} with these terms"))),
+    let method = methods::generalized_douglas_rachford(&f.0, &g.0, p.checked()?, &q.checked()?);
+    finish(options, "generalized-douglas-rachford", method.start(&options.vector("x0")?))
+}
+
+#[pyfunction]
+pub fn implicit(
+    f: Function,
+    g: Function,
+    a: Linear,
+    memory: Linear,
+    lower_block: Option<Linear>,
+    options: Dict<'_>,
+) -> PyResult<Dict<'_>> {
+    let options = &Options(options);
+    let mut method = methods::implicit(&f.0, &g.0, &a.0, &memory.0);
+    if let Some(lower_block) = lower_block {
+        method = method.lower_block(&lower_block.0);
     }
+    if let Some((primal, dual)) = options.get("steps")? {
+        method = method.steps(primal, dual);
+    }
+    finish(options, "implicit", method.start(&vec![0.0; a.0.columns()]))
+}
+
+#[pyfunction]
+pub fn metric_resolvent(
+    metric: Linear,
+    solve: Py<PyAny>,
+    correction: Option<Linear>,
+    options: Dict<'_>,
+) -> PyResult<Dict<'_>> {
+    // This closure cannot fail, so an exception waits here while a NaN ends the run.
+    let failure = Arc::new(Mutex::new(None));
+    let shared = Arc::clone(&failure);
+    let mut method = methods::metric_resolvent(&metric.0, move |input, output| {
+        if let Err(error) = call_into(&solve, input, None, output) {
+            output.fill(f64::NAN);
+            *shared.lock().unwrap_or_else(PoisonError::into_inner) = Some(error);
+        }
+    });
+    if let Some(correction) = correction {
+        method = method.correction(&correction.0);
+    }
+
+    let options = &Options(options);
+    let fields = finish(options, "metric-resolvent", method.start(&options.vector("x0")?));
+    let failure = failure.lock().unwrap_or_else(PoisonError::into_inner).take();
+    failure.map_or(fields, |error| Err(to_python(error)))
 }

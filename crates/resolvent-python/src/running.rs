@@ -21,7 +21,9 @@ pub fn to_python(error: Error) -> PyErr {
         Error::Callback(inner) => inner
             .downcast::<PyErr>()
             .map_or_else(|other| PyRuntimeError::new_err(other.to_string()), |own| *own),
-        Error::Threads(_) | Error::Factorization(_) => PyRuntimeError::new_err(error.to_string()),
+        Error::Threads(_) | Error::Factorization(_) | Error::Contradiction { .. } => {
+            PyRuntimeError::new_err(error.to_string())
+        }
         _ => PyValueError::new_err(error.to_string()),
     }
 }
@@ -79,17 +81,8 @@ impl<'py> Options<'py> {
     }
 
     pub fn choice<V: Copy>(&self, name: &str, choices: &[(&str, V)]) -> PyResult<Option<V>> {
-        let choose = |text: String| {
-            let names: Vec<_> = choices.iter().map(|(name, _)| *name).collect();
-            let chosen = choices.iter().find(|(name, _)| *name == text).map(|&(_, value)| value);
-            chosen.ok_or_else(|| {
-                PyValueError::new_err(format!(
-                    "invalid {name}: {text:?} is none of {}",
-                    names.join(", ")
-                ))
-            })
-        };
-        self.get(name)?.map(choose).transpose()
+        let text = self.get::<String>(name)?;
+        text.map(|text| crate::arguments::choice(name, &text, choices)).transpose()
     }
 
     /// A number, or one for each step, of which the last stays.
