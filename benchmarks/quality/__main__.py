@@ -44,9 +44,8 @@ def judge_weights(program: str, opencv: Path) -> None:
 
 def judge_blurs(program: str, opencv: Path) -> None:
     def loss(case: Case) -> float:
-        known, unknown = (
-            Problem(program, case.seen, case.truth, own) for own in [case.psf, "auto"]
-        )
+        known = Problem(program, case.seen, case.truth, case.psf)
+        unknown = Problem(program, case.seen, case.truth, "auto")
         return known.score(known.solve(*QUICKLY)) - unknown.score(unknown.solve(*QUICKLY))
 
     trials = list(cases(HELD_OUT, BLURS, opencv, side=384, seed=12))
@@ -61,7 +60,7 @@ def best_richardson_lucy(stack: Stack, score: Callable[[Array], float]) -> float
     psf = stack.psf / stack.psf.sum()
     x, scores = np.full(stack.seen.shape, 0.5), [-np.inf]
     # scikit-image shows no iterates, so the same update finds the count first.
-    while len(scores) <= min(np.argmax(scores) + 20, MOST_ITERATIONS):
+    while len(scores) <= min(int(np.argmax(scores)) + 20, MOST_ITERATIONS):
         ratio = stack.seen / (signal.fftconvolve(x, psf, "same") + 1e-12)
         x *= signal.fftconvolve(ratio, np.flip(psf), "same")
         scores.append(score(x))

@@ -95,7 +95,8 @@ def add_noise(clean: Array, kind: str, sigma: float, random: np.random.Generator
     if kind == "white":
         return clean + white
     if kind == "signal-dependent":
-        return clean + white * np.sqrt(0.05 + 0.95 * clean.clip(0) / clean.mean())
+        spread: Array = np.sqrt(0.05 + 0.95 * clean.clip(0) / clean.mean())
+        return clean + white * spread
     if kind == "correlated":
         smooth: Array = ndimage.gaussian_filter(white, random.uniform(0.5, 1.3), axes=(0, 1))
         return clean + smooth * sigma / float(smooth.std())

@@ -64,8 +64,9 @@ def cells(shape: Shape, random: np.random.Generator) -> Array:
 
 def optics(kind: str, random: np.random.Generator) -> Array:
     if kind == "widefield":
-        spacing = {"dxy": random.uniform(0.07, 0.11), "dz": random.uniform(0.15, 0.3)}
-        psf = psfmodels.make_psf(15, 25, NA=1.3, wvl=0.52, ns=1.515, model="scalar", **spacing)
+        dxy = random.uniform(0.07, 0.11)
+        dz = random.uniform(0.15, 0.3)
+        psf = psfmodels.make_psf(15, 25, NA=1.3, wvl=0.52, ns=1.515, model="scalar", dxy=dxy, dz=dz)
     else:
         sigma = random.uniform(1.1, 2.0)
         sigmas = [1.3 * sigma, sigma, sigma] if kind == "gaussian" else [sigma, sigma]

@@ -21,6 +21,10 @@ const BAND_ENDS: [f64; BANDS] = [0.13, 0.2, 0.29, 0.4, 1.0];
 /// How much each band counts in picking quiet patches. A scene shows most in the lowest.
 const BAND_WEIGHTS: [f64; BANDS] = [1.0, 1.0, 0.7, 0.3, 0.1];
 
+/// A straight edge through the middle of a patch shows in one half alone. So a quiet patch is left
+/// out if its other half is this many times as loud as is usual.
+const HIDDEN_EDGE: f64 = 30.0;
+
 /// The power in each band, from the lowest frequencies to the highest.
 pub(in super::super) type Bands = [f64; BANDS];
 
@@ -107,7 +111,12 @@ fn quiet_power(patches: &[Patch], share: f64) -> Bands {
     for (picking, measured) in [(0, 1), (1, 0)] {
         let mut loudness: Vec<f64> = patches.iter().map(|patch| patch.loudness[picking]).collect();
         let limit = quantile(&mut loudness, share);
-        let quiet: Vec<_> = patches.iter().filter(|own| own.loudness[picking] <= limit).collect();
+        let mut quiet: Vec<_> =
+            patches.iter().filter(|own| own.loudness[picking] <= limit).collect();
+
+        let mut others: Vec<f64> = quiet.iter().map(|patch| patch.loudness[measured]).collect();
+        let loudest = HIDDEN_EDGE * quantile(&mut others, 0.5).max(1.0);
+        quiet.retain(|patch| patch.loudness[measured] <= loudest);
         for patch in &quiet {
             for (total, own) in power.iter_mut().zip(patch.halves[measured]) {
                 *total += own / quiet.len() as f64;

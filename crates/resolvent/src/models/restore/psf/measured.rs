@@ -5,9 +5,11 @@ use ndarray::{ArrayD, Axis, Dimension, Slice};
 
 /// Smaller PSFs have no border from which to tell an offset.
 const LEAST_SAMPLES: usize = 25;
-/// An offset shows as a plateau: these two quantiles of the values differ by at most this share.
+/// An offset shows as a plateau: these two quantiles of the values differ by at most a share of the
+/// level, and a smaller share of the peak's height above it. The flank of a cropped bell does not.
 const PLATEAU_QUANTILES: [f64; 2] = [0.1, 0.35];
 const PLATEAU_SPREAD: f64 = 0.25;
+const PLATEAU_RELIEF: f64 = 0.05;
 /// An offset matters if it makes up this share of the sum. One above this share of the peak is
 /// taken for the blur itself, as in a box.
 const LEAST_OFFSET_MASS: f64 = 0.02;
@@ -62,7 +64,8 @@ fn offset(kernel: &ArrayD<f64>, peak: f64) -> f64 {
     }
     let mut values: Vec<f64> = kernel.iter().copied().collect();
     let [low, level] = PLATEAU_QUANTILES.map(|share| quantile(&mut values, share));
-    let is_plateau = level - low <= PLATEAU_SPREAD * level.abs();
+    let is_plateau =
+        level - low <= (PLATEAU_SPREAD * level.abs()).min(PLATEAU_RELIEF * (peak - level));
     let matters = level.abs() * kernel.len() as f64 >= LEAST_OFFSET_MASS;
     if is_plateau && matters && level < GREATEST_OFFSET * peak { level } else { 0.0 }
 }
@@ -162,7 +165,7 @@ mod tests {
             Array2::from_shape_fn((21, 21), |(i, j)| sound[[(i + 10) % 21, (j + 10) % 21]]);
         for (kernel, cause) in [
             (&sound + 0.05, "offset of 4.76%"),
-            (bell(15, 2.0, [7.0; 2]) + 0.05, "offset of 4.7"),
+            (bell(15, 1.4, [7.0; 2]) + 0.05, "offset of 4.76%"),
             (&sound - 0.004, "offset of -0.40%"),
             (wrapped, "fftshift"),
             (bell(21, 2.0, [10.0, 13.0]), "off centre by [0.0, 3.0]"),

@@ -249,7 +249,8 @@ impl Optics {
         let steepest = (self.aperture / self.immersion).asin();
         let farthest = planes.iter().fold(self.depth, |most, plane| plane.abs().max(most));
         // The midpoint rule needs several rays in each turn of the phase.
-        let phase_range = wavenumber * self.immersion * (farthest + radii as f64 * step);
+        let path_per_radian = self.immersion * (farthest * steepest.sin() + radii as f64 * step);
+        let phase_range = wavenumber * path_per_radian * steepest;
         let count = steps(phase_range + 200.0)?;
         let rays: Vec<Ray> =
             (0..count).map(|ray| self.ray((ray as f64 + 0.5) / count as f64 * steepest)).collect();
