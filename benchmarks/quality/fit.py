@@ -23,7 +23,7 @@ Formula = Callable[[Measures, dict[str, float]], Array]
 
 OCTAVES = np.linspace(-24, 12, 721)
 RULE = {"factor": 1.0, "channels": 0.5, "chroma_share": 0.2, "poisson": 1.0}
-TRUST = {"UNEVENNESS_COST": 2.5, "RISE_COST": 6.0, "ALLOWED_RISE": 1.4}
+TRUST = {"UNEVENNESS_COST": 2.5, "RISE_COST": 6.0, "ALLOWED_RISE": 1.4, "TILT_COST": 5.0}
 
 
 @dataclass
@@ -69,12 +69,12 @@ def deblurring(seen: Measures, rule: dict[str, float]) -> Array:
 def denoising(seen: Measures, rule: dict[str, float]) -> Array:
     extra_rise = np.maximum(seen["rise"] - rule["ALLOWED_RISE"] * seen["fall"], 0)
     trust = np.exp(-rule["UNEVENNESS_COST"] * seen["unevenness"] - rule["RISE_COST"] * extra_rise)
-    from_patches = (
-        seen["to_channel"] * seen["highest"] * np.exp(np.minimum(trust, 1) * seen["excess"])
-    )
+    gains = [seen[f"gains{own}"] - rule["TILT_COST"] * seen[f"tilts{own}"] for own in range(3)]
+    highest = seen["highest"] * np.sqrt(np.exp(2 * np.maximum(gains, 0)).mean(axis=0))
+    from_patches = seen["to_channel"] * highest * np.exp(np.minimum(trust, 1) * seen["excess"])
     noise = np.where(seen["is_poisson"], seen["noise"], from_patches)
     contrast = np.sqrt(np.maximum(seen["spread"] ** 2 - noise**2, 0.1 * noise**2))
-    return by_rule(noise * np.sqrt(noise / contrast), seen, rule)
+    return by_rule(noise * (noise / contrast) ** rule["NOISINESS_EXPONENT"], seen, rule)
 
 
 def fit(name: str, trials: list[Trial], formula: Formula, start: dict[str, float]) -> None:
@@ -106,7 +106,8 @@ def main(program: str, opencv: Path) -> None:
     dark = [trial for trial in blurred if "fullness" in trial.measures]
     start = {key: RULE[key] for key in ["factor", "poisson"]}
     fit("DARK_FIELD", dark, deblurring, start | {"FULLNESS_EXPONENT": 1.0})
-    fit("DENOISING", [own for own in trials if "highest" in own.measures], denoising, RULE | TRUST)
+    sharp = [trial for trial in trials if "highest" in trial.measures]
+    fit("DENOISING", sharp, denoising, RULE | TRUST | {"NOISINESS_EXPONENT": 0.5})
 
 
 if __name__ == "__main__":

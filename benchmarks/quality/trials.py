@@ -62,6 +62,8 @@ class Problem:
             if not Path(result).exists():
                 raise RuntimeError(done.stderr)
             measures = re.findall(r"(\w+): (-?\d[\d.e+-]*)", done.stderr)
+            for name, listed in re.findall(r"(\w+): \[(.*?)\]", done.stderr):
+                measures += [(f"{name}{place}", own) for place, own in enumerate(listed.split(","))]
             report = json.loads(done.stdout)
             return Run(np.load(result), report, {name: float(text) for name, text in measures})
 

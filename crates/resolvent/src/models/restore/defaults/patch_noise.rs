@@ -11,6 +11,7 @@ use crate::models::restore::analysis::patches::{BANDS, Bands, Patches};
 const LOWEST: usize = 0;
 const LOW: usize = 1;
 const MIDDLE: usize = 2;
+const HIGH: usize = 3;
 const HIGHEST: usize = BANDS - 1;
 
 /// The shares of the patches that count as very quiet, quiet and fairly quiet.
@@ -20,19 +21,22 @@ const FAIRLY_QUIET: f64 = 0.3;
 
 // Fitted by `python -m benchmarks.quality.fit`.
 /// How fast trust in the middle band falls with its unevenness and with its rise.
-const UNEVENNESS_COST: f64 = 2.52;
-const RISE_COST: f64 = 6.01;
+const UNEVENNESS_COST: f64 = 2.0;
+const RISE_COST: f64 = 10.2;
 /// Noise may rise towards the lowest band by this many times its fall towards the highest.
 const ALLOWED_RISE: f64 = 1.03;
-
-/// How strongly a third of the patches is discounted for having another spectrum than the quietest.
-const TEXTURE_DISCOUNT: f64 = 5.5;
+/// How strongly a gain is discounted for its tilt.
+const TILT_COST: f64 = 6.86;
 
 /// What the quiet patches show. All ratios are logarithms of ratios of amplitudes.
 #[derive(Debug)]
 pub(super) struct PatchNoise {
-    /// The amplitude in the highest band, as a mean over dark and bright patches.
+    /// The amplitude in the highest band.
     highest: f64,
+    /// The quiet ones among the dark, the middling and the bright patches, over the quietest of all.
+    gains: [f64; 3],
+    /// How much each of those gains differs between the two highest bands.
+    tilts: [f64; 3],
     /// The low band over the highest.
     excess: f64,
     /// The middle band over the highest.
@@ -50,16 +54,12 @@ impl PatchNoise {
         let spectrum: Bands = std::array::from_fn(|band| (very_quiet[band] * quiet[band]).sqrt());
         let excess = log_ratio(spectrum[LOW], spectrum[HIGHEST]);
 
-        // Photon noise grows with the level, and the quietest patches are then only the dark ones.
-        // It raises all bands alike, which a texture does not.
-        let discounted = |bands: Bands| {
-            let [low, high] = [LOW, HIGHEST].map(|band| log_ratio(bands[band], spectrum[band]));
-            let gain = low.min(high) - TEXTURE_DISCOUNT * (low - high).abs();
-            spectrum[HIGHEST] * (2.0 * gain.max(0.0)).exp()
-        };
-        let by_level = patches.quiet_by_level(QUIET).map(discounted);
+        let gain = |bands: Bands, band: usize| log_ratio(bands[band], spectrum[band]);
+        let by_level = patches.quiet_by_level(QUIET);
         Self {
-            highest: (by_level.iter().sum::<f64>() / by_level.len() as f64).sqrt(),
+            highest: spectrum[HIGHEST].sqrt(),
+            gains: by_level.map(|bands| gain(bands, LOW).min(gain(bands, HIGHEST))),
+            tilts: by_level.map(|bands| (gain(bands, HIGH) - gain(bands, HIGHEST)).abs()),
             excess: excess.max(0.0),
             fall: log_ratio(spectrum[MIDDLE], spectrum[HIGHEST]).max(0.0),
             rise: log_ratio(spectrum[LOWEST], spectrum[MIDDLE]),
@@ -69,9 +69,16 @@ impl PatchNoise {
 
     /// The standard deviation of white noise that is as strong at middle frequencies.
     pub fn deviation(&self) -> f64 {
+        // Photon noise grows with the level, and the quietest patches are then only the dark ones.
+        // It raises the highest bands alike, which a texture does not.
+        let mut power_gain = 0.0;
+        for (gain, tilt) in self.gains.iter().zip(self.tilts) {
+            power_gain += (2.0 * (gain - TILT_COST * tilt).max(0.0)).exp() / 3.0;
+        }
+
         let extra_rise = (self.rise - ALLOWED_RISE * self.fall).max(0.0);
         let trust = (-UNEVENNESS_COST * self.unevenness - RISE_COST * extra_rise).exp();
-        self.highest * (trust * self.excess).exp()
+        self.highest * power_gain.sqrt() * (trust * self.excess).exp()
     }
 }
 

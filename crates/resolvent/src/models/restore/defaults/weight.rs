@@ -1,7 +1,7 @@
 //! The default weight.
 //!
 //! - With a blur, it matches the best linear filter for the spectra of the scene and the noise.
-//! - Without one, it is `σ · √(σ / contrast)` up to a constant, where `σ` is the noise.
+//! - Without one, it is the noise `σ` times a power of `σ / contrast`, up to a constant.
 //! - Both are in proportion to the sparsity of the edges, since total variation costs a scene with
 //!   few edges less than a quadratic penalty does.
 //!
@@ -29,10 +29,12 @@ struct Rule {
 }
 
 // Fitted by `python -m benchmarks.quality.fit`.
-const DEBLURRING: Rule = Rule { factor: 0.8, channels: 0.59, chroma_share: 0.17, poisson: 1.05 };
+const DEBLURRING: Rule = Rule { factor: 0.8, channels: 0.6, chroma_share: 0.17, poisson: 1.05 };
 /// For lights on a dark field, with a lower bound that does much of the variation's work.
 const DARK_FIELD: Rule = Rule { factor: 1.38, channels: 0.5, chroma_share: 0.2, poisson: 0.29 };
-const DENOISING: Rule = Rule { factor: 0.62, channels: 0.58, chroma_share: 0.15, poisson: 0.75 };
+const DENOISING: Rule = Rule { factor: 0.6, channels: 0.6, chroma_share: 0.15, poisson: 0.74 };
+/// Denoising smooths more, for each unit of noise, where the noise is large beside the contrast.
+const NOISINESS_EXPONENT: f64 = 0.45;
 /// On a dark field, small lights want less weight than broad ones.
 const FULLNESS_EXPONENT: f64 = 0.47;
 
@@ -96,7 +98,8 @@ fn from_spectra(problem: &Problem<'_>, spread: f64, least_noise: f64) -> Option<
         }
         None => {
             let noise = noise_for_denoising(problem, &patches, to_channel);
-            (DENOISING, Choice { weight: noise * noisiness(noise, spread).sqrt(), noise })
+            let weight = noise * noisiness(noise, spread).powf(NOISINESS_EXPONENT);
+            (DENOISING, Choice { weight, noise })
         }
     };
     let sparsity = patches.sparsity();
