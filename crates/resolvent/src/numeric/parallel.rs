@@ -21,21 +21,35 @@ pub(crate) fn with_threads<R: Send>(
     samples: usize,
     body: impl FnOnce() -> Result<R> + Send,
 ) -> Result<R> {
+    let mut body = Some(body);
+    let mut outcome = None;
+    install(threads, samples, &mut || outcome = body.take().map(|body| body()))?;
+    outcome.expect("the body has run")
+}
+
+/// Not generic, so that rayon's code is compiled once and not for every caller.
+fn install(threads: Option<usize>, samples: usize, body: &mut (dyn FnMut() + Send)) -> Result<()> {
     let useful = samples / SAMPLES_PER_THREAD;
     // Inside a caller's own pool, tasks run on that pool unless a count is given.
-    let inside_pool = rayon::current_thread_index().is_some();
-    if if inside_pool { threads.is_none() } else { useful < 2 || threads == Some(1) } {
+    let needs_no_pool = if rayon::current_thread_index().is_some() {
+        threads.is_none()
+    } else {
+        useful < 2 || threads == Some(1)
+    };
+    if needs_no_pool {
         let outer = IS_LIMITED.replace(threads == Some(1));
-        let result = body();
+        body();
         IS_LIMITED.set(outer);
-        return result;
+        return Ok(());
     }
+
     let cores = || std::thread::available_parallelism().map_or(1, usize::from);
-    rayon::ThreadPoolBuilder::new()
+    let pool = rayon::ThreadPoolBuilder::new()
         .num_threads(threads.unwrap_or_else(cores).min(useful).max(1))
         .build()
-        .map_err(|error| Error::Threads(error.to_string()))?
-        .install(body)
+        .map_err(|error| Error::Threads(error.to_string()))?;
+    pool.install(body);
+    Ok(())
 }
 
 /// Applies `work` to every task, in parallel inside [`with_threads`]. Results keep their order,
@@ -44,10 +58,28 @@ pub(crate) fn map_tasks<Task: Send, R: Send>(
     tasks: impl Iterator<Item = Task>,
     work: impl Fn(Task) -> R + Sync + Send,
 ) -> Vec<R> {
-    if rayon::current_thread_index().is_none() {
-        return tasks.map(work).collect();
+    struct Slot<Task, R> {
+        task: Option<Task>,
+        result: Option<R>,
     }
-    tasks.collect::<Vec<_>>().into_par_iter().map(work).collect()
+    let slots: Vec<_> =
+        tasks.map(|task| Mutex::new(Slot { task: Some(task), result: None })).collect();
+
+    for_each_index(slots.len(), &|index| {
+        let mut slot = slots[index].lock().unwrap_or_else(PoisonError::into_inner);
+        slot.result = slot.task.take().map(&work);
+    });
+    slots.into_iter().filter_map(|slot| slot.into_inner().ok()?.result).collect()
+}
+
+/// Not generic, so that rayon's code and each task's are compiled only once.
+#[inline(never)]
+fn for_each_index(count: usize, work: &(dyn Fn(usize) + Sync)) {
+    if rayon::current_thread_index().is_none() {
+        (0..count).for_each(work);
+    } else {
+        (0..count).into_par_iter().for_each(work);
+    }
 }
 
 /// Buffers that tasks borrow and give back, so that only the first iteration allocates.

@@ -77,7 +77,7 @@ struct DualValue {
 }
 
 impl<'a> Certifier<'a> {
-    /// [`Self::restart`] follows, to give the weight.
+    /// `start` comes from [`Point::feasible`]. [`Self::restart`] follows, to give the weight.
     pub fn new(problem: &'a Problem<'a>, start: Point, residuals: Vec<f64>) -> Self {
         let mut certifier = Self {
             problem,
@@ -121,7 +121,12 @@ impl<'a> Certifier<'a> {
 
     /// Evaluates a point beside the latest dual, and screens. Returns this pair's relative gap.
     pub fn offer_primal(&mut self, coefficients: &[f64], intercept: f64) -> f64 {
-        let point = Point::feasible(self.problem, coefficients, intercept);
+        // On a path, each weight starts from the last one's solution, whose predictions are known.
+        let point = if coefficients == self.best.coefficients && intercept == self.best.intercept {
+            self.best.clone()
+        } else {
+            Point::feasible(self.problem, coefficients, intercept)
+        };
         let objective = point.objective(self.problem, self.weight);
         if objective <= self.objective {
             self.objective = objective;
