@@ -145,3 +145,13 @@ def test_every_way_to_give_a_mask_fills_alike():
 def test_bad_options_name_their_cause(options, cause):
     with pytest.raises(ValueError, match=cause):
         rv.denoise(np.arange(20.0).reshape(4, 5), **options)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("boundary", ["open", "periodic"])
+def test_counts_that_differ_by_rounding_get_no_bound_above_their_objective(boundary):
+    for seed in range(40):
+        counts = 1e6 + 1e-9 * np.random.default_rng(seed).random((9, 8))
+        result = rv.deblur(counts, "disk:2", 1e6, loss="poisson", boundary=boundary, max_iter=300)
+        flat = np.sum((counts - counts.mean()) ** 2) / 2e6
+        assert result.objective - result.gap <= 2 * flat

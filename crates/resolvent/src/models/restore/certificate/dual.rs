@@ -99,7 +99,9 @@ impl Certifier<'_> {
     fn bound_with_blur<T: Real>(&mut self, dual: &Dual<'_, T>) -> DualBound {
         let (problem, lattice) = (self.problem, &self.problem.lattice);
         let shifts = self.balancing_shifts(dual);
-        let (loss_reach, loss_peak) = self.load_loss_multiplier(dual.loss, &shifts);
+        let (loss_reach, shifted_peak) = self.load_loss_multiplier(dual.loss, &shifts);
+        // A shift that takes off nearly all of `q` leaves its own rounding behind.
+        let loss_peak = shifted_peak + shifts.iter().fold(0.0, |most, own| own.abs().max(most));
         if let Some(blur) = &mut self.blur {
             blur.apply(&mut self.field, true);
         }
