@@ -79,7 +79,7 @@ pub struct Model {
     /// or 4, after two or more others]
     #[arg(long, value_name = "AXIS", allow_hyphen_values = true)]
     pub channel_axis: Option<String>,
-    /// The splitting method; auto is a tuned ADMM, and the fastest
+    /// The splitting method; auto is the fastest: a tuned ADMM, or PDHG for counts on a dark field
     #[arg(long, default_value = "auto", value_parser = method_among(&["auto", "admm", "linearized-admm", "pdhg", "condat-vu", "gfb", "theta"]))]
     pub method: Algorithm,
 }
