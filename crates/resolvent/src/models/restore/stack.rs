@@ -48,10 +48,11 @@ pub(super) fn solve<T: Real>(
     // A mistake in the options of a late part must not cost the solves before it.
     let settings = (0..axes.parts()).map(|part| Setting::new(options, &axes, part));
     let settings = settings.collect::<Result<Vec<_>>>()?;
-    let earlier = earlier.map(|earlier| earlier.state.as_ref().filter(|_| axes.parts() == 1));
-    let no_state =
-        || Error::Unsupported("a warm start needs data that is solved as one part".into());
-    let earlier = earlier.map(|state| state.ok_or_else(no_state)).transpose()?;
+    if earlier.is_some_and(|earlier| earlier.state.is_none() || axes.parts() > 1) {
+        let reason = "a warm start needs data that is solved as one part";
+        return Err(Error::Unsupported(reason.into()));
+    }
+    let earlier = earlier.and_then(|earlier| earlier.state.as_ref());
 
     let readings = classify(&data, known.as_ref(), saturation);
     let mut solved = Vec::new();

@@ -21,6 +21,8 @@ const BAND_ENDS: [f64; BANDS] = [0.13, 0.2, 0.29, 0.4, 1.0];
 /// How much each band counts in picking quiet patches. A scene shows most in the lowest.
 const BAND_WEIGHTS: [f64; BANDS] = [1.0, 1.0, 0.7, 0.3, 0.1];
 
+/// A band's typical power is this quantile over the patches, which edges hardly raise.
+const TYPICAL_QUANTILE: f64 = 0.3;
 /// A straight edge through the middle of a patch shows in one half alone. So a quiet patch is left
 /// out if its other half is this many times as loud as is usual.
 const HIDDEN_EDGE: f64 = 30.0;
@@ -62,7 +64,7 @@ impl Patches {
 
         let typical: Bands = std::array::from_fn(|band| {
             let mut powers: Vec<f64> = patches.iter().map(|patch| patch.power(band)).collect();
-            quantile(&mut powers, 0.3).max(f64::MIN_POSITIVE.sqrt())
+            quantile(&mut powers, TYPICAL_QUANTILE).max(f64::MIN_POSITIVE.sqrt())
         });
         for patch in &mut patches {
             let weighted =

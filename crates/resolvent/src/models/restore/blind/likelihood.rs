@@ -6,7 +6,7 @@
 use crate::models::restore::analysis::periodogram::{Periodogram, WINDOW_LEAKAGE, smoothed};
 use crate::numeric::least_squares::LeastSquares;
 use crate::numeric::statistics::median;
-use crate::numeric::vector::vectorized;
+use crate::numeric::vector::{largest_size, vectorized};
 use ndarray::Array3;
 
 /// A coefficient's typical value in photographs, and how far it strays.
@@ -50,6 +50,10 @@ const SMOOTHING: f64 = 0.25;
 const SPREAD: f64 = 0.9;
 /// Keeps the logarithm of a gain finite.
 const LEAST_GAIN: f64 = 1e-12;
+/// The scene's level is first guessed from frequencies up to this many times the lowest, and the
+/// noise's log power as this much below the data's.
+const SCENE_BAND: f64 = 3.0;
+const NOISE_MARGIN: f64 = 0.3;
 const GAUSS_NEWTON_STEPS: usize = 8;
 const LONGEST_STEP: f64 = 2.0;
 const SHORTEST_STEP: f64 = 0.02;
@@ -134,7 +138,7 @@ impl Spectrum {
         let mut coefficients = self.first_guess(&log_gains);
         for _ in 0..GAUSS_NEWTON_STEPS {
             let step = self.gauss_newton_step(&log_gains, &coefficients);
-            let length = step.iter().fold(0.0, |most, change| change.abs().max(most));
+            let length = largest_size(&step);
             for (coefficient, change) in coefficients.iter_mut().zip(step) {
                 *coefficient += change / (length / LONGEST_STEP).max(1.0);
             }
@@ -160,14 +164,14 @@ impl Spectrum {
         let mut scene_levels = Vec::new();
         let mut noise_levels = Vec::new();
         for (sample, log_gain) in self.samples.iter().zip(log_gains) {
-            if sample.frequency < 3.0 * lowest {
+            if sample.frequency < SCENE_BAND * lowest {
                 scene_levels.push(sample.log_power - log_gain - sample.logs(&coefficients).0);
             } else if sample.frequency > NOISE_FREQUENCY {
                 noise_levels.push(sample.log_power);
             }
         }
         coefficients[0] = median(&mut scene_levels);
-        coefficients[SCENE_TERMS] = median(&mut noise_levels) - 0.3;
+        coefficients[SCENE_TERMS] = median(&mut noise_levels) - NOISE_MARGIN;
         coefficients
     }
 

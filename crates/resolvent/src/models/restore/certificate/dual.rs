@@ -14,7 +14,7 @@ use crate::models::restore::divergence::Divergence;
 use crate::models::restore::variation::StripVariation;
 use crate::numeric::Real;
 use crate::numeric::parallel::map_tasks;
-use crate::numeric::vector::{larger, peak, sum, update, vectorized};
+use crate::numeric::vector::{larger, largest_size, peak, sum, update, vectorized};
 
 /// Multipliers in working units.
 pub(in super::super) struct Dual<'a, T> {
@@ -101,7 +101,7 @@ impl Certifier<'_> {
         let shifts = self.balancing_shifts(dual);
         let (loss_reach, shifted_peak) = self.load_loss_multiplier(dual.loss, &shifts);
         // A shift that takes off nearly all of `q` leaves its own rounding behind.
-        let loss_peak = shifted_peak + shifts.iter().fold(0.0, |most, own| own.abs().max(most));
+        let loss_peak = shifted_peak + largest_size(&shifts);
         if let Some(blur) = &mut self.blur {
             blur.apply(&mut self.field, true);
         }

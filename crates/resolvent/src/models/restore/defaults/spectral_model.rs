@@ -8,6 +8,7 @@ use super::patch_noise::LOW_FREQUENCY;
 use crate::models::restore::analysis::periodogram::{Periodogram, WINDOW_LEAKAGE, smoothed};
 use crate::models::restore::lattice::Lattice;
 use crate::numeric::least_squares::LeastSquares;
+use crate::numeric::vector::dot;
 use ndarray::{Array3, ArrayView3};
 use std::f64::consts::{PI, TAU};
 
@@ -36,6 +37,8 @@ const REWEIGHTINGS: usize = 8;
 
 /// Where the blur keeps this share of the power, the data shows the scene's spectrum directly.
 const LEAST_DIRECT_GAIN: f64 = 0.02;
+/// There, at least this share of the power is taken for the scene's.
+const LEAST_SCENE_SHARE: f64 = 0.2;
 /// Of the filters whose predicted errors are this close to the least, the smoothest is taken.
 const ERROR_SLACK: f64 = 1.02;
 
@@ -192,13 +195,9 @@ fn separate_scene_and_noise(bins: &mut [Bin], is_volume: bool, quiet_power: f64,
         bin.noise = dot(&noise_terms(bin.frequency), noise_factors) + least_noise * least_noise;
         bin.scene = dot(&scene_terms(bin), scene_factors);
         if bin.gain > LEAST_DIRECT_GAIN {
-            let direct = (bin.power - bin.noise).max(0.2 * bin.power) / bin.seen_gain;
+            let direct = (bin.power - bin.noise).max(LEAST_SCENE_SHARE * bin.power) / bin.seen_gain;
             let signal = bin.scene * bin.seen_gain;
             bin.scene += signal / (signal + bin.noise) * (direct - bin.scene);
         }
     }
-}
-
-fn dot(terms: &[f64], factors: &[f64]) -> f64 {
-    terms.iter().zip(factors).map(|(term, factor)| term * factor).sum()
 }

@@ -16,6 +16,12 @@ const LEAST_OFFSET_MASS: f64 = 0.02;
 const GREATEST_OFFSET: f64 = 0.7;
 /// A centre that is off by this many samples shifts the result by a whole one.
 const LEAST_SHIFT: f64 = 0.9;
+/// The centroid must be off by at least this share of the core's shift.
+const CENTROID_AGREEMENT: f64 = 0.3;
+/// A PSF with a side this long is centred on a corner if its light is this many times as far from
+/// the middle.
+const LEAST_WRAPPED_SIDE: usize = 5;
+const CORNER_CLOSENESS: f64 = 1.5;
 
 /// Tails are faint if together they hold this share of the sum, and none this share of the peak.
 const FAINT_MASS: f64 = 1e-3;
@@ -86,11 +92,10 @@ fn from_centre(index: usize, length: usize) -> f64 {
 
 /// Whether the light lies much closer to the first sample, around the edges, than to the centre.
 fn is_centred_on_a_corner(light: &ArrayD<f64>) -> bool {
-    const CLOSER: f64 = 3.0;
     let around_centre = moments(light, |index, length| from_centre(index, length).abs());
     let around_corner = moments(light, |index, length| index.min(length - index) as f64);
-    let is_large = light.shape().iter().any(|&length| length >= 5);
-    is_large && CLOSER * around_corner.iter().sum::<f64>() < 2.0 * around_centre.iter().sum::<f64>()
+    let is_large = light.shape().iter().any(|&length| length >= LEAST_WRAPPED_SIDE);
+    is_large && CORNER_CLOSENESS * around_corner.iter().sum::<f64>() < around_centre.iter().sum()
 }
 
 /// How far the PSF is off centre, if its bright core and its centroid agree on that. Either alone
@@ -99,7 +104,8 @@ fn shift(light: &ArrayD<f64>, core: &ArrayD<f64>) -> Option<Vec<f64>> {
     let of_light = moments(light, from_centre);
     let of_core = moments(core, from_centre);
     let is_off = |(light, core): (&f64, &f64)| {
-        core.abs() >= LEAST_SHIFT && light * core.signum() >= LEAST_SHIFT.max(0.3 * core.abs())
+        core.abs() >= LEAST_SHIFT
+            && light * core.signum() >= LEAST_SHIFT.max(CENTROID_AGREEMENT * core.abs())
     };
     let to_tenths = |shift: &f64| (10.0 * shift).round() / 10.0 + 0.0;
     of_light.iter().zip(&of_core).any(is_off).then(|| of_core.iter().map(to_tenths).collect())
