@@ -20,7 +20,8 @@ pub fn wait_for_all(team: &Team) {
 
 /// This rank's run of `count` things, which are called `what`.
 pub fn share_of(team: &Team, count: usize, what: &str) -> Result<Range<usize>> {
-    let (rank, size) = (team.rank(), team.size());
+    let rank = team.rank();
+    let size = team.size();
     ensure!(count >= size, "there are {size} ranks, but only {count} {what} to share");
     Ok(rank * count / size..(rank + 1) * count / size)
 }

@@ -57,7 +57,8 @@ fn multiply<T: ComplexField>(
 }
 
 fn add_lower_gram<T: ComplexField>(gram: ArrayViewMut2<'_, T>, rows: ArrayView2<'_, T>, one: T) {
-    let (full, rows) = (BlockStructure::Rectangular, borrow(rows));
+    let full = BlockStructure::Rectangular;
+    let rows = borrow(rows);
     triangular::matmul(
         borrow_mut(gram),
         BlockStructure::TriangularLower,
@@ -121,11 +122,9 @@ pub fn product(left: ArrayView2<'_, f64>, right: ArrayView2<'_, f64>) -> Array2<
 /// The thin factors `U`, `σ` (falling) and `V` of `U diag(σ) Vᵀ`, unless the method fails.
 pub fn singular(matrix: ArrayView2<'_, f64>) -> Option<(Array2<f64>, Vec<f64>, Array2<f64>)> {
     let factors = borrow(matrix).thin_svd().ok()?;
-    let (left, values, right) = (
-        own(factors.U()),
-        factors.S().column_vector().iter().copied().collect::<Vec<_>>(),
-        own(factors.V()),
-    );
+    let left = own(factors.U());
+    let values = factors.S().column_vector().iter().copied().collect::<Vec<_>>();
+    let right = own(factors.V());
     left.iter()
         .chain(&values)
         .chain(&right)
@@ -136,8 +135,8 @@ pub fn singular(matrix: ArrayView2<'_, f64>) -> Option<(Array2<f64>, Vec<f64>, A
 /// The rising eigenvalues and the eigenvectors of a symmetric matrix, given its lower triangle.
 pub fn eigen(matrix: ArrayView2<'_, f64>) -> Option<(Vec<f64>, Array2<f64>)> {
     let factors = borrow(matrix).self_adjoint_eigen(Side::Lower).ok()?;
-    let (values, vectors) =
-        (factors.S().column_vector().iter().copied().collect::<Vec<_>>(), own(factors.U()));
+    let values = factors.S().column_vector().iter().copied().collect::<Vec<_>>();
+    let vectors = own(factors.U());
     values.iter().chain(&vectors).all(|value| value.is_finite()).then_some((values, vectors))
 }
 

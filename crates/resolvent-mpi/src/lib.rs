@@ -77,7 +77,8 @@ pub fn run(body: impl FnOnce(&Team) -> Result<u8, u8>) -> ExitCode {
         eprintln!("error: MPI is already running, or lacks MPI_THREAD_SERIALIZED");
         return ExitCode::FAILURE;
     };
-    let (world, traffic) = (universe.world(), Arc::default());
+    let world = universe.world();
+    let traffic = Arc::default();
     let team = Team::new(World {
         rank: world.rank() as usize,
         size: world.size() as usize,

@@ -47,13 +47,13 @@ fn solve<'py, M: Method<f64>>(
     name: &str,
     iteration: resolvent::Result<Iteration<f64, M>>,
 ) -> PyResult<(Dict<'py>, Iteration<f64, M>)> {
-    let (py, mut iteration) = (
-        options.0.py(),
-        iteration.map_err(to_python)?.accelerated(options.acceleration()?.unwrap_or_default()),
-    );
+    let py = options.0.py();
+    let mut iteration =
+        iteration.map_err(to_python)?.accelerated(options.acceleration()?.unwrap_or_default());
     let mut watched = Watched(&mut iteration, options.get("watch")?);
     let summary = options.run(|driver| driver.run(&mut watched as &mut dyn FixedPointMap))?;
-    let (fields, pairs) = (report(py, &summary, name)?, iteration.operator().subgradients());
+    let fields = report(py, &summary, name)?;
+    let pairs = iteration.operator().subgradients();
     fields.set_item("x", array(py, iteration.x()))?;
     fields
         .set_item("points", pairs.iter().map(|(point, _)| array(py, point)).collect::<Vec<_>>())?;

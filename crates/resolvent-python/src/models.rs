@@ -40,7 +40,8 @@ fn separate_array<'py, T: Real + Element>(
     data: &PyReadonlyArray2<'py, T>,
     options: &Options<'py>,
 ) -> PyResult<Dict<'py>> {
-    let (py, state) = (data.py(), options.get("start")?);
+    let py = data.py();
+    let state = options.get("start")?;
     let mut request = resolvent::separate(data.as_array()).method(options.method()?);
     request = options.set(
         options.set(request, "sparse_weight", Separate::sparse_weight)?,
@@ -55,8 +56,8 @@ fn separate_array<'py, T: Real + Element>(
     request = options.precision()?.into_iter().fold(request, Separate::precision);
     request = earlier::<Separation<T>>(&state)?.into_iter().fold(request, Separate::start_from);
     let mut result = options.run(|driver| request.solve_with(driver))?;
-    let (fields, (low_rank, sparse)) =
-        (report(py, result.summary(), result.method())?, result.take_parts());
+    let fields = report(py, result.summary(), result.method())?;
+    let (low_rank, sparse) = result.take_parts();
     fields.set_item("low_rank", low_rank.into_pyarray(py))?;
     fields.set_item("sparse", sparse.into_pyarray(py))?;
     fields.set_item("sparse_weight", result.sparse_weight())?;
@@ -82,7 +83,8 @@ fn add_factors(
 /// `data` is a matrix, or `None` with the entries among the options.
 #[pyfunction]
 pub fn complete<'py>(data: &Bound<'py, PyAny>, options: Dict<'py>) -> PyResult<Dict<'py>> {
-    let (py, options) = (data.py(), Options(options));
+    let py = data.py();
+    let options = Options(options);
     let state = options.get("start")?;
     let mut request = match data.extract::<PyReadonlyArray2<'py, f32>>() {
         Ok(data) => resolvent::complete(data.as_array()),
@@ -120,11 +122,10 @@ pub fn complete<'py>(data: &Bound<'py, PyAny>, options: Dict<'py>) -> PyResult<D
 /// `data` is a matrix, or `None` with compressed rows or columns among the options.
 #[pyfunction]
 pub fn fit<'py>(data: &Bound<'py, PyAny>, options: Dict<'py>) -> PyResult<Dict<'py>> {
-    let (py, options) = (data.py(), Options(options));
-    let (single, double) = (
-        data.extract::<PyReadonlyArray2<'py, f32>>(),
-        data.extract::<PyReadonlyArray2<'py, f64>>(),
-    );
+    let py = data.py();
+    let options = Options(options);
+    let single = data.extract::<PyReadonlyArray2<'py, f32>>();
+    let double = data.extract::<PyReadonlyArray2<'py, f64>>();
     let design = match (&single, &double) {
         (Ok(data), _) => data.as_array().into(),
         (_, Ok(data)) => data.as_array().into(),
@@ -141,12 +142,10 @@ pub fn fit<'py>(data: &Bound<'py, PyAny>, options: Dict<'py>) -> PyResult<Dict<'
     };
     let optional =
         |name| options.get::<Py<PyAny>>(name)?.map(|_| options.vector::<f64>(name)).transpose();
-    let (targets, shares, start, intercept) = (
-        options.vector("targets")?,
-        optional("sample_weight")?,
-        optional("start")?,
-        options.get("start_intercept")?.unwrap_or(0.0),
-    );
+    let targets = options.vector("targets")?;
+    let shares = optional("sample_weight")?;
+    let start = optional("start")?;
+    let intercept = options.get("start_intercept")?.unwrap_or(0.0);
     let losses = [
         ("squared", regression::Loss::Squared),
         ("logistic", regression::Loss::Logistic),

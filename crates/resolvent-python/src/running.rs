@@ -121,7 +121,8 @@ impl<'py> Options<'py> {
         &self,
         solve: impl FnOnce(Driver<'static>) -> resolvent::Result<R> + Send,
     ) -> PyResult<R> {
-        let (token, failure) = (CancelToken::new(), Arc::new(OnceLock::new()));
+        let token = CancelToken::new();
+        let failure = Arc::new(OnceLock::new());
         let driver = self.driver(&failure)?.cancel_token(token.clone());
         let outcome = self.0.py().detach(|| {
             std::thread::scope(|scope| {
@@ -222,8 +223,8 @@ pub fn report<'py>(
     summary: &Summary,
     method: impl ToString,
 ) -> PyResult<Dict<'py>> {
-    let (fields, proof) =
-        (PyDict::new(py), summary.certificate().filter(|proof| proof.gap().is_finite()));
+    let fields = PyDict::new(py);
+    let proof = summary.certificate().filter(|proof| proof.gap().is_finite());
     fields.set_item("status", summary.status().to_string())?;
     fields.set_item("method", method.to_string())?;
     fields.set_item("criterion", summary.stopping_rule().to_string())?;

@@ -13,7 +13,8 @@ pub fn minimize<'py>(
     terms: Vec<(Function, Option<Linear>)>,
     options: Dict<'py>,
 ) -> PyResult<Dict<'py>> {
-    let (py, options) = (options.py(), Options(options));
+    let py = options.py();
+    let options = Options(options);
     let terms = terms.into_iter().map(|(function, map)| {
         map.map_or_else(|| function.0.clone().into(), |map| function.0.at(&map.0))
     });
@@ -54,8 +55,10 @@ impl Operator<f64> for Callable {
 
 #[pyfunction]
 pub fn fixed_point<'py>(operator: Py<PyAny>, options: Dict<'py>) -> PyResult<Dict<'py>> {
-    let (py, options) = (options.py(), Options(options));
-    let (start, averagedness) = (options.vector::<f64>("x0")?, options.need("averagedness")?);
+    let py = options.py();
+    let options = Options(options);
+    let start = options.vector::<f64>("x0")?;
+    let averagedness = options.need("averagedness")?;
     let mut iteration = Iteration::new(Callable(operator, averagedness), start)
         .accelerated(options.acceleration()?.unwrap_or_default());
     let summary = options.run(|driver| driver.diagnostics(true).run(&mut iteration))?;

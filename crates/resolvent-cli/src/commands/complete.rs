@@ -72,8 +72,8 @@ impl Complete {
             return self.run_on_entries(&mut files, &solve);
         }
         ensure!(self.query.is_none(), "--query needs --triples or a Matrix Market file");
-        let (output, limit) =
-            (MatrixOutput::claim(&mut files, &self.output)?, self.solver.max_samples);
+        let output = MatrixOutput::claim(&mut files, &self.output)?;
+        let limit = self.solver.max_samples;
         let (frame, data): (_, Array2<f64>) = if reading(&self.input, || {
             Format::of_file(&self.input)
         })?
@@ -112,8 +112,8 @@ impl Complete {
     }
 
     fn run_on_entries(&self, files: &mut Files, solve: &Solve<'_>) -> Result<Status> {
-        let (as_triples, extension) =
-            (self.triples || self.query.is_some(), extension(&self.output));
+        let as_triples = self.triples || self.query.is_some();
+        let extension = extension(&self.output);
         ensure!(
             !as_triples || TABLE_EXTENSIONS.contains(&&*extension),
             "cannot write {}: triples need a name that ends in .csv or .tsv",
@@ -129,10 +129,9 @@ impl Complete {
         } else {
             market::read(&self.input, self.table.encoding.as_deref(), self.solver.max_samples)
         }?;
-        let (query, (rows, columns)) = (
-            self.query.as_ref().map(|path| entries.read_query(path, &self.table)).transpose()?,
-            entries.shape,
-        );
+        let query =
+            self.query.as_ref().map(|path| entries.read_query(path, &self.table)).transpose()?;
+        let (rows, columns) = entries.shape;
         ensure!(
             query.is_some() || rows.saturating_mul(columns) <= MOST_CELLS,
             "all {rows}×{columns} cells are too many to write; name those you want with --query"
@@ -226,7 +225,8 @@ fn conclude<'a>(
     staged: Staged<'a>,
     name: impl Fn(usize, usize) -> String,
 ) -> Result<Status> {
-    let (empty, values) = ([result.empty_rows(), result.empty_columns()], result.singular_values());
+    let empty = [result.empty_rows(), result.empty_columns()];
+    let values = result.singular_values();
     for (side, kind) in ["rows", "columns"].into_iter().enumerate() {
         warn_of(
             &format!("these {kind} are all missing, so they are left empty"),

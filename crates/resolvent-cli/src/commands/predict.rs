@@ -33,10 +33,8 @@ pub struct Predict {
 
 impl Predict {
     pub fn run(&self) -> Result<Status> {
-        let (destination, extension) = (
-            Files::reading([&*self.model, &self.input]).claim(&self.output)?,
-            extension(&self.output),
-        );
+        let destination = Files::reading([&*self.model, &self.input]).claim(&self.output)?;
+        let extension = extension(&self.output);
         ensure!(
             TABLE_EXTENSIONS.contains(&&*extension),
             "cannot write {}: the name must end in .csv or .tsv",

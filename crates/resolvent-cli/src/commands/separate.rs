@@ -114,12 +114,15 @@ impl Separate {
     }
 
     fn read(&self, team: &Team) -> Result<Source> {
-        let (path, limit) = (&*self.input, self.solver.max_samples);
+        let path = &*self.input;
+        let limit = self.solver.max_samples;
         let plain = |picture| Source { picture, frame: None, rate: None, band: None };
-        let (mut band, mut selection) = (None, self.selection.clone());
+        let mut band = None;
+        let mut selection = self.selection.clone();
         let (mut picture, frame) = if team.size() > 1 {
             let (own, picture, rest) = Band::read(path, &selection, limit, team)?;
-            (band, selection) = (Some(own), rest);
+            band = Some(own);
+            selection = rest;
             (picture, None)
         } else if path.is_dir() {
             return frames::read_folder(path, &selection, limit).map(plain);
@@ -200,11 +203,9 @@ impl Separate {
             if self.exact { request.exact() } else { request }.solve_with(solve.driver()?)?;
         drop(matrix);
 
-        let (summary, values, weights) = (
-            result.summary().clone(),
-            result.singular_values(),
-            [result.sparse_weight(), result.rank_weight()],
-        );
+        let summary = result.summary().clone();
+        let values = result.singular_values();
+        let weights = [result.sparse_weight(), result.rank_weight()];
         let line = format!(
             "{} matrix; sparse weight {}, rank weight {}; rank {}",
             whole.iter().map(usize::to_string).collect::<Vec<_>>().join("×"),
@@ -237,7 +238,8 @@ impl Separate {
                     .context("the parts have the input's shape")
             }
         };
-        let (low_rank, sparse) = (shaped(low_rank)?, shaped(sparse)?);
+        let low_rank = shaped(low_rank)?;
+        let sparse = shaped(sparse)?;
         if let (Some(input), Some(low_rank), Some(sparse)) =
             (input, sample(&low_rank), sample(&sparse))
         {

@@ -184,7 +184,8 @@ impl Solve<'_> {
 
 impl Outcome<'_> {
     fn to_json(&self) -> Value {
-        let (summary, certificate) = (self.summary, self.summary.certificate());
+        let summary = self.summary;
+        let certificate = self.summary.certificate();
         let mut object = json!({
             "status": summary.status().to_string(),
             "method": self.method,

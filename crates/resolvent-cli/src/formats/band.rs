@@ -45,7 +45,8 @@ impl Band {
             let own = job::share_of(team, whole_length, "rows")?;
             window[axis] = own.clone();
             if !is_matrix {
-                (window[0], rest.frames) = (selection.range(shape[0])?, None);
+                window[0] = selection.range(shape[0])?;
+                rest.frames = None;
             }
             if let Some((width, height)) = resize {
                 window[1] = own.start * shape[1] / height..(own.end * shape[1]).div_ceil(height);
@@ -61,8 +62,10 @@ impl Band {
 
     /// For this rank's part of an array: where it starts in the whole, and the whole's shape.
     pub fn place(&self, own_shape: &[usize]) -> [Vec<usize>; 2] {
-        let (mut origin, mut shape) = (vec![0; own_shape.len()], own_shape.to_vec());
-        (origin[self.axis], shape[self.axis]) = (self.first, self.whole_length);
+        let mut origin = vec![0; own_shape.len()];
+        let mut shape = own_shape.to_vec();
+        origin[self.axis] = self.first;
+        shape[self.axis] = self.whole_length;
         [origin, shape]
     }
 

@@ -21,8 +21,9 @@ pub struct Entries {
 impl Entries {
     /// Reads row, column and value from the first three columns. A missing value only names its ids.
     pub fn read_triples(path: &Path, options: &TableOptions) -> Result<Self> {
-        let (mut entries, mut ids, mut lines) =
-            (Self::default(), [IndexSet::<String>::new(), IndexSet::new()], Vec::new());
+        let mut entries = Self::default();
+        let mut ids = [IndexSet::<String>::new(), IndexSet::new()];
+        let mut lines = Vec::new();
         let table = Table::stream(path, options, |table, row| {
             ensure!(table.width >= 3, "triples need three columns, but it has {}", table.width);
             let mut place = [0; 2];
@@ -39,8 +40,9 @@ impl Entries {
             }
             Ok(())
         })?;
-        (entries.shape, entries.ids, entries.table) =
-            ((ids[0].len(), ids[1].len()), Some(ids), Some(table));
+        entries.shape = (ids[0].len(), ids[1].len());
+        entries.ids = Some(ids);
+        entries.table = Some(table);
         reading(path, || entries.require_distinct(&lines)).map(|()| entries)
     }
 

@@ -23,7 +23,8 @@ pub fn read_folder(folder: &Path, selection: &Selection, limit: SizeLimit) -> Re
     paths.retain(|path| Format::named_by(path).is_some() && !name(path).starts_with('.'));
     paths.sort_by(|a, b| natord::compare_ignore_case(&name(a), &name(b)).then(a.cmp(b)));
     let paths = &paths[reading(folder, || selection.range(paths.len()))?];
-    let (single, mut stack) = (Selection { frames: None, ..selection.clone() }, None::<Picture>);
+    let single = Selection { frames: None, ..selection.clone() };
+    let mut stack = None::<Picture>;
     for path in paths {
         let mut frame = reader::read(path, limit)?;
         ensure!(
@@ -139,8 +140,8 @@ impl FramesOutput {
     }
 
     fn stage_frames(&self, stack: &Picture, count: usize) -> Result<Staged<'_>> {
-        let (shape, mut frames) =
-            (stack.values.shape(), (0..count).map(|index| (index, frame(stack, index))));
+        let shape = stack.values.shape();
+        let mut frames = (0..count).map(|index| (index, frame(stack, index)));
         match &self.kind {
             Kind::Stack(writer) => self.destination.stage(|file| writer.write(file, stack)),
             Kind::Video(writer, rate) => self.destination.stage_at(|path| {

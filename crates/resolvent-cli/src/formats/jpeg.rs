@@ -14,7 +14,8 @@ const DAMAGED: &str = "the JPEG is truncated or damaged";
 
 pub fn read(bytes: Vec<u8>, limit: SizeLimit) -> Result<Picture> {
     let mut decoder = JpegDecoder::new(Cursor::new(&bytes)).context(DAMAGED)?;
-    let ((width, height), count) = (decoder.dimensions(), decoder.color_type().channel_count());
+    let (width, height) = decoder.dimensions();
+    let count = decoder.color_type().channel_count();
     limit.check(&[height.into(), width.into(), count.into()])?;
     // The decoder fills what is missing with grey. Each 8×8 block takes at least one bit.
     let blocks = u64::from(width) * u64::from(height) / 64;
@@ -55,9 +56,8 @@ pub fn write(file: impl Write, picture: &Picture, bytes: &[u8]) -> Result<()> {
     if let Some(exif) = picture.appearance.exif.clone().filter(|exif| exif.len() <= 65_527) {
         encoder.set_exif_metadata(exif)?;
     }
-    let (shape, colour) = (
-        picture.spatial_shape(),
-        if picture.channels() == 3 { ExtendedColorType::Rgb8 } else { ExtendedColorType::L8 },
-    );
+    let shape = picture.spatial_shape();
+    let colour =
+        if picture.channels() == 3 { ExtendedColorType::Rgb8 } else { ExtendedColorType::L8 };
     Ok(encoder.write_image(bytes, shape[1].try_into()?, shape[0].try_into()?, colour)?)
 }

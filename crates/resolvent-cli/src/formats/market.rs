@@ -50,7 +50,8 @@ pub fn read(path: &Path, encoding: Option<&str>, limit: SizeLimit) -> Result<Ent
         let first_row = |column: usize| mirror.map_or(0, |sign| column + usize::from(sign < 0.0));
         let mut cells = (0..sizes[1])
             .flat_map(|column| (first_row(column)..sizes[0]).map(move |row| (row, column)));
-        let (mut count, mut numbers) = (0, Vec::new());
+        let mut count = 0;
+        let mut numbers = Vec::new();
         for (line, number) in lines {
             let mut fields = line.split_whitespace();
             let mut index = |side: usize| fields.next().and_then(|field| entries.find(side, field));

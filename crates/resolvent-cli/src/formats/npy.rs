@@ -39,13 +39,11 @@ pub fn read_window(path: &Path, window: &[Range<usize>], limit: SizeLimit) -> Re
     let (header, mut reader) = open(path)?;
     limit.check(&window.iter().map(|range| range.len() as u64).collect::<Vec<_>>())?;
     let DType::Plain(kind) = header.dtype() else { bail!("it holds records, not plain numbers") };
-    let (needed, held) = (
-        header
-            .shape()
-            .iter()
-            .fold(kind.size_field(), |bytes, &length| bytes.saturating_mul(length)),
-        reader.get_ref().metadata()?.len() - reader.stream_position()?,
-    );
+    let needed = header
+        .shape()
+        .iter()
+        .fold(kind.size_field(), |bytes, &length| bytes.saturating_mul(length));
+    let held = reader.get_ref().metadata()?.len() - reader.stream_position()?;
     ensure!(
         needed <= held,
         "it is truncated: its header promises {needed} bytes of values, and {held} follow"
@@ -81,16 +79,15 @@ fn convert<S: Deserialize, T>(
     convert: impl Fn(S) -> T,
 ) -> Result<ArrayD<T>> {
     let own: Vec<_> = window.iter().map(Range::len).collect();
-    let (mut shape, mut window, is_fortran) =
-        (lengths(&header), window.to_vec(), header.order() == Order::Fortran);
+    let mut shape = lengths(&header);
+    let mut window = window.to_vec();
+    let is_fortran = header.order() == Order::Fortran;
     if is_fortran {
         shape.reverse();
         window.reverse();
     }
-    let (mut data, mut values) = (
-        NpyFile::with_header(header, reader).data::<S>()?,
-        Vec::with_capacity(own.iter().product()),
-    );
+    let mut data = NpyFile::with_header(header, reader).data::<S>()?;
+    let mut values = Vec::with_capacity(own.iter().product());
     for run in runs(&shape, &window) {
         data.seek_to(run.start as u64)?;
         for value in data.by_ref().take(run.len()) {
@@ -126,7 +123,8 @@ pub fn write_header(file: impl Write, like: &Values, shape: &[usize]) -> Result<
 
 pub fn write_window(path: &Path, origin: &[usize], part: &Values) -> Result<()> {
     let (header, mut reader) = open(path)?;
-    let (offset, shape) = (reader.stream_position()?, lengths(&header));
+    let offset = reader.stream_position()?;
+    let shape = lengths(&header);
     let window: Vec<_> =
         origin.iter().zip(part.shape()).map(|(&start, length)| start..start + length).collect();
     let mut file = BufWriter::with_capacity(1 << 16, File::options().write(true).open(path)?);

@@ -118,7 +118,8 @@ impl Picture {
             orientation: Option<Orientation>,
         ) -> (ArrayD<T>, Option<ArrayD<f32>>) {
             let last = Axis(samples.ndim() - 1);
-            let (rows, columns) = (last.0 - 2, last.0 - 1);
+            let rows = last.0 - 2;
+            let columns = last.0 - 1;
             let code = orientation.map_or(1, Orientation::to_exif);
             if code >= 5 {
                 samples.swap_axes(rows, columns);

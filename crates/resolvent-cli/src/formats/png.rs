@@ -14,7 +14,8 @@ pub fn read(bytes: Vec<u8>, limit: SizeLimit) -> Result<Picture> {
     let mut decoder = Decoder::new_with_limits(Cursor::new(bytes), Limits { bytes: 1 << 30 });
     decoder.set_transformations(Transformations::EXPAND);
     let header = decoder.read_header_info().context(DAMAGED)?;
-    let (height, width) = (header.height, header.width);
+    let height = header.height;
+    let width = header.width;
     limit.check(&[height.into(), width.into(), header.color_type.samples() as u64])?;
     let mut reader = decoder.read_info().context(DAMAGED)?;
     let mut bytes = vec![0; reader.output_buffer_size().context("the PNG is too large")?];
@@ -52,7 +53,8 @@ pub fn read(bytes: Vec<u8>, limit: SizeLimit) -> Result<Picture> {
 }
 
 pub fn write(file: impl Write, picture: &Picture, bytes: &[u8], wide: bool) -> Result<()> {
-    let (shape, hints) = (picture.spatial_shape(), &picture.appearance.png);
+    let shape = picture.spatial_shape();
+    let hints = &picture.appearance.png;
     let mut info = Info::with_size(shape[1].try_into()?, shape[0].try_into()?);
     info.bit_depth = if wide { BitDepth::Sixteen } else { BitDepth::Eight };
     let types = [ColorType::Grayscale, ColorType::GrayscaleAlpha, ColorType::Rgb, ColorType::Rgba];
@@ -61,8 +63,9 @@ pub fn write(file: impl Write, picture: &Picture, bytes: &[u8], wide: bool) -> R
     info.exif_metadata = picture.appearance.exif.as_deref().map(Into::into);
     // The encoder would drop a profile in favour of the sRGB mark.
     info.srgb = hints.srgb.filter(|_| info.icc_profile.is_none());
-    (info.source_gamma, info.source_chromaticities, info.pixel_dims) =
-        (hints.gamma, hints.chromaticities, hints.pixel_size);
+    info.source_gamma = hints.gamma;
+    info.source_chromaticities = hints.chromaticities;
+    info.pixel_dims = hints.pixel_size;
     let mut writer = Encoder::with_info(file, info)?.write_header()?;
     writer.write_image_data(bytes)?;
     Ok(writer.finish()?)

@@ -40,7 +40,8 @@ impl Matrix {
             .zip(0..)
             .map(|(feature, place)| Ok((index(feature)?, place)))
             .collect::<Result<_>>()?;
-        let (mut starts, mut kept) = (vec![0], (Vec::<usize>::new(), Vec::new()));
+        let mut starts = vec![0];
+        let mut kept = (Vec::<usize>::new(), Vec::new());
         for samples in shards {
             for ends in samples.starts.windows(2) {
                 kept.extend((ends[0]..ends[1]).filter_map(|entry| {
@@ -144,7 +145,8 @@ impl Column {
     }
 
     fn require_categories(&self, rows: usize) -> Result<()> {
-        let (name, count) = (&self.name, self.levels.as_ref().map_or(0, BTreeSet::len));
+        let name = &self.name;
+        let count = self.levels.as_ref().map_or(0, BTreeSet::len);
         ensure!(
             count <= MOST_LEVELS && (count < rows || rows < 4),
             "column `{name}` holds {count} different texts, too many to be categories; drop it with --ignore, or make it numbers"

@@ -28,7 +28,8 @@ fn parse_range(text: &str) -> Result<(usize, Option<usize>)> {
     let (first, end) =
         text.split_once("..").context("give two numbers with two dots between them")?;
     let bound = |text: &str| (!text.is_empty()).then(|| text.parse::<usize>()).transpose();
-    let (first, end) = (bound(first)?.unwrap_or(0), bound(end)?);
+    let first = bound(first)?.unwrap_or(0);
+    let end = bound(end)?;
     ensure!(end.is_none_or(|end| first < end), "the range is empty");
     Ok((first, end))
 }
@@ -36,7 +37,8 @@ fn parse_range(text: &str) -> Result<(usize, Option<usize>)> {
 fn parse_size(text: &str) -> Result<(usize, usize)> {
     let (width, height) =
         text.split_once(['x', 'X', '×']).context("give a width and a height, such as 384x288")?;
-    let (width, height) = (width.parse()?, height.parse()?);
+    let width = width.parse()?;
+    let height = height.parse()?;
     ensure!(
         [width, height].iter().all(|side| (1..=32_768).contains(side)),
         "each side must be from 1 to 32768"
@@ -98,7 +100,8 @@ fn resampled<T: Real>(
     shape[axis.0] = length;
     let mut result = ArrayD::from_elem(shape, T::zero());
     for (index, mut target) in result.axis_iter_mut(axis).enumerate() {
-        let (low, high) = (start + index as f64 * ratio, start + (index + 1) as f64 * ratio);
+        let low = start + index as f64 * ratio;
+        let high = start + (index + 1) as f64 * ratio;
         for source in low as usize..(high.ceil() as usize).min(values.len_of(axis)) {
             let share = T::of((high.min(source as f64 + 1.0) - low.max(source as f64)) / ratio);
             target.zip_mut_with(&values.index_axis(axis, source), |total, &value| {

@@ -24,7 +24,8 @@ pub fn read(mut bytes: Vec<u8>, limit: SizeLimit) -> Result<Picture> {
     let pages = survey(&mut bytes, limit)?;
     let mut decoder = open(&bytes)?;
     decoder.seek_to_image(pages[0])?;
-    let ((width, height), colour) = (decoder.dimensions()?, decoder.colortype()?);
+    let (width, height) = decoder.dimensions()?;
+    let colour = decoder.colortype()?;
     let is_known = matches!(
         colour,
         ColorType::Gray(_)
@@ -59,7 +60,9 @@ pub fn read(mut bytes: Vec<u8>, limit: SizeLimit) -> Result<Picture> {
         ..Appearance::default()
     };
 
-    let (mut single, mut double, mut kind) = (Vec::<f32>::new(), Vec::<f64>::new(), None);
+    let mut single = Vec::<f32>::new();
+    let mut double = Vec::<f64>::new();
+    let mut kind = None;
     let mut buffer = DecodingResult::U8(Vec::new());
     for &page in &pages {
         decoder.seek_to_image(page)?;
@@ -89,7 +92,8 @@ pub fn read(mut bytes: Vec<u8>, limit: SizeLimit) -> Result<Picture> {
 fn open(bytes: &[u8]) -> Result<Reader<'_>> {
     let mut limits = Limits::default();
     // The size limit has been applied to the pixels. No tag can be larger than the file.
-    (limits.decoding_buffer_size, limits.intermediate_buffer_size) = (usize::MAX, usize::MAX);
+    limits.decoding_buffer_size = usize::MAX;
+    limits.intermediate_buffer_size = usize::MAX;
     limits.ifd_value_size = limits.ifd_value_size.max(bytes.len());
     Ok(Decoder::new(Cursor::new(bytes)).context(DAMAGED)?.with_limits(limits))
 }
@@ -98,12 +102,13 @@ fn open(bytes: &[u8]) -> Result<Reader<'_>> {
 /// such a page is relabelled as grey, which yields its indices.
 fn survey(bytes: &mut [u8], limit: SizeLimit) -> Result<Vec<usize>> {
     let mut decoder = Decoder::new(Cursor::new(&*bytes)).context(DAMAGED)?;
-    let (mut pages, mut directories) = (Vec::new(), Vec::new());
+    let mut pages = Vec::new();
+    let mut directories = Vec::new();
     for page in 0.. {
         if decoder.find_tag_unsigned::<u32>(Tag::NewSubfileType)?.unwrap_or(0) & 1 == 0 {
             pages.push(page);
-            let ((width, height), samples) =
-                (decoder.dimensions()?, decoder.find_tag_unsigned(Tag::SamplesPerPixel)?);
+            let (width, height) = decoder.dimensions()?;
+            let samples = decoder.find_tag_unsigned(Tag::SamplesPerPixel)?;
             limit.check(&[
                 pages.len() as u64,
                 height.into(),
@@ -293,8 +298,10 @@ fn write_pages<S, K: TiffKind>(
 where
     [S]: TiffValue,
 {
-    let (shape, hints) = (picture.spatial_shape(), &picture.appearance.tiff);
-    let (height, width) = (shape[shape.len() - 2], shape[shape.len() - 1]);
+    let shape = picture.spatial_shape();
+    let hints = &picture.appearance.tiff;
+    let height = shape[shape.len() - 2];
+    let width = shape[shape.len() - 1];
     let count = picture.channels() + usize::from(picture.alpha.is_some());
     let display_table = hints.display_table.as_ref().filter(|_| number_type.name == "uint8");
     let (photometric, colours) = match picture.channels() {

@@ -27,7 +27,8 @@ fn ffmpeg<R>(
     arguments: impl FnOnce(&mut Command) -> &mut Command,
     talk: impl FnOnce(ChildStdin, ChildStdout) -> Result<R>,
 ) -> Result<(R, String)> {
-    let (mut command, mut log) = (Command::new("ffmpeg"), tempfile::tempfile()?);
+    let mut command = Command::new("ffmpeg");
+    let mut log = tempfile::tempfile()?;
     arguments(command.args(["-nostdin", "-v", "error"]))
         .stdin(Stdio::piped())
         .stdout(Stdio::piped())
@@ -94,10 +95,8 @@ pub fn read(path: &Path, selection: &Selection, limit: SizeLimit) -> Result<(Pic
         (field('H')?.parse()?, field('W')?.parse()?, field('F')?.replace(':', "/"));
 
     let (first, end) = selection.frames.unwrap_or((0, None));
-    let (channels, filters) = (
-        if selection.grey { 1 } else { 3 },
-        format!("trim=start_frame={first},setpts=PTS-STARTPTS,{scale}"),
-    );
+    let channels = if selection.grey { 1 } else { 3 };
+    let filters = format!("trim=start_frame={first},setpts=PTS-STARTPTS,{scale}");
     let frame_len = height * width * channels;
     let (mut bytes, complaint) = ffmpeg(
         |command| {
@@ -141,7 +140,8 @@ pub fn read(path: &Path, selection: &Selection, limit: SizeLimit) -> Result<(Pic
     if channels == 3
         && bytes.chunks(3).all(|colour| colour[0] == colour[1] && colour[0] == colour[2])
     {
-        (bytes, shape[3]) = (bytes.into_iter().step_by(3).collect(), 1);
+        bytes = bytes.into_iter().step_by(3).collect();
+        shape[3] = 1;
     }
     let samples =
         Values::F32(ArrayD::from_shape_vec(shape, bytes.into_iter().map(f32::from).collect())?);
@@ -167,8 +167,8 @@ pub fn write(
     } else {
         ["-q:v", "2"]
     };
-    let (size, samples) =
-        (format!("{width}x{height}"), if channels == 1 { "gray" } else { "rgb24" });
+    let size = format!("{width}x{height}");
+    let samples = if channels == 1 { "gray" } else { "rgb24" };
     let source = [
         "-f",
         "rawvideo",

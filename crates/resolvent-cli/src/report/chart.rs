@@ -62,10 +62,8 @@ impl Scale {
     }
 
     fn range(self, places: impl Iterator<Item = f64> + Clone) -> Range<f64> {
-        let (low, high) = (
-            places.clone().fold(f64::INFINITY, f64::min),
-            places.fold(f64::NEG_INFINITY, f64::max),
-        );
+        let low = places.clone().fold(f64::INFINITY, f64::min);
+        let high = places.fold(f64::NEG_INFINITY, f64::max);
         match self {
             Self::Log(_) => low.floor()..high.ceil().max(low.floor() + 1.0),
             Self::Count(_) => 0.0..1.02 * high.max(1.0),
@@ -121,9 +119,10 @@ pub fn chart(title: &str, [x, y]: [Scale; 2], series: &[Series]) -> Result<Marku
 
 fn draw([x, y]: [Scale; 2], series: &[Series]) -> Result<String> {
     let points = || series.iter().flat_map(|series| &series.points);
-    let (across, up) =
-        (x.range(points().map(|point| point.0)), y.range(points().map(|point| point.1)));
-    let (mut svg, pixel) = (String::new(), (across.end - across.start) / f64::from(SIZE.0));
+    let across = x.range(points().map(|point| point.0));
+    let up = y.range(points().map(|point| point.1));
+    let mut svg = String::new();
+    let pixel = (across.end - across.start) / f64::from(SIZE.0);
     let area = SVGBackend::with_string(&mut svg, SIZE).into_drawing_area();
     let mut plot = ChartBuilder::on(&area)
         .margin(8)
@@ -147,7 +146,8 @@ fn draw([x, y]: [Scale; 2], series: &[Series]) -> Result<String> {
         let mut shown = points.clone();
         shown.dedup_by(|next, kept| (next.0 - kept.0).abs() < pixel);
         shown.extend(points.last());
-        let (canvas, stroke) = (plot.plotting_area(), colour.stroke_width(2));
+        let canvas = plot.plotting_area();
+        let stroke = colour.stroke_width(2);
         match mark {
             Mark::Line if points.len() > 1 => canvas.draw(&PathElement::new(shown, stroke))?,
             Mark::Dashed if points.len() > 1 => {

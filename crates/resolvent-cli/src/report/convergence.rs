@@ -47,8 +47,10 @@ fn gap(trace: &[Progress], tolerance: f64) -> Result<Markup> {
 
 fn residual(trace: &[Progress]) -> Result<Markup> {
     let own = Series::new("residual", Mark::Line, BLUE, column(trace, |row| Some(row.residual)));
-    let (mut global, mut local) = (vec![own.clone()], vec![own]);
-    let (bounds, regime) = (EstimatedBounds::of(trace), LinearRegime::detect(trace));
+    let mut global = vec![own.clone()];
+    let mut local = vec![own];
+    let bounds = EstimatedBounds::of(trace);
+    let regime = LinearRegime::detect(trace);
     if let Some(bounds) = &bounds {
         let rows = &trace[bounds.first_row..];
         let along =

@@ -53,7 +53,8 @@ impl Report {
         singular_values: &[f64],
     ) -> Result<Self> {
         parts[2].mapv_inplace(f64::abs);
-        let (levels, sizes) = (Levels::spanning(&parts[0]), Levels::spanning(&parts[2]));
+        let levels = Levels::spanning(&parts[0]);
+        let sizes = Levels::spanning(&parts[2]);
         let levels = [levels, levels, Levels(0.0, sizes.1)];
         let pictures = html! {
             .row.three {

@@ -91,7 +91,8 @@ impl<T: Real> Halpern<T> {
         if self.age == 0 || residual <= 0.2 * self.anchor_residual || 3 * self.age > self.steps + 30
         {
             z.clone_into(&mut self.anchor);
-            (self.anchor_residual, self.age) = (residual, 0);
+            self.anchor_residual = residual;
+            self.age = 0;
         }
         let share = 1.0 / (self.age + 1) as f64;
         blend(z, 1.0 - share, share, &self.anchor);

@@ -205,7 +205,8 @@ impl<'a> Driver<'a> {
             self.certify_every.get_or_insert(10);
         }
 
-        let (mut trace, team) = (Vec::new(), map.team());
+        let mut trace = Vec::new();
+        let team = map.team();
         let mut iteration = 0;
         let mut latest: Option<Progress> = None;
         let mut verdict = None;

@@ -34,7 +34,8 @@ impl<T: Real> Averages<T> {
     }
 
     fn include(&mut self, weight: f64, point: &[T], residual: &[T]) {
-        (self.steps, self.weight) = (self.steps + 1, self.weight + weight);
+        self.steps = self.steps + 1;
+        self.weight = self.weight + weight;
         let share = weight / self.weight;
         blend(&mut self.point, 1.0 - share, share, point);
         blend(&mut self.residual, 1.0 - share, share, residual);

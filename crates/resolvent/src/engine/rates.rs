@@ -138,8 +138,9 @@ impl LinearRegime {
         let lengths = std::iter::successors(Some(logarithms.len()), |length| Some(length * 9 / 10));
         lengths.take_while(|&length| length >= 6).find_map(|length| {
             let tail = &logarithms[logarithms.len() - length..];
-            let (whole, early, late) =
-                (slope(tail), slope(&tail[..length / 2]), slope(&tail[length / 2..]));
+            let whole = slope(tail);
+            let early = slope(&tail[..length / 2]);
+            let late = slope(&tail[length / 2..]);
             let is_steady = whole * length as f64 <= -std::f64::consts::LN_10
                 && (early - late).abs() <= -0.1 * whole;
             let start = trace[logarithms.len() - length].iteration;

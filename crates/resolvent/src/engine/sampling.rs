@@ -52,9 +52,12 @@ fn sample<T: Real>(
     radius: f64,
     moves_both: bool,
 ) -> Result<f64> {
-    let (mut random, length) = (random::seeded(1), centre.len());
+    let mut random = random::seeded(1);
+    let length = centre.len();
     let unit = radius / (length as f64).sqrt();
-    let (mut base, mut other, mut direction) = (centre.to_vec(), zeros(length), zeros(length));
+    let mut base = centre.to_vec();
+    let mut other = zeros(length);
+    let mut direction = zeros(length);
     let mut needed: f64 = 0.0;
     for round in 0..SAMPLES {
         // Random directions miss a rare bad one. Following the change finds it, as a power method does.
@@ -72,7 +75,8 @@ fn sample<T: Real>(
         combine(&mut other, [1.0, 1.0], [&base, &direction]);
         let mut change = displacement(operator, &other)?;
         add(&mut change, -1.0, &displacement(operator, &base)?);
-        let (size, along) = (operator.norm(&change), operator.norm(&direction));
+        let size = operator.norm(&change);
+        let along = operator.norm(&direction);
         if size.is_nan() || size > T::PRECISION.epsilon().sqrt() * along {
             add(&mut direction, -1.0, &change);
             let product = along * along + size * size - operator.norm(&direction).powi(2);

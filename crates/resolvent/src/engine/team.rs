@@ -106,7 +106,8 @@ impl Team {
             let mut lower: Vec<_> = cells.clone().map(|cell| matrix[cell]).collect();
             self.sum(&mut lower);
             for ((row, column), value) in cells.zip(lower) {
-                (matrix[[row, column]], matrix[[column, row]]) = (value, value);
+                matrix[[row, column]] = value;
+                matrix[[column, row]] = value;
             }
         }
     }

@@ -158,7 +158,8 @@ impl<T: Real> Convex<T> for Framed<T> {
     }
 
     fn conjugate(&self, y: &[T]) -> Result<Option<f64>> {
-        let ((function, map), preimage) = (self.parts(), self.preimage(y)?);
+        let (function, map) = self.parts();
+        let preimage = self.preimage(y)?;
         let outside = distance(&map.transpose().times(&preimage)?, y);
         Ok(function
             .conjugate_value(&preimage)?

@@ -100,7 +100,9 @@ impl<T: Real> Convex<T> for NormOfMap<T> {
             .into_iter()
             .for_each(|values| values.resize(self.map.rows(), T::zero()));
         ahead.clone_from(dual);
-        let (step, mut age, mut next_check) = (request.step, 0.0, self.fixed_steps.unwrap_or(1));
+        let step = request.step;
+        let mut age = 0.0;
+        let mut next_check = self.fixed_steps.unwrap_or(1);
         let inner_step = step * self.squared_norm;
         for count in 1.. {
             // A projected gradient step on the dual, by Moreau's identity.
@@ -122,10 +124,8 @@ impl<T: Real> Convex<T> for NormOfMap<T> {
             // The prox's problem is strongly convex in the point, and its dual is in `Aᵀ dual`.
             self.recover(point, step, dual, result, image)?;
             let value = self.outer.value(image)?;
-            let (gap, floor) = (
-                (value - dot(dual, image)).max(0.0),
-                T::PRECISION.epsilon() * (value + norm(dual) * norm(point)),
-            );
+            let gap = (value - dot(dual, image)).max(0.0);
+            let floor = T::PRECISION.epsilon() * (value + norm(dual) * norm(point));
             let error = (step * (gap + floor)).sqrt();
             if self.fixed_steps.is_some()
                 || error <= request.accuracy

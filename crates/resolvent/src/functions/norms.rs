@@ -115,10 +115,13 @@ impl Norm {
             Self::Sorted(weights) => {
                 let mut sizes: Vec<_> = x.iter().map(|x| x.wide().abs()).collect();
                 sizes.sort_by(|a, b| b.total_cmp(a));
-                let (mut own, mut dual, mut totals) = (0.0, 0.0, [0.0; 2]);
+                let mut own = 0.0;
+                let mut dual = 0.0;
+                let mut totals = [0.0; 2];
                 for (size, weight) in sizes.iter().zip(weights) {
                     totals = [totals[0] + size, totals[1] + weight];
-                    (own, dual) = (own + size * weight, f64::max(dual, totals[0] / totals[1]));
+                    own = own + size * weight;
+                    dual = f64::max(dual, totals[0] / totals[1]);
                 }
                 (own, dual)
             }
@@ -190,10 +193,8 @@ impl Norm {
                 true
             }
             Self::Planes(_) | Self::Groups(..) => {
-                let (shares, radius) = (
-                    self.group_norms(point, workspace)?,
-                    larger(T::of(radius), T::min_positive_value()),
-                );
+                let shares = self.group_norms(point, workspace)?;
+                let radius = larger(T::of(radius), T::min_positive_value());
                 vectorized!(update::<T, T, 0>(shares, [], |norm, []| radius / larger(norm, radius)));
                 match self {
                     Self::Groups(groups, _) => result
@@ -273,11 +274,13 @@ fn shrink_sorted<T: Real>(
     order.sort_unstable_by(|&a, &b| point[b].wide().abs().total_cmp(&point[a].wide().abs()));
     pools.clear();
     for (&index, weight) in order.iter().zip(weights) {
-        let (mut total, mut count) = (point[index].wide().abs() - step * weight, 1);
+        let mut total = point[index].wide().abs() - step * weight;
+        let mut count = 1;
         while let Some((other, size)) =
             pools.pop_if(|(other, size)| *other / *size as f64 <= total / count as f64)
         {
-            (total, count) = (total + other, count + size);
+            total = total + other;
+            count = count + size;
         }
         pools.push((total, count));
     }

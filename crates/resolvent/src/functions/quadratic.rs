@@ -17,7 +17,8 @@ impl<T: Real> Function<T> {
     pub fn least_squares(map: &Linear<T>, target: &[T]) -> Result<Self> {
         require_length("the target", target.len(), map.rows())?;
         let outer = Self::squared_l2().translate(target)?;
-        let (pulled, smoothness) = (map.transpose().times(target)?, map.safe_norm()?.powi(2));
+        let pulled = map.transpose().times(target)?;
+        let smoothness = map.safe_norm()?.powi(2);
         let function = LeastSquares {
             map: map.clone(),
             target: target.to_vec(),
@@ -48,7 +49,8 @@ impl<T: Real> Function<T> {
             .and(require_finite("matrix", &matrix))
             .and(finite("linear term", linear))?;
         require_length("the linear term", linear.len(), matrix.nrows())?;
-        let (matrix, slack) = (matrix.mapv(T::wide), T::PRECISION.epsilon().sqrt());
+        let matrix = matrix.mapv(T::wide);
+        let slack = T::PRECISION.epsilon().sqrt();
         if !is_symmetric(&matrix, slack) {
             return Err(Error::parameter("quadratic's matrix", "it must be square and symmetric"));
         }
@@ -170,7 +172,8 @@ impl<T: Real> Convex<T> for Quadratic<T> {
     }
 
     fn properties(&self) -> Properties {
-        let (size, smoothness) = (Some(self.values.len()), self.values.last().copied());
+        let size = Some(self.values.len());
+        let smoothness = self.values.last().copied();
         Properties {
             size,
             smoothness,

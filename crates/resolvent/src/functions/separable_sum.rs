@@ -35,7 +35,8 @@ impl<T: Real> Convex<T> for Parts<T> {
         result: &mut [T],
         workspace: &mut Workspace<T>,
     ) -> Result<f64> {
-        let (accuracy, mut error) = (request.accuracy / (self.0.len() as f64).sqrt(), 0.0);
+        let accuracy = request.accuracy / (self.0.len() as f64).sqrt();
+        let mut error = 0.0;
         for ((function, span), workspace) in self.0.iter().zip(workspace.split(0, self.0.len()).1) {
             let request = Prox {
                 accuracy,

@@ -43,7 +43,8 @@ impl<T: Real> Function<T> {
         checked_size(matrix.shape()).and(require_finite("matrix", &matrix))?;
         require_length("the target", target.len(), matrix.nrows())?;
         // Rows of one length keep a small one from passing for rounding.
-        let (mut matrix, mut target) = (matrix.mapv(T::wide), finite("target", target)?);
+        let mut matrix = matrix.mapv(T::wide);
+        let mut target = finite("target", target)?;
         for (mut row, target) in matrix.rows_mut().into_iter().zip(&mut target) {
             let length = Some(row.dot(&row).sqrt()).filter(|&length| length > 0.0).unwrap_or(1.0);
             row /= length;
@@ -55,8 +56,8 @@ impl<T: Real> Function<T> {
             .iter()
             .take_while(|&&value| value > rounding::<T>() * factors.values[0])
             .count();
-        let (left, right) =
-            (factors.left.slice(s![.., ..rank]), factors.right.slice(s![.., ..rank]));
+        let left = factors.left.slice(s![.., ..rank]);
+        let right = factors.right.slice(s![.., ..rank]);
         let coordinates = left.t().dot(&aview1(&target));
         let miss = distance(&left.dot(&coordinates).to_vec(), &target);
         if miss > T::PRECISION.epsilon().sqrt() * norm(&target) {
@@ -123,7 +124,8 @@ impl<T: Real> Convex<T> for Set<T> {
             }
             Self::SecondOrder => {
                 let Some((height, base)) = point.split_first() else { return Ok(0.0) };
-                let (height, radius) = (height.wide(), norm(base));
+                let height = height.wide();
+                let radius = norm(base);
                 let projected = height.max(0.5 * (height + radius)).max(0.0);
                 combine(result, [(projected / radius).min(1.0)], [point]);
                 result[0] = T::of(projected);
@@ -150,7 +152,8 @@ impl<T: Real> Convex<T> for Set<T> {
         let vanishes = |miss: f64| at_most::<T>(miss, rounding::<T>() * norm(y));
         Ok(Some(match self {
             Self::HalfSpace(normal, offset) => {
-                let (along, mut rest) = (dot(normal, y).max(0.0), y.to_vec());
+                let along = dot(normal, y).max(0.0);
+                let mut rest = y.to_vec();
                 add(&mut rest, -along, normal);
                 along * offset + vanishes(norm(&rest))
             }

@@ -45,7 +45,8 @@ impl Chain {
 
     /// The running sums of `y` over their weights at the most, and its total.
     fn running_sums<T: Real>(&self, y: &[T]) -> (f64, f64) {
-        let (mut gauge, mut total) = (0.0, 0.0);
+        let mut gauge = 0.0;
+        let mut total = 0.0;
         for (edge, value) in y.iter().enumerate() {
             total += value.wide();
             if edge + 1 < y.len() && total.abs() > rounding::<T>() * value.wide().abs() {
@@ -81,19 +82,23 @@ impl<T: Real> Convex<T> for Chain {
             // The last sample is where the derivative is zero.
             let limit =
                 if index + 1 == point.len() { 0.0 } else { request.step * self.weight(index) };
-            let (mut slope, mut offset) = (1.0, -before - y);
+            let mut slope = 1.0;
+            let mut offset = -before - y;
             while let Some(&(at, growth)) =
                 kinks.front().filter(|(at, _)| slope * at + offset < -limit)
             {
-                (slope, offset) = (slope + growth, offset - growth * at);
+                slope = slope + growth;
+                offset = offset - growth * at;
                 kinks.pop_front();
             }
             let low = ((-limit - offset) / slope, slope);
-            (slope, offset) = (1.0, before - y);
+            slope = 1.0;
+            offset = before - y;
             while let Some(&(at, growth)) =
                 kinks.back().filter(|(at, _)| slope * at + offset > limit)
             {
-                (slope, offset) = (slope - growth, offset + growth * at);
+                slope = slope - growth;
+                offset = offset + growth * at;
                 kinks.pop_back();
             }
             let high = ((limit - offset) / slope, -slope);
@@ -120,8 +125,8 @@ impl<T: Real> Convex<T> for Chain {
     }
 
     fn conjugate(&self, y: &[T]) -> Result<Option<f64>> {
-        let ((gauge, total), size) =
-            (self.running_sums(y), y.iter().map(|y| y.wide().abs()).sum::<f64>());
+        let (gauge, total) = self.running_sums(y);
+        let size = y.iter().map(|y| y.wide().abs()).sum::<f64>();
         Ok(Some(at_most::<T>(gauge, 1.0) + at_most::<T>(total.abs(), rounding::<T>() * size)))
     }
 

@@ -24,8 +24,8 @@ impl<T: Real> Linear<T> {
     /// `Aᵀ`.
     #[must_use]
     pub fn transpose(&self) -> Self {
-        let (normal, frame) =
-            (self.frame().map_or(Normal::General, Normal::Scalar), self.normal().scalar());
+        let normal = self.frame().map_or(Normal::General, Normal::Scalar);
+        let frame = self.normal().scalar();
         let transposed = Self::combined(
             Form::Transposed(self.clone()),
             Facts { normal, frame, ..self.facts.clone() },
@@ -39,10 +39,8 @@ impl<T: Real> Linear<T> {
     /// If `factor` is not finite.
     pub fn scale(&self, factor: f64) -> Result<Self> {
         crate::error::require_non_negative("size of the factor", factor.abs())?;
-        let (normal, frame) = (
-            self.normal().times(factor * factor),
-            self.frame().map(|frame| frame * factor * factor),
-        );
+        let normal = self.normal().times(factor * factor);
+        let frame = self.frame().map(|frame| frame * factor * factor);
         Ok(Self::combined(
             Form::Scaled(self.clone(), factor),
             Facts { normal, frame, ..self.facts.clone() },

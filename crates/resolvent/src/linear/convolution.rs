@@ -118,10 +118,12 @@ impl<T: Real> Convolution<T> {
                 self.fourier.convolve(field, spectrum, &self.transfer, is_adjoint)
             })
         };
-        let (width, extra) = (self.shape[2], &self.sources[2][self.shape[2]..]);
+        let width = self.shape[2];
+        let extra = &self.sources[2][self.shape[2]..];
         // Each row of the grid that shows a row of the array: where that starts, and if it is padding.
         let shown = |row: usize| {
-            let (outer, middle) = (row / self.grid[1], row % self.grid[1]);
+            let outer = row / self.grid[1];
+            let middle = row % self.grid[1];
             let start =
                 (self.sources[0][outer]? * self.shape[1] + self.sources[1][middle]?) * width;
             Some((start, outer >= self.shape[0] || middle >= self.shape[1]))

@@ -101,7 +101,8 @@ impl<T: Real> LinearMap<T> for Dense<T> {
     }
 
     fn absolute_sums(&self) -> Option<[Vec<f64>; 2]> {
-        let (mut rows, mut columns) = (Vec::new(), vec![0.0; self.columns]);
+        let mut rows = Vec::new();
+        let mut columns = vec![0.0; self.columns];
         vectorized!(for row in self.entries.chunks(self.columns) {
             rows.push(crate::numeric::vector::sum([row], |[entry]| entry.abs()));
             update(&mut columns, [row], |total, [entry]| total + entry.wide().abs());

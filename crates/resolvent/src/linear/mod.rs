@@ -144,7 +144,8 @@ impl<T: Real> Linear<T> {
     /// # Errors
     /// If a user's map fails.
     pub fn to_dense(&self) -> Result<Array2<f64>> {
-        let (mut unit, mut image) = (zeros(self.columns()), zeros(self.rows()));
+        let mut unit = zeros(self.columns());
+        let mut image = zeros(self.rows());
         let mut columns = Array2::zeros((self.columns(), self.rows()));
         for (index, mut column) in columns.rows_mut().into_iter().enumerate() {
             unit[index] = T::one();
@@ -160,14 +161,15 @@ impl<T: Real> Linear<T> {
     /// # Errors
     /// If the two differ by more than rounding.
     pub fn check_adjoint(&self) -> Result<()> {
-        let (mut random, transposed) = (random::seeded(1), self.transpose());
+        let mut random = random::seeded(1);
+        let transposed = self.transpose();
         for _ in 0..3 {
-            let (x, y) = (
-                random::gaussian(&mut random, self.columns()),
-                random::gaussian(&mut random, self.rows()),
-            );
-            let (image, pulled) = (self.times(&x)?, transposed.times(&y)?);
-            let (forward, backward) = (vector::dot(&image, &y), vector::dot(&x, &pulled));
+            let x = random::gaussian(&mut random, self.columns());
+            let y = random::gaussian(&mut random, self.rows());
+            let image = self.times(&x)?;
+            let pulled = transposed.times(&y)?;
+            let forward = vector::dot(&image, &y);
+            let backward = vector::dot(&x, &pulled);
             let allowed =
                 T::PRECISION.epsilon().sqrt() * (vector::norm(&image) + vector::norm(&pulled));
             if !(-allowed..=allowed).contains(&(forward - backward)) {

@@ -45,9 +45,11 @@ impl<T: Real> Linear<T> {
     /// The largest Ritz value of `AᵀA`, by bidiagonalization, which squares no entry in `T`.
     pub(crate) fn lanczos(&self, steps: usize) -> Result<f64> {
         let mut right: Vec<T> = random::gaussian(&mut random::seeded(1), self.columns());
-        let (mut left, mut image, mut pulled) =
-            (zeros(self.rows()), zeros(self.rows()), zeros(self.columns()));
-        let (mut bidiagonal, mut coupling) = (Vec::<[f64; 2]>::new(), norm(&right));
+        let mut left = zeros(self.rows());
+        let mut image = zeros(self.rows());
+        let mut pulled = zeros(self.columns());
+        let mut bidiagonal = Vec::<[f64; 2]>::new();
+        let mut coupling = norm(&right);
         for _ in 0..steps {
             scale(&mut right, coupling.recip());
             self.apply(&right, &mut image)?;

@@ -159,7 +159,8 @@ impl<T: Real> NormalSystem<T> {
         if (weights, shift) == (&self.weights[..], self.given_shift) {
             return Ok(());
         }
-        (self.weights, self.given_shift) = (weights.to_vec(), shift);
+        self.weights = weights.to_vec();
+        self.given_shift = shift;
         self.shift = shift
             + self
                 .maps
@@ -220,7 +221,8 @@ impl<T: Real> NormalSystem<T> {
                 cast_into(x, &*values);
             }
             Route::Factor { wide: Some(wide), factor, values, .. } => {
-                let (map, rows) = (&self.maps[*wide], &mut rows[..values.len()]);
+                let map = &self.maps[*wide];
+                let rows = &mut rows[..values.len()];
                 map.apply(b, rows)?;
                 cast_into(values, &*rows);
                 factor.iter().for_each(|factor| factor.solve(values));

@@ -38,7 +38,8 @@ impl<T: Real> Linear<T> {
     /// # Errors
     /// If the shape is empty.
     pub fn dct(shape: &[usize]) -> Result<Self> {
-        let (size, mut planner) = (checked_size(shape)?, DctPlanner::new());
+        let size = checked_size(shape)?;
+        let mut planner = DctPlanner::new();
         Ok(Self::transform(
             shape,
             size,
@@ -140,8 +141,8 @@ fn filter_bank<T: Real>(taps: &[T], line: &mut [T], result: &mut [T], is_inverse
     result.fill(T::zero());
     for pair in 0..half {
         for (k, (&low, &mirrored)) in taps.iter().zip(taps.iter().rev()).enumerate() {
-            let (high, sample) =
-                (if k % 2 == 0 { mirrored } else { -mirrored }, (2 * pair + k) % line.len());
+            let high = if k % 2 == 0 { mirrored } else { -mirrored };
+            let sample = (2 * pair + k) % line.len();
             if is_inverse {
                 result[sample] += low * line[pair] + high * line[half + pair];
             } else {

@@ -117,10 +117,13 @@ impl<T: Real> Operator<T> for Admm<T> {
     }
 
     fn apply(&mut self, z: &[T], image: &mut [T], accuracy: f64) -> Result<f64> {
-        let ([second, last], rows, penalty) = (self.places(), self.target.len(), self.penalty);
+        let [second, last] = self.places();
+        let rows = self.target.len();
+        let penalty = self.penalty;
         let (blocks, next_y) = image.split_at_mut(last);
         let (next_x, next_u) = blocks.split_at_mut(second);
-        let (mapped_x, y) = (&z[second - rows..second], &z[last..]);
+        let mapped_x = &z[second - rows..second];
+        let y = &z[last..];
         combine(&mut self.spare, [1.0, -1.0, -penalty.recip()], [&self.target, mapped_x, y]);
         let second_error =
             self.blocks[1].solve(&z[second..last], &self.spare, penalty, next_u, accuracy / 6.0)?;
@@ -144,10 +147,12 @@ impl<T: Real> Operator<T> for Admm<T> {
     }
 
     fn inner_product(&self, a: &[T], b: &[T]) -> f64 {
-        let ([second, last], penalty) = (self.places(), self.penalty);
+        let [second, last] = self.places();
+        let penalty = self.penalty;
         let blocks = self.blocks[0].inner_product(&a[..second], &b[..second])
             + self.blocks[1].inner_product(&a[second..last], &b[second..last]);
-        let (mapped, inverse) = (second - self.target.len()..second, penalty.recip());
+        let mapped = second - self.target.len()..second;
+        let inverse = penalty.recip();
         let sources = [&a[mapped.clone()], &a[last..], &b[mapped], &b[last..]];
         let joined = crate::numeric::vector::sum(sources, |[a, y, b, other]| {
             (a.wide() + inverse * y.wide()) * (b.wide() + inverse * other.wide())

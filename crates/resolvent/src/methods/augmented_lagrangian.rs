@@ -71,7 +71,8 @@ impl<T: Real> Operator<T> for AugmentedLagrangian<T> {
 
     fn apply(&mut self, z: &[T], image: &mut [T], accuracy: f64) -> Result<f64> {
         let last = z.len() - self.target.len();
-        let ((part, y), (next, next_y)) = (z.split_at(last), image.split_at_mut(last));
+        let (part, y) = z.split_at(last);
+        let (next, next_y) = image.split_at_mut(last);
         combine(next_y, [1.0, -self.penalty.recip()], [&self.target, y]);
         let error = self.block.solve(part, next_y, self.penalty, next, accuracy)?;
         combine(&mut self.multiplier, [1.0, -1.0], [&next[last - y.len()..], &self.target]);

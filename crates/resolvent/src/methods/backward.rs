@@ -35,7 +35,8 @@ impl<T: Real> Backward<T> {
         self.metric.iter().try_for_each(|metric| {
             require_length("the metric", metric.matrix().rows(), point.len())
         })?;
-        (self.input, self.output) = (point.to_vec(), point.to_vec());
+        self.input = point.to_vec();
+        self.output = point.to_vec();
         Ok(())
     }
 

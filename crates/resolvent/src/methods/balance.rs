@@ -31,7 +31,8 @@ impl<T: Real> Balance<T> {
     }
 
     fn own_moves(&mut self, index: usize, vectors: Vec<Vec<T>>) -> Option<Vec<f64>> {
-        (self.next, self.looks) = (index + 3 + self.looks.min(10) + index / 8, self.looks + 1);
+        self.next = index + 3 + self.looks.min(10) + index / 8;
+        self.looks = self.looks + 1;
         let earlier = std::mem::replace(&mut self.marks, vectors);
         (self.looks > 1).then(|| {
             earlier.iter().zip(&self.marks).map(|(then, now)| distance(then, now)).collect()

@@ -119,7 +119,8 @@ impl<T: Real> Block<T> {
         next: &mut [T],
         accuracy: f64,
     ) -> Result<f64> {
-        let ((x, image), weight) = (part.split_at(self.map.columns()), self.weight());
+        let (x, image) = part.split_at(self.map.columns());
+        let weight = self.weight();
         let backward = &mut self.backward;
         let error = if let Some(quadratic) = &mut self.quadratic {
             // Without any curvature, a singular map leaves x free; it then stays where it was.

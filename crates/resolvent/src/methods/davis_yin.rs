@@ -143,7 +143,8 @@ fn is_subspace<T: Real>(set: &Function<T>, length: usize) -> Result<bool> {
 
 impl<T: Real> Operator<T> for DavisYin<T> {
     fn prepare(&mut self, index: usize, z: &mut [T], checked: bool) -> Result<bool> {
-        let (mut step, mut has_changed) = (self.backward[0].step, false);
+        let mut step = self.backward[0].step;
+        let mut has_changed = false;
         if let Some(schedule) = &self.step_size {
             has_changed = schedule.update(index, &mut step)?;
         } else if self.forward.lipschitz == 0.0

@@ -79,7 +79,8 @@ impl<T: Real> GeneralizedForwardBackward<T> {
     /// Makes the terms those of all processes of `team`. Each gives its own, and the same `B` and
     /// start. A step sums one vector of the length of `x`.
     pub fn across(mut self, team: &Team) -> Self {
-        (self.team, self.balance.team) = (team.clone(), team.clone());
+        self.team = team.clone();
+        self.balance.team = team.clone();
         self
     }
 
@@ -100,8 +101,8 @@ impl<T: Real> GeneralizedForwardBackward<T> {
         self.weights.iter_mut().for_each(|weight| *weight /= total);
         self.forward.begin_known(x.len())?;
         self.backward.iter_mut().try_for_each(|backward| backward.begin(x))?;
-        (self.step, self.averages.1) =
-            (self.forward.natural_step(), [0; 2].map(|_| zeros(x.len())));
+        self.step = self.forward.natural_step();
+        self.averages.1 = [0; 2].map(|_| zeros(x.len()));
         let z = x.repeat(self.backward.len());
         Ok(Iteration::new(self, z))
     }
@@ -120,7 +121,8 @@ impl<T: Real> GeneralizedForwardBackward<T> {
 
 impl<T: Real> Operator<T> for GeneralizedForwardBackward<T> {
     fn prepare(&mut self, index: usize, z: &mut [T], checked: bool) -> Result<bool> {
-        let (before, mut has_changed) = (self.step, false);
+        let before = self.step;
+        let mut has_changed = false;
         if let Some(schedule) = &self.step_size {
             has_changed = schedule.update(index, &mut self.step)?;
         } else if self.forward.lipschitz == 0.0 && self.balance.is_due(index) {
@@ -139,9 +141,11 @@ impl<T: Real> Operator<T> for GeneralizedForwardBackward<T> {
     }
 
     fn apply(&mut self, z: &[T], image: &mut [T], accuracy: f64) -> Result<f64> {
-        let (length, step) = (self.x.len(), self.step);
+        let length = self.x.len();
+        let step = self.step;
         Self::average(&self.team, &self.weights, z.chunks(length), &mut self.x);
-        let (x, slope) = (&self.x, self.forward.evaluate(&self.x)?);
+        let x = &self.x;
+        let slope = self.forward.evaluate(&self.x)?;
         let blocks = self
             .backward
             .iter_mut()

@@ -85,7 +85,8 @@ impl<T: Real> Implicit<T> {
     /// # Errors
     /// If the sizes differ, or a step is not positive.
     pub fn start(mut self, x: &[T]) -> Result<Iteration<T, Self>> {
-        let (columns, size) = (x.len(), x.len() + self.map.rows());
+        let columns = x.len();
+        let size = x.len() + self.map.rows();
         self.backward[1]
             .begin(&self.map.times(&checked_start(x)?)?)
             .and(self.backward[0].begin(x))?;
@@ -97,14 +98,16 @@ impl<T: Real> Implicit<T> {
         let (tau, sigma) = self
             .steps
             .map_or_else(|| self.map.safe_norm().map(|norm| (0.5 / norm, 0.5 / norm)), Ok)?;
-        (self.backward[0].step, self.backward[1].step) =
-            (require_positive("primal step", tau)?, require_positive("dual step", sigma)?.recip());
+        self.backward[0].step = require_positive("primal step", tau)?;
+        self.backward[1].step = require_positive("dual step", sigma)?.recip();
 
         let weights =
             Array1::from_shape_fn(size, |i| if i < columns { tau.recip() } else { sigma.recip() })
                 .insert_axis(Axis(1));
-        let (map, memory) = (self.map.to_dense()?, self.memory.to_dense()?);
-        let (mut explicit, mut skew) = (Array2::eye(size), Array2::zeros((size, size)));
+        let map = self.map.to_dense()?;
+        let memory = self.memory.to_dense()?;
+        let mut explicit = Array2::eye(size);
+        let mut skew = Array2::zeros((size, size));
         if let Some(lower) = &self.lower {
             require_length("the lower block's input", lower.columns(), columns)
                 .and(require_length("the lower block's output", lower.rows(), size - columns))?;
@@ -115,7 +118,8 @@ impl<T: Real> Implicit<T> {
         let lagged = &explicit + &(skew / &weights) - &memory;
         self.lagged = Linear::dense(&lagged.mapv(T::of))?;
         self.seminorm = Linear::identity(size);
-        let (seminorm, pushed) = (memory * &weights, lagged * &weights);
+        let seminorm = memory * &weights;
+        let pushed = lagged * &weights;
         if let (Some(root), Some(inner_root)) = (
             inverse_root::<T>(&seminorm)?,
             inverse_root::<T>(&symmetric_part(&(explicit * &weights)))?,
@@ -151,8 +155,9 @@ impl<T: Real> Operator<T> for Implicit<T> {
     }
 
     fn apply(&mut self, w: &[T], z: &mut [T], accuracy: f64) -> Result<f64> {
-        let ([primal, dual], [remembered, input, change], columns) =
-            (&mut self.backward, &mut self.spare, self.map.columns());
+        let [primal, dual] = &mut self.backward;
+        let [remembered, input, change] = &mut self.spare;
+        let columns = self.map.columns();
         self.memory.apply(w, remembered)?;
         z.copy_from_slice(w);
         let mut error = f64::INFINITY;

@@ -27,7 +27,8 @@ pub fn metric_resolvent<T: Real>(
     metric: &Linear<T>,
     solve: impl FnMut(&[T], &mut [T]) + Send + 'static,
 ) -> MetricResolvent<T> {
-    let (correction, seminorm) = (Linear::identity(metric.rows()), metric.clone());
+    let correction = Linear::identity(metric.rows());
+    let seminorm = metric.clone();
     MetricResolvent {
         metric: metric.clone(),
         correction,
@@ -67,14 +68,16 @@ impl<T: Real> MetricResolvent<T> {
     /// # Errors
     /// If the sizes differ, or `M` is singular.
     pub fn start(mut self, b: &[T]) -> Result<Iteration<T, Self>> {
-        (self.resolved, self.spare) = (checked_start(b)?, zeros(b.len()));
+        self.resolved = checked_start(b)?;
+        self.spare = zeros(b.len());
         for length in
             [&self.metric, &self.correction].into_iter().flat_map(|map| [map.rows(), map.columns()])
         {
             require_length("a side of a matrix", length, b.len())?;
         }
-        let (metric, correction, slack) =
-            (self.metric.to_dense()?, self.correction.to_dense()?, T::PRECISION.epsilon().sqrt());
+        let metric = self.metric.to_dense()?;
+        let correction = self.correction.to_dense()?;
+        let slack = T::PRECISION.epsilon().sqrt();
         let factors = Singular::of(correction.view())?;
         if factors.values[b.len() - 1] <= f64::EPSILON * factors.values[0] {
             return Err(Error::parameter("correction matrix", "it is singular"));

@@ -68,7 +68,8 @@ impl<T: Real> Sharing<T> {
     /// Makes the blocks those of all processes of `team`. Each gives its own with their start, and the
     /// same `g`. A step sums one vector of a block's length.
     pub fn across(mut self, team: &Team) -> Self {
-        (self.team, self.balance.team) = (team.clone(), team.clone());
+        self.team = team.clone();
+        self.balance.team = team.clone();
         self
     }
 
@@ -117,7 +118,9 @@ impl<T: Real> Operator<T> for Sharing<T> {
     }
 
     fn apply(&mut self, z: &[T], image: &mut [T], accuracy: f64) -> Result<f64> {
-        let (length, step, root) = (self.price.len(), self.step, (self.count as f64).sqrt());
+        let length = self.price.len();
+        let step = self.step;
+        let root = (self.count as f64).sqrt();
         self.shared.input.fill(T::zero());
         z.chunks(length).for_each(|z| add(&mut self.shared.input, 1.0, z));
         self.team.sum_vector(&mut self.shared.input);

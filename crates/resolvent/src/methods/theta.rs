@@ -140,8 +140,8 @@ impl<T: Real> Operator<T> for Theta<T> {
         let has_changed = moves.is_some_and(|moves| {
             nudge(&mut self.ratio, (moves[0] / moves[1]).clamp(most.recip(), most))
         });
-        let (load, limit) =
-            (self.condition(), if self.theta == 0.0 { 1.0 - f64::EPSILON } else { SLACK });
+        let load = self.condition();
+        let limit = if self.theta == 0.0 { 1.0 - f64::EPSILON } else { SLACK };
         require(
             checked,
             load <= limit,
@@ -153,14 +153,19 @@ impl<T: Real> Operator<T> for Theta<T> {
     }
 
     fn apply(&mut self, w: &[T], z: &mut [T], accuracy: f64) -> Result<f64> {
-        let ((tau, sigma), theta, columns) = (self.current_steps(), self.theta, self.map.columns());
+        let (tau, sigma) = self.current_steps();
+        let theta = self.theta;
+        let columns = self.map.columns();
         // A lagged variable upsets the inclusion, which is strongly monotone in the method's norm.
         let gain = (1.0 - theta.abs()).abs()
             / (1.0 - self.coupling()).abs().max(T::PRECISION.epsilon()).sqrt();
-        let ([primal, dual], [pulled, mixed, lagged]) = (&mut self.backward, &mut self.spare);
-        (primal.step, dual.step) = (tau, sigma.recip());
+        let [primal, dual] = &mut self.backward;
+        let [pulled, mixed, lagged] = &mut self.spare;
+        primal.step = tau;
+        dual.step = sigma.recip();
         z.copy_from_slice(w);
-        let (u, (v, mapped_u)) = (&w[..columns], w[columns..].split_at(mixed.len()));
+        let u = &w[..columns];
+        let (v, mapped_u) = w[columns..].split_at(mixed.len());
         let (x, rest) = z.split_at_mut(columns);
         let (y, mapped) = rest.split_at_mut(mixed.len());
         let mut error = f64::INFINITY;
@@ -208,9 +213,10 @@ impl<T: Real> Operator<T> for Theta<T> {
     }
 
     fn inner_product(&self, a: &[T], b: &[T]) -> f64 {
-        let ((tau, sigma), columns) = (self.current_steps(), self.map.columns());
-        let ((y, mapped), (other_y, other_mapped)) =
-            (a[columns..].split_at(self.map.rows()), b[columns..].split_at(self.map.rows()));
+        let (tau, sigma) = self.current_steps();
+        let columns = self.map.columns();
+        let (y, mapped) = a[columns..].split_at(self.map.rows());
+        let (other_y, other_mapped) = b[columns..].split_at(self.map.rows());
         let cross = if self.coupling() <= SLACK {
             self.theta * (dot(y, other_mapped) + dot(other_y, mapped))
         } else {

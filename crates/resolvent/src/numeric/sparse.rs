@@ -55,10 +55,12 @@ impl<T: Real> Compressed<T> {
         let mut starts = vec![0; lines + 1];
         entries.clone().for_each(|(line, ..)| starts[line + 1] += 1);
         (0..lines).for_each(|line| starts[line + 1] += starts[line]);
-        let (mut next, mut indices, mut values) =
-            (starts.clone(), vec![0; starts[lines]], vec![T::zero(); starts[lines]]);
+        let mut next = starts.clone();
+        let mut indices = vec![0; starts[lines]];
+        let mut values = vec![T::zero(); starts[lines]];
         for (line, index, value) in entries {
-            (indices[next[line]], values[next[line]]) = (index as u32, value);
+            indices[next[line]] = index as u32;
+            values[next[line]] = value;
             next[line] += 1;
         }
         Self { starts, indices, values, width }
@@ -85,8 +87,8 @@ impl<T: Real> Compressed<T> {
         if (0..self.lines()).all(rises) {
             return self;
         }
-        let (sorted, mut entries) =
-            (self.transposed().transposed(), Vec::<(usize, usize, T)>::new());
+        let sorted = self.transposed().transposed();
+        let mut entries = Vec::<(usize, usize, T)>::new();
         for line in 0..self.lines() {
             for (index, value) in sorted.entries(line) {
                 match entries.last_mut() {

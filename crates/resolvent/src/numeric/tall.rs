@@ -13,8 +13,9 @@ pub(crate) fn band_height(rows: usize) -> usize {
 
 /// `tall · small`.
 pub(crate) fn times(tall: &Array2<f64>, small: ArrayView2<'_, f64>) -> Array2<f64> {
-    let (height, mut result, small) =
-        (band_height(tall.nrows()), zero_matrix((tall.nrows(), small.ncols())), small.to_owned());
+    let height = band_height(tall.nrows());
+    let mut result = zero_matrix((tall.nrows(), small.ncols()));
+    let small = small.to_owned();
     let bands =
         result.axis_chunks_iter_mut(Axis(0), height).zip(tall.axis_chunks_iter(Axis(0), height));
     map_tasks(bands, |(result, tall)| f64::multiply(result, true, tall, small.view(), 1.0));

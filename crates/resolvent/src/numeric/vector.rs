@@ -80,8 +80,8 @@ pub(crate) fn sum<S: Copy, T: Real, const N: usize>(
 /// `Σ weights[i] · f(values[i])`.
 #[inline(always)]
 pub(crate) fn weighted_sum<S: Copy>(weights: &[f64], values: &[S], f: impl Fn(S) -> f64) -> f64 {
-    let ((weights, last_weights), (values, last_values)) =
-        (weights.as_chunks::<LANES>(), values.as_chunks::<LANES>());
+    let (weights, last_weights) = weights.as_chunks::<LANES>();
+    let (values, last_values) = values.as_chunks::<LANES>();
     let mut lanes = [0.0; LANES];
     for (weights, values) in weights.iter().zip(values) {
         for lane in 0..LANES {
@@ -216,7 +216,8 @@ pub(crate) fn combine<T: Real, const N: usize>(
 
 /// `target = own · target + factor · source`.
 pub(crate) fn blend<T: Real>(target: &mut [T], own: f64, factor: f64, source: &[T]) {
-    let (own, factor) = (T::of(own), T::of(factor));
+    let own = T::of(own);
+    let factor = T::of(factor);
     vectorized!(update(target, [source], |value, [source]| own * value + factor * source));
 }
 

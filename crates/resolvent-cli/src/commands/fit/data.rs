@@ -114,10 +114,8 @@ impl Fit {
         };
         let mut table = Table::read(path, &options, self.solver.max_samples)?;
         reading(path, || {
-            let (target, weights) = (
-                table.find(name)?,
-                self.sample_weight.as_deref().map(|name| table.find(name)).transpose()?,
-            );
+            let target = table.find(name)?;
+            let weights = self.sample_weight.as_deref().map(|name| table.find(name)).transpose()?;
             let ignored = table.find_all(&self.ignore)?;
             let is_feature = |&column: &usize| {
                 column != target

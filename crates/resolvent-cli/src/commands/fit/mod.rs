@@ -68,8 +68,8 @@ pub struct Fit {
 impl Fit {
     pub fn run(&self, team: &Team) -> Result<Status> {
         let mut files = Files::reading(self.input.iter().map(PathBuf::as_path));
-        let (destination, solve) =
-            (files.claim(&self.output)?, self.solver.prepare(&mut files)?.across(team));
+        let destination = files.claim(&self.output)?;
+        let solve = self.solver.prepare(&mut files)?.across(team);
 
         let Data { matrix, mut features, target, targets, classes, sample_weights } =
             self.read(team)?;

@@ -228,7 +228,9 @@ impl Table {
     }
 
     fn find_decimal(&self) -> Result<Decimal> {
-        let (mut points, mut commas, mut doubt) = (0, 0, None);
+        let mut points = 0;
+        let mut commas = 0;
+        let mut doubt = None;
         for row in &self.rows {
             for (column, cell) in
                 row.cells.iter().enumerate().filter(|(_, cell)| cell.contains(['.', ',']))
@@ -248,7 +250,8 @@ impl Table {
             }
         }
         if let Some((row, column)) = doubt.filter(|_| points + commas == 0) {
-            let (place, cell) = (self.place(row, column), row.cell(column).trim());
+            let place = self.place(row, column);
+            let cell = row.cell(column).trim();
             bail!(
                 "{place}: `{cell}` may have a decimal mark or a thousands separator; give --decimal point or --decimal comma"
             );
@@ -287,7 +290,8 @@ fn is_prose(row: &Row, width: usize) -> bool {
 }
 
 fn starts_with_header(rows: &[Row], width: usize) -> bool {
-    let (first, body) = (&rows[0], &rows[1..rows.len().min(200)]);
+    let first = &rows[0];
+    let body = &rows[1..rows.len().min(200)];
     let holds_numbers = |column: usize| {
         let count =
             |test: fn(&str) -> bool| body.iter().filter(|row| test(row.cell(column))).count();

@@ -67,7 +67,8 @@ pub fn generalized_douglas_rachford<T: Real>(
         .dual_first()
         .primal_step(1.0)
         .dual_steps(&[1.0]);
-    (method.primal.metric, method.terms[0].backward.metric) = (Some(p), Some(q.inverse()));
+    method.primal.metric = Some(p);
+    method.terms[0].backward.metric = Some(q.inverse());
     method
 }
 

@@ -40,7 +40,8 @@ impl<T: Real> Operator<T> for PrimalDual<T> {
     }
 
     fn apply(&mut self, z: &[T], image: &mut [T], accuracy: f64) -> Result<f64> {
-        let ((x, parts), root) = (self.parts(z), self.primal.step.sqrt());
+        let (x, parts) = self.parts(z);
+        let root = self.primal.step.sqrt();
         let (next_x, mut rest) = image.split_at_mut(x.len());
         let mut next: Vec<_> = parts
             .iter()
@@ -49,7 +50,8 @@ impl<T: Real> Operator<T> for PrimalDual<T> {
             })
             .collect();
         // An error in the first half-step shows once directly, and up to twice in the second.
-        let (share, mut dual_error) = (accuracy / (6.0 * (parts.len() as f64).sqrt()), 0.0_f64);
+        let share = accuracy / (6.0 * (parts.len() as f64).sqrt());
+        let mut dual_error = 0.0_f64;
         let [slope, part] = &mut self.spare;
         slope.copy_from_slice(self.forward.evaluate(x)?);
         for ((term, &(dual, mapped)), (next_dual, _)) in
@@ -87,7 +89,8 @@ impl<T: Real> Operator<T> for PrimalDual<T> {
     }
 
     fn inner_product(&self, a: &[T], b: &[T]) -> f64 {
-        let ((x, own), (other_x, others)) = (self.parts(a), self.parts(b));
+        let (x, own) = self.parts(a);
+        let (other_x, others) = self.parts(b);
         // Outside the condition the full form is no norm, and could vanish far from a solution.
         let sign = if self.coupling() > crate::methods::SLACK {
             0.0

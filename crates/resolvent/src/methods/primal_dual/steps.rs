@@ -135,7 +135,8 @@ impl<T: Real> PrimalDual<T> {
     }
 
     pub(super) fn check(&self, checked: bool) -> Result<()> {
-        let (coupling, load) = (self.coupling(), self.greatest_forward_step());
+        let coupling = self.coupling();
+        let load = self.greatest_forward_step();
         let (value, condition) = match load {
             0.0 => {
                 return require(

@@ -72,7 +72,8 @@ impl<Loss: SmoothLoss> Accelerated<Loss> {
 impl<Loss: SmoothLoss> Scheme for Accelerated<Loss> {
     fn step(&mut self, request: &Step) -> Result<(StepReport, f64)> {
         let momentum = self.age / (self.age + 3.0);
-        let (own, [square, overlap, earlier_square]) = (1.0 + momentum, self.products);
+        let own = 1.0 + momentum;
+        let [square, overlap, earlier_square] = self.products;
         let ahead = self.latest.plus(own, -momentum, &self.before);
         self.loss.look_ahead(momentum);
         if request.index < GROWING_STEPS {
@@ -85,10 +86,9 @@ impl<Loss: SmoothLoss> Scheme for Accelerated<Loss> {
             })?;
             let next_square =
                 next.values(&self.team).iter().map(|value| value * value).sum::<f64>();
-            let (with_latest, with_before) = (
-                next.inner_product(&self.latest, &self.team),
-                if momentum == 0.0 { 0.0 } else { next.inner_product(&self.before, &self.team) },
-            );
+            let with_latest = next.inner_product(&self.latest, &self.team);
+            let with_before =
+                if momentum == 0.0 { 0.0 } else { next.inner_product(&self.before, &self.team) };
             let with_ahead = own * with_latest - momentum * with_before;
             let ahead_square = own * own * square - 2.0 * own * momentum * overlap
                 + momentum * momentum * earlier_square;

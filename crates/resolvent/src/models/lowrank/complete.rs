@@ -168,12 +168,11 @@ impl<'e> Complete<'e> {
     /// # Errors
     /// As for [`Self::solve`] and [`Driver::run`].
     pub fn solve_with(self, driver: Driver<'_>) -> Result<Completion> {
-        let (start, mut columns) = (Instant::now(), self.data?);
-        let (shape, is_sparse) = (
-            (columns.width, columns.lines()),
-            !self.is_non_negative
-                && matches!(self.method, Algorithm::Auto | Algorithm::Accelerated),
-        );
+        let start = Instant::now();
+        let mut columns = self.data?;
+        let shape = (columns.width, columns.lines());
+        let is_sparse = !self.is_non_negative
+            && matches!(self.method, Algorithm::Auto | Algorithm::Accelerated);
         if !is_sparse && shape.0.saturating_mul(shape.1) > MOST_DENSE {
             return Err(Error::Unsupported(format!(
                 "a sign constraint or another method needs the whole matrix, and {shape:?} is too large for that"
@@ -223,15 +222,13 @@ impl<'e> Complete<'e> {
                         .for_each(|(column, value)| whole[[row, column]] = unit * value)
                 });
                 // It has the same values, and so the same working units.
-                let (matrix, model) = (
-                    Matrix::new(whole.view(), Team::default())?,
-                    Model {
-                        width: f64::INFINITY,
-                        rank_weight: weight,
-                        is_non_negative: self.is_non_negative,
-                        is_exact: false,
-                    },
-                );
+                let matrix = Matrix::new(whole.view(), Team::default())?;
+                let model = Model {
+                    width: f64::INFINITY,
+                    rank_weight: weight,
+                    is_non_negative: self.is_non_negative,
+                    is_exact: false,
+                };
                 let solved =
                     model.solve(&matrix, first, (self.method, self.precision), driver, start)?;
                 (solved.low_rank, solved.summary, solved.method, solved.precision)

@@ -50,8 +50,8 @@ impl Completion {
     }
 
     fn in_data_units(&self, row: usize, column: usize, value: f64) -> f64 {
-        let ((offset, scale), least) =
-            (self.units[column], if self.is_non_negative { 0.0 } else { f64::NEG_INFINITY });
+        let (offset, scale) = self.units[column];
+        let least = if self.is_non_negative { 0.0 } else { f64::NEG_INFINITY };
         if self.is_seen[0][row] && self.is_seen[1][column] {
             (offset + scale * value).max(least)
         } else {
@@ -130,7 +130,8 @@ impl Completion {
 
 impl fmt::Debug for Completion {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (status, iterations) = (self.summary.status(), self.summary.iterations());
+        let status = self.summary.status();
+        let iterations = self.summary.iterations();
         write!(
             formatter,
             "Completion(rank {}, {status} after {iterations} iterations, {:?})",

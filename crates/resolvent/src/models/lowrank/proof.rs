@@ -130,7 +130,8 @@ impl FixedPointMap for Solver<'_> {
         working.accuracy /= root;
         self.scheme.allow(self.slack * step.tolerance);
         let (report, relative_residual) = self.scheme.step(&working)?;
-        (self.relative_residual, self.steps) = (relative_residual, self.steps + 1);
+        self.relative_residual = relative_residual;
+        self.steps = self.steps + 1;
         let resolution = if self.objective.is_finite() && !self.scheme.is_cycling() {
             self.resolution * self.unit * self.objective
         } else {
@@ -181,7 +182,8 @@ impl FixedPointMap for Solver<'_> {
         let objective = loss + self.rank_weight * point.values(&self.team).iter().sum::<f64>();
         self.team.require_in_step(point.right.iter().chain([&spectral, &objective]))?;
         if objective < self.objective {
-            (self.best, self.objective) = (point, objective);
+            self.best = point;
+            self.objective = objective;
         }
         let scale = (self.rank_weight / spectral).min(1.0).min(linear / (2.0 * quadratic)).max(0.0);
         let bound = scale * linear - scale * scale * quadratic;

@@ -28,7 +28,8 @@ pub(super) fn select(
     driver: &Driver<'_>,
     start: Instant,
 ) -> Result<Selection> {
-    let (shape, mut random) = ((data.lines(), data.width), random::seeded(1));
+    let shape = (data.lines(), data.width);
+    let mut random = random::seeded(1);
     // A row or a column keeps its first entry, or it could not be predicted at all.
     let mut is_seen = vec![false; data.width];
     let cells = || {
@@ -59,8 +60,9 @@ pub(super) fn select(
 
     let mut weight =
         Some(sparse::norm_estimate(&training)?).filter(|&norm| norm > 0.0).unwrap_or(1.0);
-    let (mut point, mut predicted, mut path) =
-        (Factors::zero(shape), vec![0.0; held.values.len()], Vec::new());
+    let mut point = Factors::zero(shape);
+    let mut predicted = vec![0.0; held.values.len()];
+    let mut path = Vec::new();
     let mut best = (f64::INFINITY, weight, point.clone());
     let mut setbacks = 0;
     while setbacks < 2

@@ -107,8 +107,8 @@ impl<'a, T: Real> Separate<'a, T> {
     /// # Errors
     /// As for [`Self::solve`] and [`Driver::run`].
     pub fn solve_with(self, driver: Driver<'_>) -> Result<Separation<T>> {
-        let (start, matrix) =
-            (Instant::now(), Matrix::new(self.data.view(), self.options.team.clone())?);
+        let start = Instant::now();
+        let matrix = Matrix::new(self.data.view(), self.options.team.clone())?;
         with_threads(driver.thread_limit()?, matrix.len() / 4, || {
             let (weights, noise, model, solved) = self.options.run(&matrix, driver, start)?;
             // The parts lie in memory as the data does.
@@ -121,8 +121,8 @@ impl<'a, T: Real> Separate<'a, T> {
             factors.left *= matrix.scale;
             let values = factors.values(&matrix.team);
             let factors = if matrix.is_transposed { factors.transposed() } else { factors };
-            let (parts, sides) =
-                ([low_rank.view_mut(), sparse.view_mut()], [&factors.left, &factors.right]);
+            let parts = [low_rank.view_mut(), sparse.view_mut()];
+            let sides = [&factors.left, &factors.right];
             let width = if model.is_exact { 0.0 } else { weights[0] };
             let least = if model.is_non_negative { 0.0 } else { f64::NEG_INFINITY };
             if is_by_columns {
@@ -158,7 +158,8 @@ impl Options<'_> {
         start: Instant,
     ) -> Result<([f64; 2], Option<f64>, Model, Solved)> {
         let sides = [matrix.all_rows as f64, matrix.shape().1 as f64];
-        let (rows, columns) = (sides[0].max(sides[1]), sides[0].min(sides[1]));
+        let rows = sides[0].max(sides[1]);
+        let columns = sides[0].min(sides[1]);
         // The root of the longer side is Candès, Li, Ma and Wright's ratio. With few columns it lets
         // whatever lingers in some of them into the low-rank part.
         let ratio = rows.sqrt() * (rows / columns).powf(0.2).min(0.25 * columns.sqrt()).max(1.0);

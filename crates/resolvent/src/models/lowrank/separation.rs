@@ -89,7 +89,8 @@ impl<T> Separation<T> {
 
 impl<T> fmt::Debug for Separation<T> {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (status, iterations) = (self.summary.status(), self.summary.iterations());
+        let status = self.summary.status();
+        let iterations = self.summary.iterations();
         write!(
             formatter,
             "Separation(rank {}, {status} after {iterations} iterations, {:?})",

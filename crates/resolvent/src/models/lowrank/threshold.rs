@@ -88,17 +88,21 @@ impl Thresholder {
         accuracy: f64,
         mut sweep: impl FnMut(&Array2<f64>) -> (Array2<f64>, Array2<f64>),
     ) -> Result<(Factors, f64)> {
-        let (mut earlier_error, mut earlier_top, mut count) = (f64::INFINITY, 0.0, 0);
+        let mut earlier_error = f64::INFINITY;
+        let mut earlier_top = 0.0;
+        let mut count = 0;
         loop {
             let (image, pulled) = sweep(&self.basis);
             let pulled = self.team.summed(pulled);
-            (self.sweeps, count) = (self.sweeps + 1, count + 1);
+            self.sweeps = self.sweeps + 1;
+            count = count + 1;
             let (values, turn) = ritz(&image, level, accuracy, &self.team)?;
-            let (width, is_whole) = (values.len(), values.len() == self.basis.nrows());
+            let width = values.len();
+            let is_whole = values.len() == self.basis.nrows();
             let rank =
                 values.iter().take_while(|&&value| self.relief.lowered(value, level) > 0.0).count();
-            let (right, pulled) =
-                (product(self.basis.view(), turn.view()), product(pulled.view(), turn.view()));
+            let right = product(self.basis.view(), turn.view());
+            let pulled = product(pulled.view(), turn.view());
             let outside =
                 &pulled - &product(right.view(), product(right.t(), pulled.view()).view());
             let error = if is_whole {
@@ -127,7 +131,8 @@ impl Thresholder {
             if is_settled {
                 let values = ndarray::aview1(&values[..rank]);
                 let leading = |matrix: &Array2<f64>| matrix.slice(s![.., ..rank]).to_owned();
-                let (turn, right) = (leading(&turn), leading(&right));
+                let turn = leading(&turn);
+                let right = leading(&right);
                 let factors = if is_whole || rank == 0 {
                     let shares = values.mapv(|value| self.relief.lowered(value, level) / value);
                     let right = right.as_standard_layout().into_owned();
@@ -173,7 +178,8 @@ fn ritz(
     let blur = f64::EPSILON * eigen.greatest() / level;
     if blur > (1e-4 * accuracy).clamp(2e-9 * level, 1e-4 * level) {
         // Each process's rows can be replaced by a square with the same Gram matrix.
-        let (own, width) = (Singular::of(image.view())?, image.ncols());
+        let own = Singular::of(image.view())?;
+        let width = image.ncols();
         let mut square = Array2::zeros((width, width));
         square
             .slice_mut(s![..own.values.len(), ..])

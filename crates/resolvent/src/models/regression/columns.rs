@@ -125,7 +125,8 @@ fn centred_rows(
 }
 
 fn gram_of(rows: &Array2<f64>) -> Array2<f64> {
-    let (mut gram, firsts) = (Array2::zeros((rows.nrows(), rows.nrows())), (0..).step_by(BLOCK));
+    let mut gram = Array2::zeros((rows.nrows(), rows.nrows()));
+    let firsts = (0..).step_by(BLOCK);
     let bands = rows.axis_chunks_iter(Axis(0), BLOCK).zip(firsts.clone());
     let blocks = map_tasks(bands, |(band, first)| product(band, rows.slice(s![first.., ..]).t()));
     for (block, first) in blocks.into_iter().zip(firsts) {

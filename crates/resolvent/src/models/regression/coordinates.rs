@@ -170,7 +170,8 @@ impl Operator<f64> for Sweep {
         let (coefficients, kept) = image.split_at_mut(self.diagonal.len());
         let last = kept.len().saturating_sub(1);
         vectorized!(for (line, coefficient) in coefficients.iter_mut().enumerate() {
-            let ([l1, l2], diagonal) = (self.penalties[line], self.diagonal[line]);
+            let [l1, l2] = self.penalties[line];
+            let diagonal = self.diagonal[line];
             let correlation = match &self.columns {
                 Columns::Gram { .. } => kept[line],
                 Columns::Dense(rows) => {

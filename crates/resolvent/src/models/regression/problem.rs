@@ -39,7 +39,8 @@ impl<'a> Problem<'a> {
         mut sample_weights: Vec<f64>,
         team: Team,
     ) -> Result<Self> {
-        let (total, features) = (team.total(sample_weights.iter().sum()), design.shape().1);
+        let total = team.total(sample_weights.iter().sum());
+        let features = design.shape().1;
         if !total.is_normal() {
             return Err(Error::parameter(
                 "sample weights",

@@ -173,7 +173,8 @@ impl<'a> Fit<'a> {
     }
 
     fn problem(&self) -> Result<Problem<'_>> {
-        let ((samples, features), ratio) = (self.design.shape(), self.options.l1_ratio);
+        let (samples, features) = self.design.shape();
+        let ratio = self.options.l1_ratio;
         crate::linear::checked_size(&[samples.min(features)]).map_err(|_| {
             Error::Shape(format!(
                 "the design is empty: it has {samples} samples and {features} features"

@@ -25,7 +25,8 @@ pub(super) fn cross_validate(
     start: Instant,
 ) -> Result<Vec<(f64, f64)>> {
     let folds = deal(whole, seed)?;
-    let (count, held_out) = (folds.len(), |fold: usize| folds[fold].iter().copied());
+    let count = folds.len();
+    let held_out = |fold: usize| folds[fold].iter().copied();
     // A fold is the whole design with no weight on some samples, so nothing is copied.
     let fold = |fold: usize| {
         let mut sample_weights = whole.sample_weights.clone();
@@ -42,7 +43,8 @@ pub(super) fn cross_validate(
     let mut solvers: Vec<_> =
         problems.iter().map(|problem| Solver::new(problem, None, driver.for_trial())).collect();
 
-    let (mut curve, mut record) = (Vec::new(), (f64::INFINITY, 0));
+    let mut curve = Vec::new();
+    let mut record = (f64::INFINITY, 0);
     for weight in (0..MOST_WEIGHTS).map(|index| greatest * 10f64.powf(-f64::from(index) / DENSITY))
     {
         let mut error = 0.0;
@@ -92,7 +94,8 @@ fn deal(whole: &Problem<'_>, seed: u64) -> Result<Vec<Vec<usize>>> {
             "cross-validation needs two samples, and two of each class; with fewer it must be given",
         ));
     }
-    let (mut folds, mut order) = (vec![Vec::new(); count], Vec::new());
+    let mut folds = vec![Vec::new(); count];
+    let mut order = Vec::new();
     for (&class, (first, _)) in classes.iter().zip(places) {
         for (sample, place) in members(class).zip(first..) {
             if place == first || place % count == 0 {

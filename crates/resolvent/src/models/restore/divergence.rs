@@ -40,8 +40,8 @@ impl<T: Real> Divergence<T> {
         shares: impl Iterator<Item = Share>,
         work: impl Fn(Band<'_, T>, Share) -> R + Sync + Send,
     ) -> Vec<R> {
-        let (plane, band_len) =
-            (lattice.grid[1] * lattice.strip_len(), lattice.band_strips() * lattice.strip_len());
+        let plane = lattice.grid[1] * lattice.strip_len();
+        let band_len = lattice.band_strips() * lattice.strip_len();
         let carried_len = plane + lattice.strip_len();
         let bands = (lattice
             .bands()
@@ -77,8 +77,11 @@ impl<T: Real> Band<'_, T> {
     #[inline(always)]
     pub fn add(&mut self, strip: usize, edges: &[T]) {
         let lattice = self.lattice;
-        let (length, width, middles) = (lattice.strip_len(), lattice.width(), lattice.grid[1]);
-        let (place, middle) = (strip - self.strips.start, strip % middles);
+        let length = lattice.strip_len();
+        let width = lattice.width();
+        let middles = lattice.grid[1];
+        let place = strip - self.strips.start;
+        let middle = strip % middles;
         for (direction, edges) in lattice.directions.iter().zip(edges.chunks(length)) {
             let gain = T::of(direction.gain);
             let flow = |value: T, [before, own]: [T; 2]| value + gain * (before - own);

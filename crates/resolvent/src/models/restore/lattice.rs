@@ -86,7 +86,8 @@ impl Lattice {
     }
 
     pub fn bands(&self) -> impl Iterator<Item = Range<usize>> + use<> {
-        let (strips, step) = (self.strips(), self.band_strips());
+        let strips = self.strips();
+        let step = self.band_strips();
         (0..strips).step_by(step).map(move |first| first..strips.min(first + step))
     }
 
@@ -160,7 +161,8 @@ impl Lattice {
     /// The strip's forward differences on the periodic grid, those that do not count included.
     #[inline(always)]
     pub fn differences<T: Real>(&self, field: &[T], strip: usize, edges: &mut [T]) {
-        let (own, width) = (self.strip(field, strip), self.width());
+        let own = self.strip(field, strip);
+        let width = self.width();
         let [outer, middle] = self.position(strip);
         for (direction, edges) in self.directions.iter().zip(edges.chunks_mut(own.len())) {
             let gain = T::of(direction.gain);

@@ -110,7 +110,8 @@ impl<'a> Problem<'a> {
         let is_long = |&axis: &usize| data.shape()[axis].max(kernel.shape()[axis]) > 1;
         let layout =
             Layout::new(&axes.into_iter().filter(is_long).collect::<Vec<_>>(), model.channel_axis);
-        let (data, kernel) = (layout.arrange(data), layout.arrange(kernel).remove_axis(Axis(2)));
+        let data = layout.arrange(data);
+        let kernel = layout.arrange(kernel).remove_axis(Axis(2));
         let (outer, middle, channels, inner) = data.dim();
         let spacing = layout.lattice_axes().map(|axis| axis.map_or(1.0, |axis| spacing[axis]));
         let lattice = Lattice::new(
@@ -244,7 +245,8 @@ impl<'a> Problem<'a> {
             strip: usize,
             values: &mut [f64],
         ) {
-            let (frame, position) = (&lattice.frame, lattice.position(strip));
+            let frame = &lattice.frame;
+            let position = lattice.position(strip);
             let [outer, middle] = [0, 1].map(|axis| {
                 position[axis].clamp(frame[axis].start, frame[axis].end - 1) - frame[axis].start
             });
@@ -299,7 +301,8 @@ impl<'a> Problem<'a> {
     pub fn roughness(&self) -> f64 {
         let lattice = &self.lattice;
         let [mut own, mut next] = [0; 2].map(|_| vec![0.0; lattice.strip_len()]);
-        let (mut total, mut count) = (0.0, 0);
+        let mut total = 0.0;
+        let mut count = 0;
         for strip in lattice.sample_strips() {
             self.read(strip, &mut own);
             self.read((strip + lattice.grid[1]).min(lattice.strips() - 1), &mut next);
@@ -333,13 +336,16 @@ fn readings_field(readings: ArrayView4<'_, Reading>, lattice: &Lattice) -> Resul
 fn survey<T: Real>(data: &ArrayView4<'_, T>, loss: Loss, (low, high): (f64, f64)) -> Vec<Channel> {
     let survey_channel = |values: ndarray::ArrayView3<'_, T>| {
         let share = (values.len() as f64).recip();
-        let (mut least, mut greatest, mut mean) = (f64::INFINITY, f64::NEG_INFINITY, 0.0);
+        let mut least = f64::INFINITY;
+        let mut greatest = f64::NEG_INFINITY;
+        let mut mean = 0.0;
         // Through a copy, so that the data's strides do not change the rounding.
         let mut copy = vec![0.0; values.len_of(Axis(2))];
         for row in values.rows() {
             ndarray::aview_mut1(&mut copy).zip_mut_with(&row, |value, y| *value = y.wide());
             let (low, high) = extremes(&copy);
-            (least, greatest) = (least.min(low), greatest.max(high));
+            least = least.min(low);
+            greatest = greatest.max(high);
             mean += vectorized!(sum([&copy], |[value]| share * value));
         }
         let mean = f64::clamp(mean, least, greatest);

@@ -64,7 +64,8 @@ impl<'a> Solver<'a> {
     }
 
     fn build(&mut self) -> Box<dyn Splitting<'a> + 'a> {
-        let (start, penalties) = (std::mem::take(&mut self.start), self.schedule.penalties());
+        let start = std::mem::take(&mut self.start);
+        let penalties = self.schedule.penalties();
         match self.precision {
             Precision::F32 => {
                 Box::new(Admm::<f32>::new(self.problem, &self.certifier, penalties, &start))

@@ -53,7 +53,8 @@ impl<T: Real> StripVariation<'_, T> {
     /// Projects onto the dual ball of `radius`, in which the differences that do not count are 0.
     #[inline(always)]
     pub fn project(&mut self, edges: &[T], radius: T, projection: &mut [T]) {
-        let (width, isotropic) = (self.lattice.width(), self.kind == TotalVariation::Isotropic);
+        let width = self.lattice.width();
+        let isotropic = self.kind == TotalVariation::Isotropic;
         if isotropic {
             self.square_norms(edges);
             let least = larger(radius * radius, T::min_positive_value());

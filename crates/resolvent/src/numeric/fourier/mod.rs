@@ -267,7 +267,8 @@ impl<T: Real> Fourier<T> {
     }
 
     fn line(&self, column: usize, columns: usize) -> Line {
-        let (middle, inner) = (column / (columns / self.shape[1]), column % self.half);
+        let middle = column / (columns / self.shape[1]);
+        let inner = column % self.half;
         Line {
             frequency: [0, middle, inner],
             axis: 0,
@@ -305,7 +306,8 @@ impl<T: Real> Fourier<T> {
         if height == 1 {
             return;
         }
-        let (plane, stride) = (spectrum.len() / self.shape[0], height + SKEW);
+        let plane = spectrum.len() / self.shape[0];
+        let stride = height + SKEW;
         map_tasks(spectrum.chunks_mut(plane), |plane| {
             self.scratch.with(TILE * stride + self.workspace, |scratch| {
                 let (buffer, workspace) = scratch.split_at_mut(TILE * stride);

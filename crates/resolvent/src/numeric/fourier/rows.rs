@@ -8,7 +8,8 @@ use crate::numeric::vector::{update, vectorized};
 impl<T: Real> Fourier<T> {
     /// Transforms some rows along the inner axis, on this thread.
     pub(crate) fn transform_rows(&self, rows: &[T], spectra: &mut [Complex<T>]) {
-        let (width, half) = (self.shape[2], self.half);
+        let width = self.shape[2];
+        let half = self.half;
         self.scratch.with(width + self.workspace, |scratch| {
             let (packed, workspace) = scratch.split_at_mut(width);
             for (pair, halves) in rows.chunks(2 * width).zip(spectra.chunks_mut(2 * half)) {
@@ -21,7 +22,8 @@ impl<T: Real> Fourier<T> {
 
     /// The inverse of [`Self::transform_rows`].
     pub(crate) fn invert_rows(&self, spectra: &[Complex<T>], rows: &mut [T]) {
-        let (width, half) = (self.shape[2], self.half);
+        let width = self.shape[2];
+        let half = self.half;
         self.scratch.with(width + self.workspace, |scratch| {
             let (packed, workspace) = scratch.split_at_mut(width);
             for (pair, halves) in rows.chunks_mut(2 * width).zip(spectra.chunks(2 * half)) {
@@ -47,7 +49,8 @@ fn unpack_rows<T: Real>(packed: &[Complex<T>], pair: &mut [T]) {
         (first, []) => update(first, [packed], |_, [value]| value.re),
         (first, second) => {
             for ((re, im), value) in first.iter_mut().zip(second).zip(packed) {
-                (*re, *im) = (value.re, value.im);
+                *re = value.re;
+                *im = value.im;
             }
         }
     }
@@ -59,12 +62,17 @@ fn separate_spectra<T: Real>(packed: &[Complex<T>], halves: &mut [Complex<T>], h
     if second.is_empty() {
         return first.copy_from_slice(&packed[..half]);
     }
-    (first[0], second[0]) = (packed[0].re.into(), packed[0].im.into());
-    let (count, scale) = (half - 1, T::of(0.5));
-    let (rising, falling) = (&packed[1..][..count], &packed[packed.len() - count..][..count]);
-    let (first, second) = (&mut first[1..][..count], &mut second[1..][..count]);
+    first[0] = packed[0].re.into();
+    second[0] = packed[0].im.into();
+    let count = half - 1;
+    let scale = T::of(0.5);
+    let rising = &packed[1..][..count];
+    let falling = &packed[packed.len() - count..][..count];
+    let first = &mut first[1..][..count];
+    let second = &mut second[1..][..count];
     for k in 0..count {
-        let (own, mirror) = (rising[k], falling[count - 1 - k]);
+        let own = rising[k];
+        let mirror = falling[count - 1 - k];
         first[k] = Complex::new(own.re + mirror.re, own.im - mirror.im) * scale;
         second[k] = Complex::new(own.im + mirror.im, mirror.re - own.re) * scale;
     }
@@ -82,7 +90,8 @@ fn join_spectra<T: Real>(halves: &[Complex<T>], half: usize, packed: &mut [Compl
     if count + 2 == half {
         rising[half - 1] = Complex::new(first[half - 1].re, second[half - 1].re);
     }
-    let (first, second) = (&first[1..][..count], &second[1..][..count]);
+    let first = &first[1..][..count];
+    let second = &second[1..][..count];
     for (value, (a, b)) in falling.iter_mut().zip(first.iter().rev().zip(second.iter().rev())) {
         *value = Complex::new(a.re + b.im, b.re - a.im);
     }

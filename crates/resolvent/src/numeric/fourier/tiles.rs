@@ -36,11 +36,16 @@ pub(super) fn scatter<C: Copy>(lines: &[C], stride: usize, tile: &mut ArrayViewM
     vectorized!({
         for first in (0..whole).step_by(4) {
             let mut next = || &mut rows.next().expect("four more rows")[..width];
-            let (a, b, c, d) = (next(), next(), next(), next());
+            let a = next();
+            let b = next();
+            let c = next();
+            let d = next();
             for column in 0..width {
                 let block = &lines[column * stride + first..][..4];
-                (a[column], b[column], c[column], d[column]) =
-                    (block[0], block[1], block[2], block[3]);
+                a[column] = block[0];
+                b[column] = block[1];
+                c[column] = block[2];
+                d[column] = block[3];
             }
         }
     },);

@@ -22,14 +22,16 @@ impl Model {
         margin: f64,
         offer: Offer<'_>,
     ) -> Result<Check> {
-        let ((rows, columns), width) = (matrix.shape(), self.width);
+        let (rows, columns) = matrix.shape();
+        let width = self.width;
         // Each band holds a Gram matrix, so a wide matrix gets few.
         let height = band_height(rows).max(rows.div_ceil((4_000_000 / (columns * columns)).max(2)));
         let bands = map_tasks((0..rows).step_by(height), |first| {
             let [mut data, mut block, mut own] =
                 [0; 3].map(|_| vec![0.0; matrix.block_height() * columns]);
-            let (mut gram, mut sums, mut lifts) =
-                (Array2::zeros((columns, columns)), [0.0; 3], Vec::new());
+            let mut gram = Array2::zeros((columns, columns));
+            let mut sums = [0.0; 3];
+            let mut lifts = Vec::new();
             for rows in matrix.blocks(first, height) {
                 let [data, block, own] = [&mut data, &mut block, &mut own]
                     .map(|values| &mut values[..rows.len() * columns]);
@@ -70,8 +72,9 @@ impl Model {
             }
             (gram, sums, lifts)
         });
-        let (mut gram, mut sums, mut lifts) =
-            (Array2::zeros((columns, columns)), [0.0; 3], Vec::new());
+        let mut gram = Array2::zeros((columns, columns));
+        let mut sums = [0.0; 3];
+        let mut lifts = Vec::new();
         for band in bands {
             gram += &band.0;
             sums = [0, 1, 2].map(|index| sums[index] + band.1[index]);
@@ -96,8 +99,8 @@ impl Model {
 
     #[inline(always)]
     fn loss(self, residual: f64) -> f64 {
-        let (size, slope) =
-            (larger(residual.abs(), 0.0), Self::clipped(residual, self.width).abs());
+        let size = larger(residual.abs(), 0.0);
+        let slope = Self::clipped(residual, self.width).abs();
         if self.is_exact { self.width * size } else { slope * (size - 0.5 * slope) }
     }
 }

@@ -73,16 +73,12 @@ impl<T: Real> Scheme for DouglasRachford<'_, T> {
     fn step(&mut self, request: &Step) -> Result<(StepReport, f64)> {
         let step = self.steps.step;
         let before = self.used_step.unwrap_or(step);
-        let (prox, rescaling, relaxation) = (
-            EntryProx::<T>::new(self.model, step),
-            T::of(step / before),
-            T::of(request.relaxation),
-        );
-        let (is_started, none, level) = (
-            self.used_step.is_some(),
-            Factors::zero(self.matrix.shape()),
-            step * self.model.rank_weight,
-        );
+        let prox = EntryProx::<T>::new(self.model, step);
+        let rescaling = T::of(step / before);
+        let relaxation = T::of(request.relaxation);
+        let is_started = self.used_step.is_some();
+        let none = Factors::zero(self.matrix.shape());
+        let level = step * self.model.rank_weight;
         let pull = if self.model.is_exact { T::one() } else { T::of(step) };
         let advance = |place: std::ops::Range<usize>, block: &mut [T], state: &mut [T]| {
             let data = &self.data[place];
@@ -117,14 +113,15 @@ impl<T: Real> Scheme for DouglasRachford<'_, T> {
             (image, pulled)
         })?;
         let team = &self.matrix.team;
-        let (moved, square) = (team.total(moved.unwrap_or(0.0)), |factors: &Factors| {
-            factors.values(team).iter().map(|value| value * value).sum::<f64>()
-        });
+        let moved = team.total(moved.unwrap_or(0.0));
+        let square =
+            |factors: &Factors| factors.values(team).iter().map(|value| value * value).sum::<f64>();
         let next_square = square(&next);
         let point_moved = (next_square + square(&self.low_rank)
             - 2.0 * next.inner_product(&self.low_rank, team))
         .max(0.0);
-        (self.low_rank, self.used_step) = (next, Some(step));
+        self.low_rank = next;
+        self.used_step = Some(step);
         let has_moved = is_started && point_moved > 1e3 * f64::EPSILON * next_square;
         let dual_moved = (request.relaxation.powi(2) * moved - point_moved).abs();
         self.steps.advance(has_moved.then_some((point_moved, dual_moved)), request.tolerance);

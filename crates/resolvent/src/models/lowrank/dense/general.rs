@@ -105,7 +105,8 @@ impl Convex<f64> for Nuclear {
         result: &mut [f64],
         workspace: &mut Workspace<f64>,
     ) -> Result<f64> {
-        let (mut latest, level) = (lock(&self.1), self.0 * request.step);
+        let mut latest = lock(&self.1);
+        let level = self.0 * request.step;
         let shape = (latest.0.left.nrows(), latest.0.right.nrows());
         let matrix = ArrayView2::from_shape(shape, point).expect("the size is that of the start");
         let thresholder =

@@ -73,7 +73,8 @@ impl<'a> Matrix<'a> {
         first: usize,
         height: usize,
     ) -> impl Iterator<Item = Range<usize>> + use<> {
-        let (end, step) = (self.shape().0.min(first + height), self.block_height());
+        let end = self.shape().0.min(first + height);
+        let step = self.block_height();
         (first..end).step_by(step).map(move |start| start..end.min(start + step))
     }
 
@@ -90,7 +91,8 @@ impl<'a> Matrix<'a> {
 
     /// All values by rows.
     pub fn copy<T: Real>(&self) -> Vec<T> {
-        let (columns, height) = (self.shape().1, self.block_height());
+        let columns = self.shape().1;
+        let height = self.block_height();
         let mut values = crate::numeric::vector::zeros(self.len());
         map_tasks(values.chunks_mut(height * columns).enumerate(), |(block, values)| {
             self.read(block * height..block * height + values.len() / columns, values)
@@ -101,7 +103,8 @@ impl<'a> Matrix<'a> {
     /// The rank-one matrix of each row's median, from a sample of its entries.
     pub fn medians(&self) -> Factors {
         let (rows, columns) = self.shape();
-        let (step, mut left) = (columns.div_ceil(24), Array2::zeros((rows, 1)));
+        let step = columns.div_ceil(24);
+        let mut left = Array2::zeros((rows, 1));
         let bands = left
             .axis_chunks_iter_mut(Axis(0), band_height(rows))
             .zip((0..).step_by(band_height(rows)));
@@ -161,7 +164,8 @@ fn survey<T: Real>(data: &ArrayView2<'_, T>) -> (f64, f64) {
 fn read_scaled<S: Real, T: Real>(source: ArrayView2<'_, S>, factor: f64, block: &mut [T]) {
     // More columns than this, a power of two apart, would evict each other from the cache.
     const GROUP: usize = 8;
-    let ((rows, columns), convert) = (source.dim(), |value: S| T::of(factor * value.wide()));
+    let (rows, columns) = source.dim();
+    let convert = |value: S| T::of(factor * value.wide());
     if let Some(values) = source.as_slice() {
         return vectorized!(update(block, [values], |_, [value]| convert(value)));
     }

@@ -119,7 +119,8 @@ impl Model {
     #[inline(always)]
     pub fn clipped<T: Real>(residual: T, width: T) -> T {
         // A test for NaN would be a branch, which keeps the loops from vector instructions.
-        let (above, below) = (larger(residual, T::zero()), larger(-residual, T::zero()));
+        let above = larger(residual, T::zero());
+        let below = larger(-residual, T::zero());
         larger(-below, -width) - larger(-above, -width)
     }
 }

@@ -12,8 +12,10 @@ impl Matrix<'_> {
     /// The standard deviation in working units, from a sample of rows and columns. It alternates
     /// between a truncated SVD and clipping what that leaves, so that outliers do not count.
     pub fn noise(&self) -> Result<f64> {
-        let (rows, columns) = (self.all_rows, self.shape().1);
-        let (height, width) = (rows.min(600), columns.min(80));
+        let rows = self.all_rows;
+        let columns = self.shape().1;
+        let height = rows.min(600);
+        let width = columns.min(80);
         // A jitter keeps the sample from falling in with the rows of a picture.
         let place = |index: usize, count: usize, total: usize| {
             index * total / count + index * index % (total / count)
@@ -24,8 +26,9 @@ impl Matrix<'_> {
                 .filter(|&row| row < self.shape().0);
             own.map_or(0.0, |row| self.entry(row, place(j, width, columns)))
         }));
-        let (mut low_rank, mut reach, mut noise) =
-            (Array2::zeros((height, width)), f64::INFINITY, 0.0);
+        let mut low_rank = Array2::zeros((height, width));
+        let mut reach = f64::INFINITY;
+        let mut noise = 0.0;
         for _ in 0..8 {
             let cleaned = ndarray::Zip::from(&sample)
                 .and(&low_rank)
@@ -44,8 +47,8 @@ impl Matrix<'_> {
                 .map(|residual| residual.abs())
                 .filter(|size| !size.is_nan())
                 .collect();
-            let (middle, rank) =
-                (sizes.len() / 2, kept.iter().filter(|&&value| value > 0.0).count() as f64);
+            let middle = sizes.len() / 2;
+            let rank = kept.iter().filter(|&&value| value > 0.0).count() as f64;
             let freedom = (1.0 - rank / height as f64) * (1.0 - rank / width as f64);
             noise = if sizes.is_empty() {
                 0.0

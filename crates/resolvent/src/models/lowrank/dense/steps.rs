@@ -38,7 +38,8 @@ impl Steps {
 
     /// `moves` are the squares of the point's and the multiplier's, unless they are only rounding.
     pub fn advance(&mut self, moves: Option<(f64, f64)>, tolerance: f64) {
-        let (cycle, is_falling) = (self.turns / 2, self.turns % 2 == 0);
+        let cycle = self.turns / 2;
+        let is_falling = self.turns % 2 == 0;
         self.has_turned = false;
         if self.is_cycling() {
             let least = (4.0 * tolerance).clamp(1e-5, 1e-2) * 0.25_f64.powi(cycle);
@@ -51,11 +52,14 @@ impl Steps {
             self.turns += i32::from(self.has_turned);
         } else if let Some((point_moved, dual_moved)) = moves {
             let (count, point, dual) = &mut self.movement;
-            (*count, *point, *dual) = (*count + 1, *point + point_moved, *dual + dual_moved);
+            *count = *count + 1;
+            *point = *point + point_moved;
+            *dual = *dual + dual_moved;
             if *count > 2 + self.changes && self.changes < MOST_CHANGES {
                 let factor = (*point / *dual).powf(0.25).clamp(0.3, 3.0);
                 self.step *= if factor.is_nan() { 1.0 } else { factor };
-                (self.movement, self.changes) = ((0, 0.0, 0.0), self.changes + 1);
+                self.movement = (0, 0.0, 0.0);
+                self.changes = self.changes + 1;
             }
         }
     }

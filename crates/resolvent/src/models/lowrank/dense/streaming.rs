@@ -23,8 +23,11 @@ pub(super) fn sweep<T: Real>(
     state: &mut [T],
     turn: impl Fn(Range<usize>, &mut [T], &mut [T]) -> f64 + Sync,
 ) -> (Array2<f64>, Array2<f64>, f64) {
-    let ((rows, columns), width) = (matrix.shape(), basis.ncols());
-    let (height, right, basis) = (band_height(rows), low_rank.right.mapv(T::of), basis.mapv(T::of));
+    let (rows, columns) = matrix.shape();
+    let width = basis.ncols();
+    let height = band_height(rows);
+    let right = low_rank.right.mapv(T::of);
+    let basis = basis.mapv(T::of);
     let mut image = zero_matrix((rows, width));
     let mut states = state.chunks_mut(height * columns);
     let bands = image
@@ -32,15 +35,11 @@ pub(super) fn sweep<T: Real>(
         .zip((0..).step_by(height))
         .map(|band| (band, states.next().unwrap_or_default()));
     let parts = map_tasks(bands, |((mut image, first), mut state)| {
-        let (mut values, mut products) = (
-            zeros::<T>(matrix.block_height() * columns),
-            zeros::<T>(matrix.block_height() * width),
-        );
-        let (mut pulled, mut part, mut total) = (
-            Array2::<f64>::zeros((columns, width)),
-            Array2::from_elem((columns, width), T::zero()),
-            0.0,
-        );
+        let mut values = zeros::<T>(matrix.block_height() * columns);
+        let mut products = zeros::<T>(matrix.block_height() * width);
+        let mut pulled = Array2::<f64>::zeros((columns, width));
+        let mut part = Array2::from_elem((columns, width), T::zero());
+        let mut total = 0.0;
         for rows in matrix.blocks(first, height) {
             let values = &mut values[..rows.len() * columns];
             let shaped = |values, width| {
@@ -60,8 +59,8 @@ pub(super) fn sweep<T: Real>(
                 values,
                 state.split_off_mut(..values.len()).unwrap_or_default(),
             );
-            let (block, mut product) =
-                (shaped(values, columns), shaped(&mut products[..rows.len() * width], width));
+            let block = shaped(values, columns);
+            let mut product = shaped(&mut products[..rows.len() * width], width);
             T::multiply(product.view_mut(), false, block.view(), basis.view(), T::one());
             T::multiply(part.view_mut(), false, block.t(), product.view(), T::one());
             image

@@ -69,8 +69,10 @@ fn check(data: &Compressed<f64>, point: &Factors, margin: f64) -> Result<Check> 
 
 /// Writes the entries of `point` where `data` has any.
 pub(super) fn sample(data: &Compressed<f64>, point: &Factors, mut values: &mut [f64]) {
-    let (rank, height) = (point.rank(), data.lines().div_ceil(4 * BANDS));
-    let (left, right) = (rows(&point.left), rows(&point.right));
+    let rank = point.rank();
+    let height = data.lines().div_ceil(4 * BANDS);
+    let left = rows(&point.left);
+    let right = rows(&point.right);
     let bands = (0..data.lines()).step_by(height).map(|first| {
         let lines = first..data.lines().min(first + height);
         (
@@ -94,7 +96,9 @@ fn rows(matrix: &Array2<f64>) -> &[f64] {
 
 #[inline(always)]
 fn short_dot(a: &[f64], b: &[f64]) -> f64 {
-    let ((a, a_rest), (b, b_rest), mut lanes) = (a.as_chunks::<4>(), b.as_chunks::<4>(), [0.0; 4]);
+    let (a, a_rest) = a.as_chunks::<4>();
+    let (b, b_rest) = b.as_chunks::<4>();
+    let mut lanes = [0.0; 4];
     for (a, b) in a.iter().zip(b) {
         lanes = [0, 1, 2, 3].map(|lane| lanes[lane] + a[lane] * b[lane]);
     }
@@ -106,7 +110,9 @@ fn short_dot(a: &[f64], b: &[f64]) -> f64 {
 
 impl SmoothLoss for Observed<'_> {
     fn sweep(&self, ahead: &Factors, step: f64, basis: &Array2<f64>) -> (Array2<f64>, Array2<f64>) {
-        let (data, width, height) = (self.data, basis.ncols(), self.data.lines().div_ceil(BANDS));
+        let data = self.data;
+        let width = basis.ncols();
+        let height = self.data.lines().div_ceil(BANDS);
         let mut image = times(&ahead.left, cross(&ahead.right, basis).view());
         let parts = map_tasks(
             image.axis_chunks_iter_mut(Axis(0), height).zip((0..).step_by(height)),

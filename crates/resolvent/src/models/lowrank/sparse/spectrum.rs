@@ -24,10 +24,8 @@ pub(super) fn norm_bound(matrix: Compressed<f64>, margin: f64) -> Result<f64> {
     if !is_proved(&matrix) {
         // After k Lanczos steps, the estimate of the square is a share ε too low with a probability
         // below 1.648 √n exp(−√ε (2k − 1)) (Kuczyński and Woźniakowski).
-        let (shortfall, reach) = (
-            (2.0 * margin).clamp(3e-5, 0.1),
-            (1.648 * (matrix.width as f64).sqrt()).ln() - LOG_RISK,
-        );
+        let shortfall = (2.0 * margin).clamp(3e-5, 0.1);
+        let reach = (1.648 * (matrix.width as f64).sqrt()).ln() - LOG_RISK;
         let steps = (0.5 * reach / shortfall.sqrt()) as usize + 2;
         return Ok((Linear::from_rows(matrix).lanczos(steps)? / (1.0 - shortfall)).sqrt());
     }

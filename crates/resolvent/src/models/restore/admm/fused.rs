@@ -37,7 +37,8 @@ impl Fused {
         counts: impl Fn(usize) -> &'a [T],
     ) -> Measurement {
         let width = state.len() / R;
-        let (mut state, mut image) = (state.chunks_exact_mut(width), image.chunks_exact_mut(width));
+        let mut state = state.chunks_exact_mut(width);
+        let mut image = image.chunks_exact_mut(width);
         let rows = Rows::<T, R> {
             state: std::array::from_fn(|_| state.next().expect("R rows")),
             image: std::array::from_fn(|_| image.next().expect("R rows")),
@@ -48,7 +49,8 @@ impl Fused {
         } else {
             vectorized!(self.run::<T, R, false>(rows, width))
         };
-        let (penalty, objective) = (self.penalties.0, self.weight * variation);
+        let penalty = self.penalties.0;
+        let objective = self.weight * variation;
         Measurement {
             squared_residual: penalty * squares,
             objective,
@@ -72,7 +74,8 @@ impl Fused {
         let constants =
             [self.weight / self.penalties.0, self.relaxation, self.penalties.0 / self.penalties.1]
                 .map(T::of);
-        let (mut wide, mut narrow) = ([Pack::splat(T::zero()); 5], [Pack::splat(T::zero()); 5]);
+        let mut wide = [Pack::splat(T::zero()); 5];
+        let mut narrow = [Pack::splat(T::zero()); 5];
         for block in 0..width / LANES {
             rows.advance::<LANES, MEASURE>(block * LANES, constants, &mut wide);
         }
@@ -100,7 +103,8 @@ impl<T: Real, const R: usize> Rows<'_, T, R> {
         [radius, relaxation, rescaling]: [T; 3],
         sums: &mut Sums<T, N>,
     ) {
-        let (relaxation, rescaling) = (Pack::splat(relaxation), Pack::splat(rescaling));
+        let relaxation = Pack::splat(relaxation);
+        let rescaling = Pack::splat(rescaling);
         let [mut state, mut image, mut counts, mut step] = [[Pack::<T, N>::splat(T::zero()); R]; 4];
         for row in 0..R {
             state[row] = Pack::load(self.state[row], at);
@@ -126,7 +130,8 @@ impl<T: Real, const R: usize> Rows<'_, T, R> {
             }
         }
         for row in 0..R {
-            let (point, rescaled) = (state[row] - new[row], rescaling * new[row]);
+            let point = state[row] - new[row];
+            let rescaled = rescaling * new[row];
             (point + rescaled).store(self.state[row], at);
             (point - rescaled).store(self.image[row], at);
         }

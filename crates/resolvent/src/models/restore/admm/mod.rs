@@ -118,7 +118,8 @@ impl<'a, T: Real> Admm<'a, T> {
     /// Turns a state that holds the multipliers into one that also holds `x`.
     fn begin_at_x(&mut self) {
         self.system.blur(&self.x, &mut self.blurred);
-        let (splits, lattice) = (&self.splits, &self.splits.problem.lattice);
+        let splits = &self.splits;
+        let lattice = &self.splits.problem.lattice;
         let bands =
             lattice.bands().zip(self.state.chunks_mut(lattice.band_strips() * splits.strip_len()));
         map_tasks(bands, |(strips, states)| {
@@ -141,7 +142,8 @@ impl<'a, T: Real> Admm<'a, T> {
 
     /// Replaces the state by its multipliers.
     fn keep_only_multipliers(&mut self) {
-        let (splits, lattice) = (&self.splits, &self.splits.problem.lattice);
+        let splits = &self.splits;
+        let lattice = &self.splits.problem.lattice;
         let bands =
             lattice.bands().zip(self.state.chunks_mut(lattice.band_strips() * splits.strip_len()));
         map_tasks(bands, |(strips, states)| {
@@ -176,7 +178,8 @@ impl<'a, T: Real> Admm<'a, T> {
     /// which is in the dual ball, is better.
     #[inline(always)]
     fn with_dual_strip(&self, strip: usize, visit: impl FnOnce(&[T])) {
-        let (splits, lattice) = (&self.splits, &self.splits.problem.lattice);
+        let splits = &self.splits;
+        let lattice = &self.splits.problem.lattice;
         let length = splits.strip_len();
         self.scratch.with(2 * length + lattice.width(), |scratch| {
             let (image, scratch) = scratch.split_at_mut(length);
@@ -242,13 +245,12 @@ impl<'a, T: Real> Splitting<'a> for Admm<'a, T> {
     }
 
     fn offer_dual(&mut self, certifier: &mut Certifier<'_>) -> DualBound {
-        let (mut loss, mut bounds) = (Vec::new(), Vec::new());
+        let mut loss = Vec::new();
+        let mut bounds = Vec::new();
         if self.splits.problem.kernel.is_some() {
             self.solve(true);
-            (loss, bounds) = (
-                self.dual_field(self.splits.loss.clone()),
-                self.dual_field(self.splits.bounds.clone()),
-            );
+            loss = self.dual_field(self.splits.loss.clone());
+            bounds = self.dual_field(self.splits.bounds.clone());
             if loss.is_empty() {
                 loss = zeros(self.x.len());
                 self.system.misfit(self.penalties, &self.source, &mut loss);

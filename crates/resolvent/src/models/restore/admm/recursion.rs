@@ -47,7 +47,8 @@ impl<T: Real> Recursion<T> {
     /// Sets the system to the outer axis's `DᵀD` plus `shift` and, for each column, its `eigenvalues`.
     pub fn prepare(&mut self, eigenvalues: &[T], shift: f64) {
         let lattice = &self.lattice;
-        let (height, half) = (lattice.strips(), lattice.width() / 2 + 1);
+        let height = lattice.strips();
+        let half = lattice.width() / 2 + 1;
         let heights = [lattice.band_strips(), (height - 1) % lattice.band_strips() + 1, height];
         let stiffness = lattice.directions[0].gain.powi(2);
         for (column, eigenvalue) in eigenvalues[..half].iter().enumerate() {
@@ -75,9 +76,10 @@ impl<T: Real> Recursion<T> {
         x: &mut [T],
         measure: bool,
     ) -> f64 {
-        let (row, strips) = (self.leak.len(), self.lattice.band_strips());
-        let (band, spectrum) =
-            (strips * self.lattice.strip_len(), cast_slice_mut::<_, T>(spectrum));
+        let row = self.leak.len();
+        let strips = self.lattice.band_strips();
+        let band = strips * self.lattice.strip_len();
+        let spectrum = cast_slice_mut::<_, T>(spectrum);
         let bands = spectrum.chunks_mut(strips * row).zip(self.carries.chunks_mut(2 * row));
         map_tasks(bands.zip(x.chunks_mut(band)).enumerate(), |(index, ((rows, carries), x))| {
             let mut source = &source[index * band..][..x.len()];
@@ -115,8 +117,10 @@ impl<T: Real> Recursion<T> {
 
     /// Turns what each band passes on from a start at zero into what it receives on the ring.
     fn pass_carries(&mut self, offset: usize, order: impl Iterator<Item = usize> + Clone) {
-        let (row, last) = (self.leak.len(), self.lattice.bands().count() - 1);
-        let (mut carried, decays) = (vec![0.0; row], &self.decays);
+        let row = self.leak.len();
+        let last = self.lattice.bands().count() - 1;
+        let mut carried = vec![0.0; row];
+        let decays = &self.decays;
         vectorized!(for is_closed in [false, true] {
             for band in order.clone() {
                 let own = &mut self.carries[2 * row * band + offset..][..row];
@@ -167,8 +171,8 @@ mod tests {
             let [source, data]: [Vec<f64>; 2] =
                 [0, 1].map(|seed| random::gaussian(&mut random::seeded(seed), lattice.field_len()));
             for share in [1e-4, 1.0, 1e6] {
-                let (mut x, penalties) =
-                    (data.clone(), Penalties { edges: 1.0, loss: share, bounds: 0.0 });
+                let mut x = data.clone();
+                let penalties = Penalties { edges: 1.0, loss: share, bounds: 0.0 };
                 System::new(&lattice, None, Some(data.clone())).solve(
                     penalties,
                     &source,

@@ -105,7 +105,8 @@ impl<'a, T: Real> Splits<'a, T> {
         multipliers: &mut [T],
         norms: &mut [T],
     ) {
-        let (problem, lattice) = (self.problem, &self.problem.lattice);
+        let problem = self.problem;
+        let lattice = &self.problem.lattice;
         let radius = T::of(problem.weight / penalties.edges);
         let mut variation = StripVariation { kind: problem.variation, lattice, strip, norms };
         variation.project(&state[self.edges.clone()], radius, &mut multipliers[self.edges.clone()]);
@@ -120,10 +121,12 @@ impl<'a, T: Real> Splits<'a, T> {
         state: &[T],
         multipliers: &mut [T],
     ) {
-        let (problem, lattice, width) =
-            (self.problem, &self.problem.lattice, self.problem.lattice.width());
+        let problem = self.problem;
+        let lattice = &self.problem.lattice;
+        let width = self.problem.lattice.width();
         for (channel, start) in self.loss.clone().step_by(width).enumerate() {
-            let (span, row) = (lattice.frame_span(strip), &mut multipliers[start..start + width]);
+            let span = lattice.frame_span(strip);
+            let row = &mut multipliers[start..start + width];
             row[..span.start].fill(T::zero());
             row[span.end..].fill(T::zero());
             let data = &lattice.strip(&self.data, strip)[start - self.loss.start + span.start..];
@@ -139,7 +142,8 @@ impl<'a, T: Real> Splits<'a, T> {
             let (inside, outside) =
                 multipliers[start..start + width].split_at_mut(lattice.domain_extent(strip));
             let (low, high) = problem.working_bounds(channel);
-            let (low, high) = (T::of(low), T::of(high));
+            let low = T::of(low);
+            let high = T::of(high);
             update(inside, [&state[start..]], |_, [value]| value - clamp(value, low, high));
             outside.fill(T::zero());
         }
@@ -155,7 +159,8 @@ impl<'a, T: Real> Splits<'a, T> {
         norms: &mut [T],
         total: &mut Measurement,
     ) {
-        let (problem, lattice) = (self.problem, &self.problem.lattice);
+        let problem = self.problem;
+        let lattice = &self.problem.lattice;
         let edges = [
             &image[self.edges.clone()],
             &state[self.edges.clone()],
@@ -179,11 +184,13 @@ impl<'a, T: Real> Splits<'a, T> {
         [image, state, multipliers]: [&[T]; 3],
         total: &mut Measurement,
     ) {
-        let (problem, lattice) = (self.problem, &self.problem.lattice);
+        let problem = self.problem;
+        let lattice = &self.problem.lattice;
         let part = |range: Range<usize>| {
             [&image[range.clone()], &state[range.clone()], &multipliers[range]]
         };
-        let (span, penalty) = (lattice.frame_span(strip), T::of(penalties.loss));
+        let span = lattice.frame_span(strip);
+        let penalty = T::of(penalties.loss);
         for (channel, start) in self.loss.clone().step_by(lattice.width()).enumerate() {
             let rows = part(start + span.start..start + span.end);
             let data = &lattice.strip(&self.data, strip)[start - self.loss.start + span.start..];
@@ -198,7 +205,8 @@ impl<'a, T: Real> Splits<'a, T> {
             total.slack += slack;
         }
         // Clipping a point into the bounds moves it by about its distance from the prox's answer.
-        let (penalty, weight) = (T::of(penalties.bounds), T::of(problem.weight));
+        let penalty = T::of(penalties.bounds);
+        let weight = T::of(problem.weight);
         total.slack += quick_sum(part(self.bounds.clone()), |[a, s, u]| {
             if u == T::zero() {
                 T::zero()
@@ -242,7 +250,8 @@ fn estimate_loss<T: Real>(
         ),
         // Rational stand-ins for the logarithms are fast, and finite outside the domain too.
         Loss::Poisson => {
-            let (tiny, two) = (T::min_positive_value(), T::of(2.0));
+            let tiny = T::min_positive_value();
+            let two = T::of(2.0);
             let objective =
                 quick_sum([image, data], |[a, y]| a * a / (y + two * (a + y).abs() + tiny));
             let slack = quick_sum([image, state, multipliers, data], |[a, s, u, y]| {

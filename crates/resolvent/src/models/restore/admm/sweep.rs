@@ -26,8 +26,9 @@ impl<T: Real> Admm<'_, T> {
         penalties: Penalties,
         measure: bool,
     ) -> Measurement {
-        let (splits, scratch, lattice) =
-            (&self.splits, &self.scratch, &self.splits.problem.lattice);
+        let splits = &self.splits;
+        let scratch = &self.scratch;
+        let lattice = &self.splits.problem.lattice;
         let sweep = Sweep {
             splits,
             x: &self.x,
@@ -58,7 +59,8 @@ impl<T: Real> Admm<'_, T> {
                 })
             },
         );
-        (self.penalties, self.solved) = (penalties, false);
+        self.penalties = penalties;
+        self.solved = false;
         parts.into_iter().fold(Measurement::default(), Measurement::join)
     }
 }
@@ -74,7 +76,8 @@ impl<T: Real> Sweep<'_, T> {
         band: &mut Band<'_, T>,
         total: &mut Measurement,
     ) {
-        let (splits, relaxation) = (self.splits, self.relaxation);
+        let splits = self.splits;
+        let relaxation = self.relaxation;
         let (step, scratch) = scratch.split_at_mut(state.len());
         let (old, scratch) = scratch.split_at_mut(state.len());
         let (new, norms) = scratch.split_at_mut(state.len());
@@ -109,7 +112,8 @@ impl<T: Real> Sweep<'_, T> {
             if block.is_empty() || block.start < rest {
                 continue;
             }
-            let (step, new) = (&mut step[block.clone()], &new[block.clone()]);
+            let step = &mut step[block.clone()];
+            let new = &new[block.clone()];
             total.squared_residual += before * quick_sum([step], |[step]| step * step);
             if self.measure {
                 let drift = |[step, old, new]: [T; 3]| (relaxation * step - (new - old)).powi(2);
@@ -128,7 +132,8 @@ impl<T: Real> Sweep<'_, T> {
         image: &mut [T],
         total: &mut Measurement,
     ) -> bool {
-        let (problem, width) = (self.splits.problem, self.splits.problem.lattice.width());
+        let problem = self.splits.problem;
+        let width = self.splits.problem.lattice.width();
         let fused = Fused {
             weight: problem.weight,
             relaxation: self.relaxation.wide(),
@@ -211,7 +216,9 @@ fn relax<T: Real>(state: &mut [T], image: &mut [T], multipliers: &[T], relaxatio
 #[inline(always)]
 fn reflect<T: Real>(state: &mut [T], multipliers: &[T], targets: &mut [T], rescaling: T) {
     for ((s, &u), target) in state.iter_mut().zip(multipliers).zip(targets) {
-        let (z, rescaled) = (*s - u, rescaling * u);
-        (*s, *target) = (z + rescaled, z - rescaled);
+        let z = *s - u;
+        let rescaled = rescaling * u;
+        *s = z + rescaled;
+        *target = z - rescaled;
     }
 }

@@ -78,10 +78,11 @@ impl<T: Real> System<T> {
         blurred: &mut [T],
         measure: bool,
     ) -> f64 {
-        let (loss_share, bounds_share) =
-            (T::of(penalties.loss / penalties.edges), T::of(penalties.bounds / penalties.edges));
-        let (fourier, laplacian, unit) =
-            (&self.fourier, &self.laplacian, T::of(self.points.recip()));
+        let loss_share = T::of(penalties.loss / penalties.edges);
+        let bounds_share = T::of(penalties.bounds / penalties.edges);
+        let fourier = &self.fourier;
+        let laplacian = &self.laplacian;
+        let unit = T::of(self.points.recip());
         let loss = match &mut self.coupling {
             Coupling::Recursive(recursion) => {
                 recursion.prepare(&laplacian[2], (loss_share + bounds_share).wide());
@@ -97,10 +98,8 @@ impl<T: Real> System<T> {
                 fourier.begin([source], [&mut self.spectrum]);
                 fourier.filter([&mut self.spectrum], 1, |line, [values]| {
                     let (along, across) = eigenvalues(laplacian, line, values.len(), bounds_share);
-                    let (transfer, data) = (
-                        &transfer[line.shared_start..][..values.len()],
-                        &data[line.start..][..values.len()],
-                    );
+                    let transfer = &transfer[line.shared_start..][..values.len()];
+                    let data = &data[line.start..][..values.len()];
                     vectorized!({
                         for k in 0..values.len() {
                             let diagonal = loss_share * transfer[k].norm_sqr() + along[k] + across;
@@ -121,10 +120,8 @@ impl<T: Real> System<T> {
                 fourier.begin([source, blurred], [&mut self.spectrum, spectrum]);
                 fourier.filter([&mut self.spectrum, spectrum], 2, |line, [values, targets]| {
                     let (along, across) = eigenvalues(laplacian, line, values.len(), bounds_share);
-                    let (transfer, targets) = (
-                        &transfer[line.shared_start..][..values.len()],
-                        &mut targets[..values.len()],
-                    );
+                    let transfer = &transfer[line.shared_start..][..values.len()];
+                    let targets = &mut targets[..values.len()];
                     vectorized!(solve_blurred(
                         values,
                         targets,
@@ -165,16 +162,15 @@ impl<T: Real> System<T> {
     /// subtraction, which would leave few digits of it in `f32`.
     pub fn misfit(&mut self, penalties: Penalties, source: &[T], misfit: &mut [T]) {
         let Coupling::Folded { transfer, data } = &self.coupling else { return };
-        let (loss_share, bounds_share) =
-            (T::of(penalties.loss / penalties.edges), T::of(penalties.bounds / penalties.edges));
-        let (laplacian, unit) = (&self.laplacian, T::of(self.points.recip()));
+        let loss_share = T::of(penalties.loss / penalties.edges);
+        let bounds_share = T::of(penalties.bounds / penalties.edges);
+        let laplacian = &self.laplacian;
+        let unit = T::of(self.points.recip());
         self.fourier.begin([source], [&mut self.spectrum]);
         self.fourier.filter([&mut self.spectrum], 1, |line, [values]| {
             let (along, across) = eigenvalues(laplacian, line, values.len(), bounds_share);
-            let (transfer, data) = (
-                &transfer[line.shared_start..][..values.len()],
-                &data[line.start..][..values.len()],
-            );
+            let transfer = &transfer[line.shared_start..][..values.len()];
+            let data = &data[line.start..][..values.len()];
             vectorized!(for k in 0..values.len() {
                 let rest = along[k] + across;
                 values[k] = (transfer[k] * values[k] - data[k] * rest)

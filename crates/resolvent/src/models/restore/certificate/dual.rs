@@ -97,7 +97,8 @@ impl Certifier<'_> {
     }
 
     fn bound_with_blur<T: Real>(&mut self, dual: &Dual<'_, T>) -> DualBound {
-        let (problem, lattice) = (self.problem, &self.problem.lattice);
+        let problem = self.problem;
+        let lattice = &self.problem.lattice;
         let shifts = self.balancing_shifts(dual);
         let (loss_reach, shifted_peak) = self.load_loss_multiplier(dual.loss, &shifts);
         // A shift that takes off nearly all of `q` leaves its own rounding behind.
@@ -145,7 +146,8 @@ impl Certifier<'_> {
     /// Differences sum to zero, so `q + r` must too. Returns what to take off `q` at the measured
     /// samples of each channel.
     fn balancing_shifts<T: Real>(&self, dual: &Dual<'_, T>) -> Vec<f64> {
-        let (problem, lattice) = (self.problem, &self.problem.lattice);
+        let problem = self.problem;
+        let lattice = &self.problem.lattice;
         let mut totals = vec![0.0; lattice.channels];
         if problem.weight == 0.0 {
             return totals;
@@ -153,7 +155,8 @@ impl Certifier<'_> {
 
         let mut admitted = vec![0.0; lattice.frame[2].len()];
         vectorized!(for row in 0..lattice.strips() * lattice.channels {
-            let (strip, channel) = (row / lattice.channels, row % lattice.channels);
+            let strip = row / lattice.channels;
+            let channel = row % lattice.channels;
             let start = row * lattice.width();
             let offered = &dual.loss[start..][lattice.frame_span(strip)];
             let admitted = &mut admitted[..offered.len()];
@@ -173,10 +176,12 @@ impl Certifier<'_> {
     fn load_loss_multiplier<T: Real>(&mut self, offered: &[T], shifts: &[f64]) -> (f64, f64) {
         let problem = self.problem;
         let lattice = &problem.lattice;
-        let (mut reach, mut largest) = (0.0, 0.0);
+        let mut reach = 0.0;
+        let mut largest = 0.0;
         let rows = self.field.chunks_mut(lattice.width()).zip(offered.chunks(lattice.width()));
         vectorized!(for (row, (values, offered)) in rows.enumerate() {
-            let (strip, channel) = (row / lattice.channels, row % lattice.channels);
+            let strip = row / lattice.channels;
+            let channel = row % lattice.channels;
             let span = lattice.frame_span(strip);
             let readings = problem.readings(strip, channel);
             values.fill(0.0);
@@ -189,8 +194,9 @@ impl Certifier<'_> {
 
     /// Adds `Dᵀp` to the field, and returns the dual norm of `p`, or infinity for a NaN.
     fn add_divergence(&mut self, edges: &(dyn Fn(usize, &mut [f64]) + Sync)) -> f64 {
-        let (kind, lattice, scratch) =
-            (self.problem.variation, &self.problem.lattice, &self.scratch);
+        let kind = self.problem.variation;
+        let lattice = &self.problem.lattice;
+        let scratch = &self.scratch;
         let reaches = Divergence::new(lattice).run(
             lattice,
             &mut self.field,

@@ -104,6 +104,7 @@ impl<'a> Certifier<'a> {
 
     /// Frees the memory that checking needs. No offer may follow.
     pub fn retire(&mut self) {
-        (self.blur, self.field) = (None, Vec::new());
+        self.blur = None;
+        self.field = Vec::new();
     }
 }

@@ -30,7 +30,8 @@ impl Representable {
                 let near = (value as f32).max(f32::MIN);
                 f64::from(if f64::from(near) < value { near.next_up() } else { near })
             };
-            (low, high) = (round_up(low), -round_up(-high));
+            low = round_up(low);
+            high = -round_up(-high);
         }
         if low > high {
             return Err(Error::parameter("bounds", "no f32 lies between them"));
@@ -88,8 +89,9 @@ impl Certifier<'_> {
     }
 
     fn offer(&mut self, point: Point<'_>) {
-        let (problem, lattice, representable) =
-            (self.problem, &self.problem.lattice, self.representable);
+        let problem = self.problem;
+        let lattice = &self.problem.lattice;
+        let representable = self.representable;
         let write = |field: &mut [f64], to_working: bool| {
             let bands =
                 lattice.bands().zip(field.chunks_mut(lattice.band_strips() * lattice.strip_len()));
@@ -159,7 +161,8 @@ impl Certifier<'_> {
         &self,
         term: impl Fn(FrameRow<'_>, [&mut [f64]; 2]) -> f64 + Sync,
     ) -> f64 {
-        let (problem, lattice) = (self.problem, &self.problem.lattice);
+        let problem = self.problem;
+        let lattice = &self.problem.lattice;
         let totals = map_tasks(lattice.bands(), |strips| {
             self.scratch.with(lattice.strip_len() + 2 * lattice.frame[2].len(), |scratch| {
                 let (data, spare) = scratch.split_at_mut(lattice.strip_len());

@@ -11,7 +11,8 @@ use crate::numeric::vector::{larger, peak, update, vectorized};
 /// For a field that sums to zero in each channel of the domain: on each axis, a bound on a flow
 /// with that divergence. It spoils the field.
 pub(super) fn flow_bounds(lattice: &Lattice, field: &mut [f64]) -> [f64; 3] {
-    let (width, extent) = (lattice.width(), lattice.domain[2]);
+    let width = lattice.width();
+    let extent = lattice.domain[2];
     let rows = (0..lattice.strips() * lattice.channels)
         .filter(|row| lattice.domain_extent(row / lattice.channels) > 0);
     for (kept, row) in rows.enumerate().filter(|&(kept, row)| kept * extent != row * width) {

@@ -225,12 +225,15 @@ fn spread(problem: &Problem<'_>) -> f64 {
     let lattice = &problem.lattice;
     let [mut own, mut below] = [0; 2].map(|_| vec![0.0; lattice.strip_len()]);
     let lag = LAG.min(lattice.frame[2].len() - 1);
-    let (mut along, mut down, mut count) = (0.0, 0.0, 0);
+    let mut along = 0.0;
+    let mut down = 0.0;
+    let mut count = 0;
     for strip in lattice.sample_strips() {
         problem.read(strip, &mut own);
         problem.read((strip + LAG * lattice.grid[1]).min(lattice.strips() - 1), &mut below);
         for (own, below) in own.chunks(lattice.width()).zip(below.chunks(lattice.width())) {
-            let (own, below) = (&own[lattice.frame[2].clone()], &below[lattice.frame[2].clone()]);
+            let own = &own[lattice.frame[2].clone()];
+            let below = &below[lattice.frame[2].clone()];
             along += sum([&own[lag..], own], |[a, b]| (a - b) * (a - b)) / (own.len() - lag) as f64;
             down += sum([own, below], |[a, b]| (a - b) * (a - b)) / own.len() as f64;
             count += lattice.directions.len().clamp(1, 2);

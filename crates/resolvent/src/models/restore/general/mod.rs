@@ -53,7 +53,8 @@ impl<'a> GeneralSolver<'a> {
                 "the method {algorithm} takes no missing or saturated samples; only admm does"
             )));
         }
-        let (lattice, certifier) = (&problem.lattice, Certifier::new(problem)?);
+        let lattice = &problem.lattice;
+        let certifier = Certifier::new(problem)?;
         let mut data: Vec<f64> = problem.field();
         let start = if start.is_empty() { data.clone() } else { start.to_vec() };
         let blur =
@@ -68,7 +69,8 @@ impl<'a> GeneralSolver<'a> {
         };
         let mut sum = blur.map_or_else(|| loss.clone().into(), |blur| loss.at(&blur));
 
-        let (differences, inner_dual) = (Linear::new(Differences(lattice.clone())), Arc::default());
+        let differences = Linear::new(Differences(lattice.clone()));
+        let inner_dual = Arc::default();
         let norm = match problem.variation {
             TotalVariation::Isotropic => {
                 Function::l21(lattice.directions.len().max(1) * lattice.channels)?
@@ -129,10 +131,8 @@ impl FixedPointMap for GeneralSolver<'_> {
         self.next_check = self.steps + (10 + self.steps / 20).min(100);
         let pairs = self.running.subgradients()?;
         let inner = self.inner_dual.lock().unwrap_or_else(PoisonError::into_inner);
-        let (planes, differences) = (
-            if inner.is_empty() { &pairs[1].1 } else { &*inner },
-            Differences(self.problem.lattice.clone()),
-        );
+        let planes = if inner.is_empty() { &pairs[1].1 } else { &*inner };
+        let differences = Differences(self.problem.lattice.clone());
         self.certifier.offer_point(self.running.iteration.x());
         if self.steps > 0 {
             let bounds = pairs.get(2).map_or(&[][..], |(_, dual)| dual);

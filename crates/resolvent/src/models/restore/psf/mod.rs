@@ -65,7 +65,8 @@ impl Psf {
         let values = values.into().into_dyn();
         require_finite("PSF", &values)?;
         let values = values.mapv(T::wide);
-        let (total, size) = (values.sum(), values.fold(0.0, |size, value| size + value.abs()));
+        let total = values.sum();
+        let size = values.fold(0.0, |size, value| size + value.abs());
         // A sum that is only rounding error counts as zero.
         if total.abs() <= 1e-6 * size || !size.is_finite() {
             return Err(Error::parameter(
@@ -149,9 +150,11 @@ impl Psf {
         let reach = (radius - 0.5).ceil();
         let side = centred_shape(&[reach; 2])?[0];
         let values = Array2::from_shape_fn((side, side), |(row, column)| {
-            let (row, column) = ((row as f64 - reach).abs(), (column as f64 - reach).abs());
+            let row = (row as f64 - reach).abs();
+            let column = (column as f64 - reach).abs();
             // Slicing across the nearer axis keeps the result symmetric and the chords smooth.
-            let (near, far) = (row.min(column), row.max(column));
+            let near = row.min(column);
+            let far = row.max(column);
             let covered = |slice: usize| {
                 let height = near - 0.5 + (slice as f64 + 0.5) / SLICES as f64;
                 let chord = (radius * radius - height * height).max(0.0).sqrt();
@@ -177,7 +180,8 @@ impl Psf {
             direction.map(|slope| (0.5 * length * slope.abs() - 0.5 - 1e-9).ceil().max(0.0));
         // Each pixel weighs the length of the path inside it.
         let values = ArrayD::from_shape_fn(centred_shape(&reaches)?, |index| {
-            let (mut enters, mut leaves) = (-0.5 * length, 0.5 * length);
+            let mut enters = -0.5 * length;
+            let mut leaves = 0.5 * length;
             for axis in 0..2 {
                 let sides = [-0.5, 0.5]
                     .map(|side| (index[axis] as f64 - reaches[axis] + side) / direction[axis]);
