@@ -106,6 +106,7 @@ def main(video: Path) -> None:
     if os.environ.get("RESOLVENT_NO_AVX"):
         print(json.dumps([iteration_seconds(loop(False, video)[0]) for loop, _ in LOOPS.values()]))
         return
+
     line = [sys.executable, "-m", __spec__.name, str(video)]
     plain = json.loads(subprocess.check_output(line, env={**os.environ, "RESOLVENT_NO_AVX": "1"}))
     rows = []
@@ -128,6 +129,7 @@ def main(video: Path) -> None:
                 *(f"{ratio:.1f}×" for ratio in ratios),
             ]
         )
+
     page = Page("performance.md", DOCS)
     page.table(
         "limits",

@@ -36,6 +36,7 @@ def huber(_: Inputs, page: Page) -> None:
             "--",
             color=line.get_color(),
         )
+
     axes[0].set(title="Residual, and the global bound", xlabel="iteration", ylim=(1e-3, None))
     axes[1].set(title="Residual, and the predicted local rate", xlabel="iteration")
     axes[0].legend()
@@ -61,6 +62,7 @@ def three_problems(inputs: Inputs, page: Page) -> None:
     }
     options = {"tol": 1e-8, "max_iter": 3000, "diagnostics": True, "error_budget": BUDGET}
     rows, (figure, grid) = [], panels(3, 4)
+
     for (name, problem), axes in zip(problems.items(), grid, strict=True):
         runs = {
             "GFB": problem.by_gfb(step_size=1.5, relaxation=1.0, **options),
@@ -82,6 +84,7 @@ def three_problems(inputs: Inputs, page: Page) -> None:
             regime = f"{run.rate:.4f} from iteration {run.linear_from}" if run.rate else "not seen"
             fall = trace["criterion"][-1] / trace["criterion"][0]
             rows.append([name, method, run.iterations, *shares, f"{fall:.0e}", regime])
+
     grid[0, 0].legend()
     page.figure("bounds", figure)
     header = ["Problem", "Method", "Iterations", "Pointwise", "Ergodic", "Criterion", "Linear rate"]

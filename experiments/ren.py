@@ -232,6 +232,7 @@ def run(inputs: Inputs, page: Page) -> None:
             "Theorem 4.6",
         ]
         page.table(f"ren-{loss}", header, rows)
+
     header = [
         "Loss",
         "σ",

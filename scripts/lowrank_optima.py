@@ -41,6 +41,7 @@ def main() -> None:
                 "data": np.ma.masked_array(data, ~seen).tolist(),
             }
         )
+
     print("[\n" + ",\n".join(json.dumps(case, separators=(",", ":")) for case in cases) + "\n]")
 
 

@@ -50,6 +50,7 @@ def main() -> None:
                 "design": design.astype(int).ravel().tolist(),
             }
         )
+
     print("[\n" + ",\n".join(json.dumps(case, separators=(",", ":")) for case in cases) + "\n]")
 
 

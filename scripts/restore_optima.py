@@ -72,6 +72,7 @@ def main() -> None:
         ((6, 5), (2, 3), 3, [1.0, 1.0]),
         ((5, 4, 5), (3, 2, 2), 1, [2.5, 1.0, 0.5]),
     ]
+
     cases = []
     for geometry, loss, tv, blur, bounded in itertools.product(
         geometries,
@@ -98,6 +99,7 @@ def main() -> None:
             "data": random.poisson(level).ravel().tolist(),
         }
         cases.append({**case, "optimum": optimum(case)})
+
     print("[\n" + ",\n".join(json.dumps(case, separators=(",", ":")) for case in cases) + "\n]")
 
 

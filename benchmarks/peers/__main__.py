@@ -50,6 +50,7 @@ def main() -> None:
     parser.add_argument("--tune", action="store_true", help="search the peers' parameters first")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")
+
     speeds, details, ratios = [], [], {}
     for job in (job for job in jobs(arguments.video) if arguments.only in job.name):
         goal = job.goal()
@@ -86,6 +87,7 @@ def main() -> None:
             ]
         )
         print(*speeds[-1], *details[-1][1:], sep=" | ", flush=True)
+
     if not arguments.only:
         page = Page("performance.md", DOCS)
         page.table(

@@ -96,6 +96,7 @@ pub fn complete<'py>(data: &Bound<'py, PyAny>, options: Dict<'py>) -> PyResult<D
         ),
         Err(_) => resolvent::complete(data.extract::<PyReadonlyArray2<'py, f64>>()?.as_array()),
     };
+
     request = options.set(request.method(options.method()?), "weight", Complete::weight)?;
     request = options.flag(
         options.flag(request, "nonneg", Complete::non_negative)?,
@@ -105,6 +106,7 @@ pub fn complete<'py>(data: &Bound<'py, PyAny>, options: Dict<'py>) -> PyResult<D
     request = options.precision()?.into_iter().fold(request, Complete::precision);
     request = earlier::<Completion>(&state)?.into_iter().fold(request, Complete::start_from);
     let result = options.run(|driver| request.solve_with(driver))?;
+
     let fields = report(py, result.summary(), result.method())?;
     fields.set_item("x", (!data.is_none()).then(|| result.to_dense().into_pyarray(py)))?;
     fields.set_item("weight", result.weight())?;
@@ -140,12 +142,14 @@ pub fn fit<'py>(data: &Bound<'py, PyAny>, options: Dict<'py>) -> PyResult<Dict<'
             .map_err(to_python)?
         }
     };
+
     let optional =
         |name| options.get::<Py<PyAny>>(name)?.map(|_| options.vector::<f64>(name)).transpose();
     let targets = options.vector("targets")?;
     let shares = optional("sample_weight")?;
     let start = optional("start")?;
     let intercept = options.get("start_intercept")?.unwrap_or(0.0);
+
     let losses = [
         ("squared", regression::Loss::Squared),
         ("logistic", regression::Loss::Logistic),
@@ -167,6 +171,7 @@ pub fn fit<'py>(data: &Bound<'py, PyAny>, options: Dict<'py>) -> PyResult<Dict<'
     request = shares.iter().fold(request, |request, shares| request.sample_weights(shares));
     request = start.iter().fold(request, |request, start| request.start_from(start, intercept));
     let result = options.run(|driver| request.solve_with(driver))?;
+
     let fields = report(py, result.summary(), "coordinate-descent")?;
     fields.set_item("coefficients", array(py, result.coefficients()))?;
     fields.set_item("intercept", result.intercept())?;

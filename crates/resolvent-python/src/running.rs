@@ -161,6 +161,7 @@ impl<'py> Options<'py> {
         )?;
         driver = self.set(driver, "check_conditions", Driver::check_conditions)?;
         driver = self.set(driver, "diagnostics", Driver::diagnostics)?;
+
         if let Some(schedule) = self.schedule("relaxation")? {
             driver = driver.relaxation(Relaxation::schedule(move |index, _| schedule(index)));
         }
@@ -177,6 +178,7 @@ impl<'py> Options<'py> {
                     PyValueError::new_err(format!("invalid time_limit: {error}"))
                 })?);
         }
+
         let failure = Arc::clone(failure);
         self.set(driver, "observer", |driver, observer: Py<PyAny>| {
             driver.observer(move |progress| {
@@ -235,6 +237,7 @@ pub fn report<'py>(
     fields.set_item("objective", summary.certificate().map(|proof| proof.objective()))?;
     fields.set_item("gap", proof.map(|proof| proof.gap()))?;
     fields.set_item("relative_gap", proof.map(|proof| proof.relative_gap()))?;
+
     let (trace, rows): (_, Vec<_>) =
         (PyDict::new(py), summary.trace().iter().map(columns).collect());
     for (column, (name, _)) in rows.first().into_iter().flatten().enumerate() {
@@ -249,6 +252,7 @@ pub fn report<'py>(
         }
     }
     fields.set_item("trace", trace)?;
+
     let regime = LinearRegime::detect(summary.trace());
     fields.set_item("rate", regime.map(|regime| regime.rate))?;
     fields.set_item("linear_from", regime.map(|regime| regime.start))?;

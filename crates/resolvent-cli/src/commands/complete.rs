@@ -72,6 +72,7 @@ impl Complete {
             return self.run_on_entries(&mut files, &solve);
         }
         ensure!(self.query.is_none(), "--query needs --triples or a Matrix Market file");
+
         let output = MatrixOutput::claim(&mut files, &self.output)?;
         let limit = self.solver.max_samples;
         let (frame, data): (_, Array2<f64>) = if reading(&self.input, || {
@@ -94,12 +95,14 @@ impl Complete {
         if frame.is_some() && !self.standardize {
             suggest_standardizing(&data);
         }
+
         let result = self.solve(resolvent::complete(&data), &solve)?;
         let name = |side: usize, index: usize| match &frame {
             Some(frame) if side == 0 => format!("line {}", frame.table.rows[index].line),
             Some(frame) => frame.table.name(frame.columns[index]),
             None => index.to_string(),
         };
+
         let mut whole = result.to_dense();
         whole.zip_mut_with(&data, |value, &seen| {
             *value = if self.smooth || seen.is_nan() { *value } else { seen }
@@ -233,6 +236,7 @@ fn conclude<'a>(
             empty[side].iter().map(|&index| name(side, index)),
         );
     }
+
     let mut line = format!("rank {}; weight {}", values.len(), rounded(result.weight(), 4));
     if let Some(error) = result.held_out_error() {
         line += &format!(
@@ -240,6 +244,7 @@ fn conclude<'a>(
             rounded(error, 3)
         );
     }
+
     let fields = json!({
         "weight": result.weight(),
         "held_out_error": result.held_out_error(),

@@ -82,6 +82,7 @@ impl Separate {
         let mut source = self.read(team)?;
         let Source { picture, rate, band, .. } = &source;
         let is_matrix = picture.values.shape().len() == 2;
+
         let mut claim = |path: &Option<PathBuf>, like: &Picture| {
             let claim = |path: &Path| {
                 if band.is_some() {
@@ -106,6 +107,7 @@ impl Separate {
             claim(&self.sparse, picture)?,
             claim(&self.mask, &blank_mask)?,
         ];
+
         let values = std::mem::replace(&mut source.picture.values, blank_mask.values);
         match if self.solver.wants_double() { Values::F64(values.into_f64()) } else { values } {
             Values::F32(values) => self.solve(values, &source, &outputs, &solve, team),
@@ -117,6 +119,7 @@ impl Separate {
         let path = &*self.input;
         let limit = self.solver.max_samples;
         let plain = |picture| Source { picture, frame: None, rate: None, band: None };
+
         let mut band = None;
         let mut selection = self.selection.clone();
         let (mut picture, frame) = if team.size() > 1 {
@@ -135,6 +138,7 @@ impl Separate {
             return reading(path, || video::read(path, &self.selection, limit))
                 .map(|(picture, rate)| Source { rate: Some(rate), ..plain(picture) });
         };
+
         // Here a bare array of three axes is grey frames, however narrow.
         picture.channel_axis = picture.channel_axis.filter(|&axis| axis == 3 || !picture.is_bare);
         let picture = reading(path, || {

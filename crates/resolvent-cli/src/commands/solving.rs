@@ -154,6 +154,7 @@ impl Solve<'_> {
         if !job::is_leader(&self.team) {
             return Ok(outcome.summary.status());
         }
+
         if let Some(trace) = &self.trace {
             results.push(trace.stage(|file| write_trace(file, outcome.summary.trace()))?);
         }
@@ -169,6 +170,7 @@ impl Solve<'_> {
             };
             results.push(page.stage(|file| report.write(file, &run))?);
         }
+
         results.into_iter().try_for_each(Staged::publish)?;
         if self.options.json {
             output::print(outcome.to_json())?;

@@ -36,6 +36,7 @@ impl Band {
                 (2..=4).contains(&shape.len()),
                 "it has shape {shape:?}, but must be a matrix or a stack of frames"
             );
+
             let (mut window, mut rest): (Vec<_>, _) =
                 (shape.iter().map(|&length| 0..length).collect(), selection.clone());
             let is_matrix = shape.len() == 2;
@@ -44,6 +45,7 @@ impl Band {
             let whole_length = resize.map_or(shape[axis], |(_, height)| height);
             let own = job::share_of(team, whole_length, "rows")?;
             window[axis] = own.clone();
+
             if !is_matrix {
                 window[0] = selection.range(shape[0])?;
                 rest.frames = None;
@@ -55,6 +57,7 @@ impl Band {
                 rest.row_scaling =
                     Some(((own.start as f64 * ratio - window[1].start as f64).max(0.0), ratio));
             }
+
             let band = Self { team: team.clone(), axis, first: own.start, whole_length };
             Ok((band, npy::read_window(path, &window, limit)?, rest))
         })

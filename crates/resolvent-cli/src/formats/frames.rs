@@ -23,6 +23,7 @@ pub fn read_folder(folder: &Path, selection: &Selection, limit: SizeLimit) -> Re
     paths.retain(|path| Format::named_by(path).is_some() && !name(path).starts_with('.'));
     paths.sort_by(|a, b| natord::compare_ignore_case(&name(a), &name(b)).then(a.cmp(b)));
     let paths = &paths[reading(folder, || selection.range(paths.len()))?];
+
     let single = Selection { frames: None, ..selection.clone() };
     let mut stack = None::<Picture>;
     for path in paths {
@@ -46,6 +47,7 @@ pub fn read_folder(folder: &Path, selection: &Selection, limit: SizeLimit) -> Re
             stack = Some(frame);
             continue;
         };
+
         let joined = match (&mut stack.values, &frame.values) {
             (Values::F32(stack), Values::F32(frame)) => stack.append(Axis(0), frame.view()).is_ok(),
             (Values::F64(stack), Values::F64(frame)) => stack.append(Axis(0), frame.view()).is_ok(),
@@ -98,6 +100,7 @@ impl FramesOutput {
                 ),
             });
         }
+
         let destination = files.claim(path)?;
         if !video::EXTENSIONS.contains(&&*extension(path)) {
             let format = Format::named_by(path)
@@ -108,6 +111,7 @@ impl FramesOutput {
                 kind: Kind::Stack(PictureWriter::new(format, like).with_context(context)?),
             });
         }
+
         let writer = PictureWriter::new(Format::Jpeg, &frame(like, 0)).with_context(context)?;
         let output = Self { destination, kind: Kind::Video(writer, rate.unwrap_or("25").into()) };
         // One frame now shows whether ffmpeg can write this at all. That is the input's fault.

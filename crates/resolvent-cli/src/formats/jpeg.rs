@@ -4,31 +4,44 @@ use super::SizeLimit;
 use super::appearance::Appearance;
 use super::picture::{Depth, Picture, Values};
 use anyhow::{Context, Result, ensure};
-use image::codecs::jpeg::{JpegDecoder, JpegEncoder};
-use image::{ExtendedColorType, ImageDecoder, ImageEncoder};
+use jpeg_encoder::{ColorType, Encoder, SamplingFactor};
 use ndarray::ArrayD;
-use std::io::{Cursor, Write};
+use std::io::Write;
+use zune_jpeg::JpegDecoder;
+use zune_jpeg::zune_core::{bytestream::ZCursor, colorspace::ColorSpace, options::DecoderOptions};
 
 const QUALITY: u8 = 95;
+/// What one segment holds.
+const LARGEST_EXIF: usize = 65_527;
 const DAMAGED: &str = "the JPEG is truncated or damaged";
 
 pub fn read(bytes: Vec<u8>, limit: SizeLimit) -> Result<Picture> {
-    let mut decoder = JpegDecoder::new(Cursor::new(&bytes)).context(DAMAGED)?;
-    let (width, height) = decoder.dimensions();
-    let count = decoder.color_type().channel_count();
-    limit.check(&[height.into(), width.into(), count.into()])?;
+    let options = DecoderOptions::default()
+        .set_strict_mode(false)
+        .set_max_width(usize::MAX)
+        .set_max_height(usize::MAX);
+    let mut decoder = JpegDecoder::new_with_options(ZCursor::new(&bytes), options);
+    decoder.decode_headers().context(DAMAGED)?;
+    let (width, height) = decoder.dimensions().context(DAMAGED)?;
+    let colours = match decoder.input_colorspace() {
+        Some(own @ (ColorSpace::Luma | ColorSpace::LumaA | ColorSpace::RGBA)) => own,
+        _ => ColorSpace::RGB,
+    };
+    decoder.set_options(options.jpeg_set_out_colorspace(colours));
+
+    let shape = [height, width, colours.num_components()];
+    limit.check(&shape.map(|length| length as u64))?;
     // The decoder fills what is missing with grey. Each 8×8 block takes at least one bit.
-    let blocks = u64::from(width) * u64::from(height) / 64;
-    ensure!(scan_length(&bytes).is_some_and(|length| 8 * length as u64 >= blocks), DAMAGED);
+    let blocks = width * height / 64;
+    ensure!(scan_length(&bytes).is_some_and(|length| 8 * length >= blocks), DAMAGED);
+
     let appearance = Appearance {
-        icc_profile: decoder.icc_profile()?,
-        exif: decoder.exif_metadata()?,
+        icc_profile: decoder.icc_profile(),
+        exif: decoder.exif().cloned(),
         ..Appearance::default()
     };
-    let mut samples = vec![0; decoder.total_bytes().try_into()?];
-    decoder.read_image(&mut samples).context(DAMAGED)?;
-    let shape = vec![height as usize, width as usize, count.into()];
-    let samples = ArrayD::from_shape_vec(shape, samples.into_iter().map(f32::from).collect())?;
+    let samples = decoder.decode().context(DAMAGED)?;
+    let samples = ArrayD::from_shape_vec(&shape[..], samples.into_iter().map(f32::from).collect())?;
     Ok(Picture::from_samples(Values::F32(samples), false, Depth::U8, None, appearance))
 }
 
@@ -48,16 +61,16 @@ fn scan_length(bytes: &[u8]) -> Option<usize> {
 }
 
 pub fn write(file: impl Write, picture: &Picture, bytes: &[u8]) -> Result<()> {
-    let mut encoder = JpegEncoder::new_with_quality(file, QUALITY);
+    let mut encoder = Encoder::new(file, QUALITY);
+    encoder.set_sampling_factor(SamplingFactor::F_1_1);
+    if let Some(exif) = picture.appearance.exif.as_ref().filter(|exif| exif.len() <= LARGEST_EXIF) {
+        encoder.add_exif_metadata(exif)?;
+    }
     if let Some(profile) = picture.icc_profile() {
-        encoder.set_icc_profile(profile.to_vec())?;
+        encoder.add_icc_profile(profile)?;
     }
-    // One segment holds 64 kB.
-    if let Some(exif) = picture.appearance.exif.clone().filter(|exif| exif.len() <= 65_527) {
-        encoder.set_exif_metadata(exif)?;
-    }
+
     let shape = picture.spatial_shape();
-    let colour =
-        if picture.channels() == 3 { ExtendedColorType::Rgb8 } else { ExtendedColorType::L8 };
-    Ok(encoder.write_image(bytes, shape[1].try_into()?, shape[0].try_into()?, colour)?)
+    let colour = if picture.channels() == 3 { ColorType::Rgb } else { ColorType::Luma };
+    Ok(encoder.encode(bytes, shape[1].try_into()?, shape[0].try_into()?, colour)?)
 }

@@ -30,6 +30,7 @@ pub fn read(path: &Path, encoding: Option<&str>, limit: SizeLimit) -> Result<Ent
             }
             _ => bail!("its first line must start with %%MatrixMarket"),
         };
+
         let mut lines = lines.filter(|(line, _)| !line.starts_with('%'));
         let (sizes, number) = lines.next().context("it is truncated: it has no line of sizes")?;
         let sizes: Vec<usize> = sizes
@@ -41,12 +42,14 @@ pub fn read(path: &Path, encoding: Option<&str>, limit: SizeLimit) -> Result<Ent
             sizes.len() == 2 + usize::from(is_coordinate),
             "line {number} must give the rows, the columns and, for coordinates, the entries"
         );
+
         let mut entries = Entries { shape: (sizes[0], sizes[1]), ..Entries::default() };
         // Each row and column takes some tens of values in the factors.
         limit
             .check(&[sizes[0].max(sizes[1]) as u64, 32])
             .and(limit.check(&[sizes[0].min(sizes[1]) as u64]))?;
         ensure!(mirror.is_none() || sizes[0] == sizes[1], "a symmetric matrix must be square");
+
         let first_row = |column: usize| mirror.map_or(0, |sign| column + usize::from(sign < 0.0));
         let mut cells = (0..sizes[1])
             .flat_map(|column| (first_row(column)..sizes[0]).map(move |row| (row, column)));
@@ -75,6 +78,7 @@ pub fn read(path: &Path, encoding: Option<&str>, limit: SizeLimit) -> Result<Ent
             }
             count += 1;
         }
+
         let is_whole = if is_coordinate { count == sizes[2] } else { cells.next().is_none() };
         ensure!(
             is_whole,

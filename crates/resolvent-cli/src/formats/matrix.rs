@@ -96,6 +96,7 @@ impl MatrixOutput {
             if self.extension == "mtx" {
                 return market::write(file, values);
             }
+
             let mut writer =
                 super::table::Writer::like(frame.map(|frame| &frame.table), &self.extension);
             let Some(Frame { table, columns }) = frame else {
@@ -104,6 +105,7 @@ impl MatrixOutput {
                 })?;
                 return writer.finish(file);
             };
+
             table.titles.iter().chain(&table.header).try_for_each(|row| writer.row(&row.cells))?;
             for (row, values) in table.rows.iter().zip(values.rows()) {
                 let mut cells: Vec<_> = (0..table.width.max(row.cells.len()))

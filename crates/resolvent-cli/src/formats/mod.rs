@@ -4,6 +4,7 @@ mod appearance;
 mod axes;
 pub mod band;
 pub mod entries;
+mod exif;
 pub mod frames;
 mod jpeg;
 pub mod kernel;

@@ -39,6 +39,7 @@ pub fn read_window(path: &Path, window: &[Range<usize>], limit: SizeLimit) -> Re
     let (header, mut reader) = open(path)?;
     limit.check(&window.iter().map(|range| range.len() as u64).collect::<Vec<_>>())?;
     let DType::Plain(kind) = header.dtype() else { bail!("it holds records, not plain numbers") };
+
     let needed = header
         .shape()
         .iter()
@@ -48,6 +49,7 @@ pub fn read_window(path: &Path, window: &[Range<usize>], limit: SizeLimit) -> Re
         needed <= held,
         "it is truncated: its header promises {needed} bytes of values, and {held} follow"
     );
+
     let file = (header, reader, window);
     let (depth, values) = match (kind.type_char(), kind.size_field()) {
         (TypeChar::Bool, _) => (Depth::F32, Values::F32(convert::<bool, _>(file, f32::from)?)),
@@ -69,6 +71,7 @@ pub fn read_window(path: &Path, window: &[Range<usize>], limit: SizeLimit) -> Re
         }
         _ => bail!("it holds values of type `{kind}`; save them as integers, float32 or float64"),
     };
+
     let channel_axis =
         matches!(values.shape(), [_, _, 3 | 4] | [_, _, _, _]).then(|| values.shape().len() - 1);
     Ok(Picture { channel_axis, depth, ..Picture::bare(values) })

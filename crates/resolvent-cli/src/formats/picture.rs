@@ -1,7 +1,6 @@
 //! Arrays from image files and back, with what it takes to show them as they were.
 
 use super::appearance::Appearance;
-use image::metadata::Orientation;
 use ndarray::{ArrayD, Axis, CowArray, IxDyn, Slice, concatenate};
 use resolvent::Real;
 
@@ -104,23 +103,24 @@ pub struct Picture {
 }
 
 impl Picture {
-    /// From `[pages,] rows, columns, samples` as stored, where a last sample may be alpha.
+    /// From `[pages,] rows, columns, samples` as stored, where a last sample may be alpha. The
+    /// orientation is a code of Exif.
     pub(super) fn from_samples(
         samples: Values,
         has_alpha: bool,
         depth: Depth,
-        orientation: Option<Orientation>,
+        orientation: Option<u16>,
         mut appearance: Appearance,
     ) -> Self {
         fn arrange<T: Real>(
             mut samples: ArrayD<T>,
             has_alpha: bool,
-            orientation: Option<Orientation>,
+            orientation: Option<u16>,
         ) -> (ArrayD<T>, Option<ArrayD<f32>>) {
             let last = Axis(samples.ndim() - 1);
             let rows = last.0 - 2;
             let columns = last.0 - 1;
-            let code = orientation.map_or(1, Orientation::to_exif);
+            let code = orientation.filter(|&code| code <= 8).unwrap_or(1);
             if code >= 5 {
                 samples.swap_axes(rows, columns);
             }
@@ -130,18 +130,17 @@ impl Picture {
             if matches!(code, 2 | 3 | 6 | 7) {
                 samples.invert_axis(Axis(columns));
             }
+
             let colours = samples.len_of(last) - usize::from(has_alpha);
             let alpha = has_alpha
                 .then(|| samples.index_axis(last, colours).mapv(|alpha| alpha.wide() as f32));
             samples.slice_axis_inplace(last, Slice::from(..colours));
             (if colours == 1 { samples.remove_axis(last) } else { samples }, alpha)
         }
+
         let axes = samples.shape().len();
-        let orientation = appearance
-            .exif
-            .as_deref_mut()
-            .and_then(Orientation::remove_from_exif_chunk)
-            .or(orientation);
+        let orientation =
+            appearance.exif.as_deref_mut().and_then(super::exif::take_orientation).or(orientation);
         let (values, alpha) = with_array!(samples, samples => {
             let (values, alpha) = arrange(samples, has_alpha, orientation);
             (Values::from(values), alpha)

@@ -5,7 +5,6 @@ use super::appearance::{Appearance, TiffHints};
 use super::picture::{Depth, Picture, Values};
 use super::stack::{Description, Planes, swap_metadata};
 use anyhow::{Context, Result, bail, ensure};
-use image::metadata::Orientation;
 use ndarray::{Array4, ArrayD, Axis};
 use std::io::{Cursor, Seek, Write};
 use tiff::ColorType;
@@ -41,7 +40,7 @@ pub fn read(mut bytes: Vec<u8>, limit: SizeLimit) -> Result<Picture> {
     let extra = decoder.find_tag_unsigned_vec::<u16>(Tag::ExtraSamples)?.unwrap_or_default();
     let has_alpha = matches!(colour, ColorType::RGBA(_))
         || (colour.num_samples() == 2 && matches!(extra[..], [1 | 2]));
-    let orientation = decoder.find_tag_unsigned(Tag::Orientation)?.and_then(Orientation::from_exif);
+    let orientation = decoder.find_tag_unsigned(Tag::Orientation)?;
     let mut palette = decoder
         .find_tag_unsigned_vec::<u16>(Tag::ColorMap)?
         .filter(|map| map.len() == 3 * 256 && colour == ColorType::Gray(8));
@@ -127,6 +126,7 @@ fn survey(bytes: &mut [u8], limit: SizeLimit) -> Result<Vec<usize>> {
     if pages.is_empty() {
         bail!("it holds only a thumbnail");
     }
+
     let little = decoder.byte_order() == ByteOrder::LittleEndian;
     let encode = |value: u16| if little { value.to_le_bytes() } else { value.to_be_bytes() };
     let (count_size, entry_size, value_place) =
@@ -303,6 +303,7 @@ where
     let height = shape[shape.len() - 2];
     let width = shape[shape.len() - 1];
     let count = picture.channels() + usize::from(picture.alpha.is_some());
+
     let display_table = hints.display_table.as_ref().filter(|_| number_type.name == "uint8");
     let (photometric, colours) = match picture.channels() {
         1 if display_table.is_some() => (PALETTE, 1),
@@ -317,6 +318,7 @@ where
     } else {
         2
     };
+
     // ImageJ finds the planes of a stack by their distance from the first, so they lie together.
     let mut description = describe(picture, number_type);
     let mut start = None;
@@ -327,6 +329,7 @@ where
             Some(start) => start,
             None => *start.insert(directory.write_data(samples)?),
         };
+
         let page_size = (page_len * size_of::<S>()) as u64;
         directory
             .write_tag(Tag::StripOffsets, K::convert_offset(start + page as u64 * page_size)?)?;
@@ -343,6 +346,7 @@ where
         if let Some(table) = display_table.filter(|_| photometric == PALETTE) {
             directory.write_tag::<&[u16]>(Tag::ColorMap, table)?;
         }
+
         for (tag, length) in
             [(Tag::ImageWidth, width), (Tag::ImageLength, height), (Tag::RowsPerStrip, height)]
         {
@@ -359,6 +363,7 @@ where
             .write_tag::<&[u16]>(Tag::BitsPerSample, &vec![8 * size_of::<S>() as u16; count])?;
         directory
             .write_tag::<&[u16]>(Tag::SampleFormat, &vec![number_type.sample_format; count])?;
+
         if count > colours {
             directory.write_tag::<&[u16]>(Tag::ExtraSamples, &vec![meaning; count - colours])?;
         }

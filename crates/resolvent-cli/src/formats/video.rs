@@ -167,6 +167,7 @@ pub fn write(
     } else {
         ["-q:v", "2"]
     };
+
     let size = format!("{width}x{height}");
     let samples = if channels == 1 { "gray" } else { "rgb24" };
     let source = [
@@ -182,6 +183,7 @@ pub fn write(
         "pipe:0",
         "-y",
     ];
+
     ffmpeg(
         |command| command.args(source).args(pixels).args(quality).arg(as_file(path)),
         |mut pipe, _| Ok(frames.try_for_each(|frame| pipe.write_all(&frame))?),

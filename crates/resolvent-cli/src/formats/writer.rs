@@ -106,6 +106,7 @@ impl PictureWriter {
 fn check_shape(format: Format, picture: &Picture) -> Result<()> {
     let what = picture.describe();
     let shape = picture.spatial_shape();
+
     match format {
         Format::Npy => {}
         Format::Tiff => {

@@ -123,6 +123,7 @@ fn draw([x, y]: [Scale; 2], series: &[Series]) -> Result<String> {
     let up = y.range(points().map(|point| point.1));
     let mut svg = String::new();
     let pixel = (across.end - across.start) / f64::from(SIZE.0);
+
     let area = SVGBackend::with_string(&mut svg, SIZE).into_drawing_area();
     let mut plot = ChartBuilder::on(&area)
         .margin(8)
@@ -141,6 +142,7 @@ fn draw([x, y]: [Scale; 2], series: &[Series]) -> Result<String> {
         .x_label_formatter(&|&place| x.mark(place))
         .y_label_formatter(&|&place| y.mark(place))
         .draw()?;
+
     for Series { mark, colour, points, .. } in series {
         // A long run has far more points than the chart has pixels.
         let mut shown = points.clone();
@@ -158,6 +160,7 @@ fn draw([x, y]: [Scale; 2], series: &[Series]) -> Result<String> {
                 .try_for_each(|point| canvas.draw(&Circle::new(point, 3, colour.filled())))?,
         }
     }
+
     area.present()?;
     drop((plot, area));
     Ok(svg)

@@ -51,6 +51,7 @@ fn residual(trace: &[Progress]) -> Result<Markup> {
     let mut local = vec![own];
     let bounds = EstimatedBounds::of(trace);
     let regime = LinearRegime::detect(trace);
+
     if let Some(bounds) = &bounds {
         let rows = &trace[bounds.first_row..];
         let along =
@@ -66,6 +67,7 @@ fn residual(trace: &[Progress]) -> Result<Markup> {
             Series::new("ergodic bound", Mark::Dashed, ORANGE, along(&bounds.ergodic)),
         ]);
     }
+
     if let (Some(regime), Some(last)) = (regime, trace.iter().rfind(|row| row.residual > 0.0)) {
         let at = |iteration: usize| {
             (
@@ -80,6 +82,7 @@ fn residual(trace: &[Progress]) -> Result<Markup> {
             [at(regime.start), at(last.iteration)],
         ));
     }
+
     let scale = Scale::Log("residual");
     Ok(html! {
         p {

@@ -76,6 +76,7 @@ impl Report {
             Status::Diverged => ("short", "Diverged."),
             _ => ("short", "Stopped short of the tolerance."),
         };
+
         html! {
             section #verdict class=(class) {
                 p .lead {

@@ -112,6 +112,7 @@ impl Report {
         let mut used: Vec<_> =
             model.features.iter().filter(|feature| feature.coefficient != 0.0).collect();
         used.sort_by(|a, b| b.coefficient.abs().total_cmp(&a.coefficient.abs()));
+
         let pictures = html! {
             @if let Some([negative, positive]) = &model.classes {
                 p { "A positive score predicts “" (positive) "”, and a negative one “" (negative) "”." }
@@ -135,6 +136,7 @@ impl Report {
                 (choice("Cross-validation", "held-out loss", validation)?)
             }
         };
+
         let more = if inputs.len() > 1 {
             format!(" and {} more", inputs.len() - 1)
         } else {

@@ -3,10 +3,9 @@
 use super::{Facts, Linear, LinearMap, Normal, checked_size};
 use crate::error::{Error, Result};
 use crate::numeric::Real;
+use crate::numeric::cosine::Cosine;
 use crate::numeric::parallel::Spares;
 use ndarray::{ArrayViewMutD, Axis, Slice, aview_mut1, aview1};
-use rustdct::{DctPlanner, TransformType2And3};
-use std::sync::Arc;
 
 /// An orthogonal wavelet.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -18,17 +17,16 @@ pub enum Wavelet {
     Daubechies2,
 }
 
-enum Kernel<T> {
-    /// A plan for each axis.
-    Cosine(Vec<Arc<dyn TransformType2And3<T>>>),
-    /// The low-pass filter.
-    Wavelet(Vec<T>),
+struct CosineTransform<T> {
+    size: usize,
+    cosine: Cosine<T>,
 }
 
-struct Transform<T> {
+struct WaveletTransform<T> {
     shape: Vec<usize>,
     levels: usize,
-    kernel: Kernel<T>,
+    /// The low-pass filter.
+    taps: Vec<T>,
     spares: Spares<T>,
 }
 
@@ -39,13 +37,7 @@ impl<T: Real> Linear<T> {
     /// If the shape is empty.
     pub fn dct(shape: &[usize]) -> Result<Self> {
         let size = checked_size(shape)?;
-        let mut planner = DctPlanner::new();
-        Ok(Self::transform(
-            shape,
-            size,
-            1,
-            Kernel::Cosine(shape.iter().map(|&length| planner.plan_dct2(length)).collect()),
-        ))
+        Ok(Self::orthogonal(CosineTransform { size, cosine: Cosine::new(shape) }))
     }
 
     /// The periodic wavelet transform of an array of `shape`. Each level splits the leading corner
@@ -54,7 +46,7 @@ impl<T: Real> Linear<T> {
     /// # Errors
     /// Unless every length can be halved `levels` times.
     pub fn wavelet(shape: &[usize], wavelet: Wavelet, levels: usize) -> Result<Self> {
-        let size = checked_size(shape)?;
+        checked_size(shape)?;
         if shape.iter().any(|length| (length.trailing_zeros() as usize) < levels) {
             return Err(Error::Shape(format!(
                 "the lengths {shape:?} cannot all be halved {levels} times"
@@ -65,52 +57,61 @@ impl<T: Real> Linear<T> {
             Wavelet::Haar => vec![4.0, 4.0],
             Wavelet::Daubechies2 => vec![1.0 + root, 3.0 + root, 3.0 - root, 1.0 - root],
         };
-        Ok(Self::transform(
-            shape,
-            size,
+        let taps = taps.iter().map(|tap| T::of(tap / 32f64.sqrt())).collect();
+        Ok(Self::orthogonal(WaveletTransform {
+            shape: shape.to_vec(),
             levels,
-            Kernel::Wavelet(taps.iter().map(|tap| T::of(tap / 32f64.sqrt())).collect()),
-        ))
+            taps,
+            spares: Spares::default(),
+        }))
     }
 
-    fn transform(shape: &[usize], size: usize, levels: usize, kernel: Kernel<T>) -> Self {
-        let facts = Facts {
-            normal: Normal::Scalar(1.0),
-            frame: Some(1.0),
-            has_tight_bound: true,
-            cost: 40 * size,
-        };
+    fn orthogonal(map: impl LinearMap<T> + 'static) -> Self {
+        let cost = 40 * map.shape().0;
         Self::with_facts(
-            Transform { shape: shape.to_vec(), levels, kernel, spares: Spares::default() },
-            facts,
+            map,
+            Facts { normal: Normal::Scalar(1.0), frame: Some(1.0), has_tight_bound: true, cost },
         )
     }
 }
 
-impl<T: Real> Transform<T> {
+impl<T: Real> LinearMap<T> for CosineTransform<T> {
+    fn shape(&self) -> (usize, usize) {
+        (self.size, self.size)
+    }
+
+    fn apply(&self, x: &[T], image: &mut [T]) -> Result<()> {
+        image.copy_from_slice(x);
+        self.cosine.apply(image, false);
+        Ok(())
+    }
+
+    fn adjoint(&self, y: &[T], image: &mut [T]) -> Result<()> {
+        image.copy_from_slice(y);
+        self.cosine.apply(image, true);
+        Ok(())
+    }
+
+    fn norm_bound(&self) -> f64 {
+        1.0
+    }
+}
+
+impl<T: Real> WaveletTransform<T> {
     fn run(&self, input: &[T], image: &mut [T], is_inverse: bool) -> Result<()> {
         image.copy_from_slice(input);
         let mut array =
             ArrayViewMutD::from_shape(&self.shape[..], image).expect("the length is checked");
-        for level in
-            (0..self.levels).map(|level| if is_inverse { self.levels - 1 - level } else { level })
-        {
+        for count in 0..self.levels {
+            let level = if is_inverse { self.levels - 1 - count } else { count };
             let mut corner = array.slice_each_axis_mut(|axis| Slice::from(..axis.len >> level));
             for axis in 0..self.shape.len() {
                 let length = self.shape[axis] >> level;
-                let spare = if let Kernel::Cosine(plans) = &self.kernel {
-                    plans[axis].get_scratch_len()
-                } else {
-                    length
-                };
-                self.spares.with(length + spare, |buffer| {
+                self.spares.with(2 * length, |buffer| {
                     let (line, spare) = buffer.split_at_mut(length);
                     for mut lane in corner.lanes_mut(Axis(axis)) {
                         aview_mut1(line).assign(&lane);
-                        match &self.kernel {
-                            Kernel::Cosine(plans) => cosine(&*plans[axis], line, spare, is_inverse),
-                            Kernel::Wavelet(taps) => filter_bank(taps, line, spare, is_inverse),
-                        }
+                        filter_bank(&self.taps, line, spare, is_inverse);
                         lane.assign(&aview1(line));
                     }
                 });
@@ -118,22 +119,6 @@ impl<T: Real> Transform<T> {
         }
         Ok(())
     }
-}
-
-fn cosine<T: Real>(
-    plan: &dyn TransformType2And3<T>,
-    line: &mut [T],
-    spare: &mut [T],
-    is_inverse: bool,
-) {
-    if is_inverse {
-        line[0] *= T::of(2f64.sqrt());
-        plan.process_dct3_with_scratch(line, spare);
-    } else {
-        plan.process_dct2_with_scratch(line, spare);
-        line[0] *= T::of(0.5f64.sqrt());
-    }
-    crate::numeric::vector::scale(line, (2.0 / line.len() as f64).sqrt());
 }
 
 fn filter_bank<T: Real>(taps: &[T], line: &mut [T], result: &mut [T], is_inverse: bool) {
@@ -154,7 +139,7 @@ fn filter_bank<T: Real>(taps: &[T], line: &mut [T], result: &mut [T], is_inverse
     line.copy_from_slice(result);
 }
 
-impl<T: Real> LinearMap<T> for Transform<T> {
+impl<T: Real> LinearMap<T> for WaveletTransform<T> {
     fn shape(&self) -> (usize, usize) {
         (self.shape.iter().product(), self.shape.iter().product())
     }

@@ -1,5 +1,6 @@
 //! Floats, vector kernels, threads, Fourier transforms and factorizations.
 
+pub(crate) mod cosine;
 pub(crate) mod dense;
 pub(crate) mod fourier;
 pub(crate) mod least_squares;

@@ -60,7 +60,12 @@ mod sealed {
         F64(View<'a, f64, D>),
     }
 
-    pub trait Sealed: bytemuck::Pod + rustdct::DctNum + resolvent_dense::Products {
+    pub trait Sealed:
+        bytemuck::Pod
+        + num_traits::FloatConst
+        + resolvent_fft::Transforms
+        + resolvent_dense::Products
+    {
         fn erase<D: Dimension>(view: ArrayView<'_, Self, D>) -> EitherView<'_, D>;
     }
 }

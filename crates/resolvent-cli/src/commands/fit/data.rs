@@ -57,6 +57,7 @@ impl Fit {
             .iter()
             .map(|shard| (shard.path.display().to_string(), shard.columns.clone()))
             .collect();
+
         let mut merged: Option<(String, Vec<Column>)> = None;
         job::visit_all(team, own, |tables| {
             tables.into_iter().try_for_each(|(name, columns)| match &mut merged {
@@ -68,6 +69,7 @@ impl Fit {
                 }
             })
         })?;
+
         let count = team.total(shards.iter().map(|shard| shard.table.rows.len() as f64).sum());
         let columns = merged.into_iter().flat_map(|(_, columns)| columns);
         let features = reading(&paths[0], || {
@@ -80,6 +82,7 @@ impl Fit {
             })
         });
         let matrix = Matrix::stacked(matrices)?;
+
         let labels: Vec<_> = shards
             .iter()
             .flat_map(|shard| shard.table.rows.iter().map(|row| row.cell(shard.target).trim()))
@@ -94,6 +97,7 @@ impl Fit {
         let (classes, targets) = self.targets(&labels, shards[0].table.decimal, team, numbers)?;
         let weights = shards.iter().filter_map(|shard| Some(shard.numbers(shard.weights?)));
         let weights = weights.collect::<Result<Vec<_>>>()?;
+
         Ok(Data {
             matrix,
             features,
@@ -113,6 +117,7 @@ impl Fit {
             ..self.table.clone()
         };
         let mut table = Table::read(path, &options, self.solver.max_samples)?;
+
         reading(path, || {
             let target = table.find(name)?;
             let weights = self.sample_weight.as_deref().map(|name| table.find(name)).transpose()?;
@@ -123,6 +128,7 @@ impl Fit {
                     && !ignored.contains(&column)
                     && !table.is_index(column)
             };
+
             let columns: Vec<_> = (0..table.width)
                 .filter(is_feature)
                 .map(|column| (column, table.holds_text(column)))
@@ -134,6 +140,7 @@ impl Fit {
                 .chain([(target, table.holds_text(target))])
                 .chain(weights.map(|column| (column, false)))
                 .collect();
+
             let filled: Vec<Row> =
                 std::mem::take(&mut table.rows).into_iter().filter(|row| !row.is_blank()).collect();
             let count = filled.len();
@@ -150,6 +157,7 @@ impl Fit {
                     count - table.rows.len()
                 ));
             }
+
             let columns = columns
                 .into_iter()
                 .map(|column| Column::of(&table, column))
@@ -163,6 +171,7 @@ impl Fit {
             self.sample_weight.is_none(),
             "--sample-weight is for tables, and not for LIBSVM files"
         );
+
         let read = |path: &PathBuf| {
             libsvm::read(path, self.table.encoding.as_deref(), self.solver.max_samples)
         };
@@ -175,6 +184,7 @@ impl Fit {
         for (path, line, label) in labelled() {
             ensure!(!label.is_empty(), "cannot read {path}: line {line} has no label");
         }
+
         let mut indices = BTreeSet::new();
         let own: BTreeSet<usize> =
             shards.iter().flat_map(|shard| &shard.indices).copied().collect();
@@ -186,6 +196,7 @@ impl Fit {
             indices.iter().map(usize::to_string).filter(|column| !self.ignore.contains(column));
         let features: Vec<_> =
             names.map(|column| Feature { column, level: None, coefficient: 0.0 }).collect();
+
         let numbers = labelled().map(|(path, line, label)| {
             Decimal::Point.parse(label).filter(|value| value.is_finite()).with_context(|| {
                 format!("cannot read {path}: line {line}: the label `{label}` is not a number")
@@ -194,6 +205,7 @@ impl Fit {
         let labels: Vec<_> = labelled().map(|(.., label)| label.as_str()).collect();
         let (classes, targets) =
             self.targets(&labels, Decimal::Point, team, || numbers.collect())?;
+
         Ok(Data {
             matrix: Matrix::of_samples(&shards, &features)?,
             features,

@@ -249,6 +249,7 @@ impl Table {
                 break;
             }
         }
+
         if let Some((row, column)) = doubt.filter(|_| points + commas == 0) {
             let place = self.place(row, column);
             let cell = row.cell(column).trim();

@@ -31,12 +31,14 @@ impl Decimal {
         {
             return Some(value).filter(|value| !value.is_nan());
         }
+
         let (mark, grouping) = if self == Self::Point { ('.', ',') } else { (',', '.') };
         let digits = cell.strip_prefix(['-', '−', '+']).unwrap_or(cell);
         let sign = if cell.starts_with(['-', '−']) { "-" } else { "" };
         let (whole, fraction) = digits
             .split_once(mark)
             .map_or((digits, None), |(whole, fraction)| (whole, Some(fraction)));
+
         let groups: Vec<_> =
             whole.split([grouping, ' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '’']).collect();
         if let [first, rest @ ..] = &groups[..]
@@ -52,6 +54,7 @@ impl Decimal {
                 return None;
             }
         }
+
         let plain = format!(
             "{sign}{}{}{}",
             groups.concat(),

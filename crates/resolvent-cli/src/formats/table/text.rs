@@ -24,6 +24,7 @@ pub fn decode(bytes: &[u8], label: Option<&str>) -> Result<(String, Storage)> {
         (None, Some(named)) => (named, 0),
         (None, None) => (guess(bytes), 0),
     };
+
     let (text, is_malformed) = encoding.decode_without_bom_handling(&bytes[mark..]);
     ensure!(
         !text.contains('\0'),
@@ -36,6 +37,7 @@ pub fn decode(bytes: &[u8], label: Option<&str>) -> Result<(String, Storage)> {
             encoding.name()
         );
     }
+
     let storage = Storage { encoding, has_mark: mark > 0, has_crlf: text.contains("\r\n") };
     // Old programs end a file with Ctrl-Z.
     let text = text.trim_start_matches('\u{feff}').trim_end_matches('\u{1a}');

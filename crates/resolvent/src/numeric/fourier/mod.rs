@@ -12,8 +12,7 @@ use super::memory::filled;
 use super::parallel::{Scratch, map_tasks};
 use super::vector::{avoids_avx, update, vectorized};
 use ndarray::{Array3, Axis};
-use rustfft::{Fft, FftDirection, FftPlanner, FftPlannerScalar};
-use std::sync::Arc;
+use resolvent_fft::{Fft, Plans};
 use tiles::{gather, matrix, scatter};
 
 pub(crate) use num_complex::Complex;
@@ -77,11 +76,6 @@ pub(crate) struct Line {
     pub multiplicity: f64,
 }
 
-struct Plans<T> {
-    forward: Arc<dyn Fft<T>>,
-    inverse: Arc<dyn Fft<T>>,
-}
-
 /// Plans and scratch for one shape. No transform is normalized.
 pub(crate) struct Fourier<T> {
     shape: [usize; 3],
@@ -93,23 +87,8 @@ pub(crate) struct Fourier<T> {
 
 impl<T: Real> Fourier<T> {
     pub(crate) fn new(shape: [usize; 3]) -> Self {
-        let mut planner = FftPlanner::new();
-        let mut plan = |length, direction| {
-            if avoids_avx() {
-                FftPlannerScalar::new().plan_fft(length, direction)
-            } else {
-                planner.plan_fft(length, direction)
-            }
-        };
-        let plans = shape.map(|length| Plans {
-            forward: plan(length, FftDirection::Forward),
-            inverse: plan(length, FftDirection::Inverse),
-        });
-        let workspace = plans
-            .iter()
-            .flat_map(|plan| [&plan.forward, &plan.inverse])
-            .map(|plan| plan.get_inplace_scratch_len())
-            .fold(0, usize::max);
+        let plans = shape.map(|length| T::plans(length, avoids_avx()));
+        let workspace = plans.iter().map(|plans| plans.workspace).fold(0, usize::max);
         Self { shape, half: shape[2] / 2 + 1, plans, workspace, scratch: Scratch::new() }
     }
 
@@ -165,6 +144,7 @@ impl<T: Real> Fourier<T> {
         if height == 1 {
             return self.filter_rows(spectra, filter);
         }
+
         let columns = spectra[0].len() / height;
         let mut matrices = spectra.map(|spectrum| matrix(spectrum, height));
         let tiles = matrices.each_mut().map(|matrix| matrix.axis_chunks_iter_mut(Axis(1), TILE));
@@ -178,6 +158,7 @@ impl<T: Real> Fourier<T> {
                 {
                     gather(tile, buffer, stride);
                 }
+
                 let mut total = 0.0;
                 for column in 0..tiles[0].ncols() {
                     let mut parts = buffers.chunks_mut(TILE * stride);
@@ -195,6 +176,7 @@ impl<T: Real> Fourier<T> {
                         self.plans[0].inverse.process_with_scratch(line, workspace);
                     }
                 }
+
                 for (tile, buffer) in tiles.iter_mut().zip(buffers.chunks(TILE * stride)) {
                     scatter(buffer, stride, tile);
                 }
