@@ -53,8 +53,12 @@ fn separate_array<'py, T: Real + Element>(
         "exact",
         Separate::exact,
     )?;
-    request = options.precision()?.into_iter().fold(request, Separate::precision);
-    request = earlier::<Separation<T>>(&state)?.into_iter().fold(request, Separate::start_from);
+    if let Some(precision) = options.precision()? {
+        request = request.precision(precision);
+    }
+    if let Some(earlier) = earlier::<Separation<T>>(&state)? {
+        request = request.start_from(earlier);
+    }
     let mut result = options.run(|driver| request.solve_with(driver))?;
     let fields = report(py, result.summary(), result.method())?;
     let (low_rank, sparse) = result.take_parts();
@@ -103,8 +107,12 @@ pub fn complete<'py>(data: &Bound<'py, PyAny>, options: Dict<'py>) -> PyResult<D
         "standardize",
         Complete::standardize,
     )?;
-    request = options.precision()?.into_iter().fold(request, Complete::precision);
-    request = earlier::<Completion>(&state)?.into_iter().fold(request, Complete::start_from);
+    if let Some(precision) = options.precision()? {
+        request = request.precision(precision);
+    }
+    if let Some(earlier) = earlier::<Completion>(&state)? {
+        request = request.start_from(earlier);
+    }
     let result = options.run(|driver| request.solve_with(driver))?;
 
     let fields = report(py, result.summary(), result.method())?;
@@ -168,8 +176,12 @@ pub fn fit<'py>(data: &Bound<'py, PyAny>, options: Dict<'py>) -> PyResult<Dict<'
         Fit::standardize,
     )?;
     request = options.flag(request, "without_intercept", Fit::without_intercept)?;
-    request = shares.iter().fold(request, |request, shares| request.sample_weights(shares));
-    request = start.iter().fold(request, |request, start| request.start_from(start, intercept));
+    if let Some(shares) = &shares {
+        request = request.sample_weights(shares);
+    }
+    if let Some(start) = &start {
+        request = request.start_from(start, intercept);
+    }
     let result = options.run(|driver| request.solve_with(driver))?;
 
     let fields = report(py, result.summary(), "coordinate-descent")?;

@@ -211,9 +211,13 @@ impl Complete {
     }
 
     fn solve(&self, mut request: lowrank::Complete<'_>, solve: &Solve<'_>) -> Result<Completion> {
-        request =
-            self.weight.into_iter().fold(request.method(self.method), lowrank::Complete::weight);
-        request = self.solver.precision().into_iter().fold(request, lowrank::Complete::precision);
+        request = request.method(self.method);
+        if let Some(weight) = self.weight {
+            request = request.weight(weight);
+        }
+        if let Some(precision) = self.solver.precision() {
+            request = request.precision(precision);
+        }
         request = if self.nonneg { request.non_negative() } else { request };
         Ok(if self.standardize { request.standardize() } else { request }
             .solve_with(solve.driver()?)?)
@@ -279,7 +283,8 @@ fn suggest_standardizing(data: &Array2<f64>) {
     let (least, greatest) = sizes.fold((f64::INFINITY, 0.0_f64), |(least, greatest), size| {
         (least.min(size), greatest.max(size))
     });
-    if greatest > 30.0 * least {
+    const TOLERABLE_RATIO: f64 = 30.0;
+    if greatest > TOLERABLE_RATIO * least {
         output::warn(format_args!(
             "the columns differ {}-fold in size, so the large ones decide the fit; if their units differ, give --standardize",
             rounded(greatest / least, 2)

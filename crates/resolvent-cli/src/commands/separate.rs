@@ -281,14 +281,18 @@ impl Separate {
         sparse_weight: f64,
         team: &Team,
     ) -> ArrayD<f32> {
-        // An exact split leaves the noise in the sparse part, so its mean size stands in.
+        // An exact split leaves the noise in the sparse part, so a multiple of its mean size stands in,
+        // between two shares of the largest.
+        const MEAN_MULTIPLE: f64 = 5.0;
+        const LEAST_LEVEL: f64 = 0.01;
+        const GREATEST_LEVEL: f64 = 0.1;
         let (total, largest) = sparse.fold((0.0, 0.0_f64), |(total, largest), value| {
             (total + value.wide().abs(), largest.max(value.wide().abs()))
         });
         let level = if self.exact {
             let largest = team.gather(&[largest]).into_iter().fold(0.0, f64::max);
-            (5.0 * team.total(total) / team.total(sparse.len() as f64))
-                .clamp(0.01 * largest, 0.1 * largest)
+            (MEAN_MULTIPLE * team.total(total) / team.total(sparse.len() as f64))
+                .clamp(LEAST_LEVEL * largest, GREATEST_LEVEL * largest)
         } else {
             4.0 * sparse_weight
         };

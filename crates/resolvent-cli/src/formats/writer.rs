@@ -43,28 +43,33 @@ impl PictureWriter {
 
     fn fit_into_integers(&mut self, picture: &Picture) -> Result<()> {
         if !matches!(picture.depth, Depth::U8 | Depth::U16) {
+            const WHITE_U8: f64 = u8::MAX as f64;
+            const WHITE_U16: f64 = u16::MAX as f64;
             // Noise takes a picture somewhat beyond its nominal range.
+            const BRIGHTEST_U8: f64 = 400.0;
+            const OVERSHOOT: f64 = 1.5;
+
             let (low, high) = picture.values.range();
             let white = if high <= 2.0 {
                 1.0
-            } else if high <= 400.0 {
-                255.0
+            } else if high <= BRIGHTEST_U8 {
+                WHITE_U8
             } else {
-                65_535.0
+                WHITE_U16
             };
             ensure!(
-                low >= -white && high <= 1.5 * white,
+                low >= -white && high <= OVERSHOOT * white,
                 "it cannot hold values from {low} to {high}; use .tif or .npy"
             );
-            self.depth = Some(if white == 255.0 { Depth::U8 } else { Depth::U16 });
-            self.gain = if white == 1.0 { 65_535.0 } else { 1.0 };
+            self.depth = Some(if white == WHITE_U8 { Depth::U8 } else { Depth::U16 });
+            self.gain = if white == 1.0 { WHITE_U16 } else { 1.0 };
             output::warn(format_args!(
                 "the output holds integers, so values are rounded, with 0 as black and {white} as white; .tif and .npy keep them"
             ));
         }
         if self.format == Format::Jpeg && self.depth == Some(Depth::U16) {
             self.depth = Some(Depth::U8);
-            self.gain /= 257.0;
+            self.gain /= f64::from(u16::MAX / u16::from(u8::MAX));
         }
         Ok(())
     }

@@ -7,6 +7,20 @@ use crate::numeric::vector::{add, blend};
 use ndarray::Array2;
 use std::collections::VecDeque;
 
+// Halpern's anchor moves when the residual has fallen by this factor, or when the anchor is older than a
+// third of the run plus some steps. The relaxation takes nearly its whole range.
+const RESTART_DECAY: f64 = 0.2;
+const RESTART_STEPS: usize = 10;
+const HALPERN_RELAXATION: f64 = 0.99;
+
+// Anderson's safeguard (Zhang, O'Donoghue and Boyd): the k-th mix needs a residual below this factor times
+// the first one, over k to this power.
+const ENVELOPE_FACTOR: f64 = 1e6;
+const ENVELOPE_POWER: f64 = 1.1;
+// Its least squares have a ridge of this share of the squared residual, and of these units of rounding.
+const RIDGE: f64 = 1e-9;
+const RIDGE_UNITS: f64 = 1e3;
+
 /// How an [`Iteration`](super::Iteration) chooses its next point.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -42,7 +56,7 @@ impl<T: Real> Accelerator<T> {
 
     /// Halpern's method needs only a nonexpansive map, and gains from the whole range.
     pub fn default_relaxation(&self) -> Option<Relaxation> {
-        matches!(self, Self::Halpern(_)).then(|| Relaxation::share_of_limit(0.99))
+        matches!(self, Self::Halpern(_)).then(|| Relaxation::share_of_limit(HALPERN_RELAXATION))
     }
 
     /// Drops what was learnt about a map that has changed.
@@ -72,7 +86,7 @@ impl<T: Real> Accelerator<T> {
         match self {
             Self::None => {}
             Self::Anderson(anderson) => anderson.mix(operator, z, difference, residual),
-            Self::Halpern(halpern) => halpern.pull(z, residual),
+            Self::Halpern(halpern) => halpern.mix(z, residual),
         }
     }
 }
@@ -86,9 +100,11 @@ pub(super) struct Halpern<T> {
 }
 
 impl<T: Real> Halpern<T> {
-    fn pull(&mut self, z: &mut [T], residual: f64) {
+    fn mix(&mut self, z: &mut [T], residual: f64) {
         self.steps += 1;
-        if self.age == 0 || residual <= 0.2 * self.anchor_residual || 3 * self.age > self.steps + 30
+        if self.age == 0
+            || residual <= RESTART_DECAY * self.anchor_residual
+            || self.age > self.steps / 3 + RESTART_STEPS
         {
             z.clone_into(&mut self.anchor);
             self.anchor_residual = residual;
@@ -142,7 +158,8 @@ impl<T: Real> Anderson<T> {
         }
         self.first_residual = self.first_residual.max(residual);
         self.remember(operator, z, difference);
-        let envelope = 1e6 * self.first_residual / ((self.accepted + 1) as f64).powf(1.1);
+        let envelope = ENVELOPE_FACTOR * self.first_residual
+            / ((self.accepted + 1) as f64).powf(ENVELOPE_POWER);
         let Some(weights) = self.weights(operator, difference).filter(|_| residual <= envelope)
         else {
             return;
@@ -178,10 +195,12 @@ impl<T: Real> Anderson<T> {
         difference: &[T],
     ) -> Option<Vec<f64>> {
         let count = self.changes.len();
-        let ridge = 1e-9 * operator.inner_product(difference, difference);
+        let ridge = RIDGE * operator.inner_product(difference, difference);
         let gram = Array2::from_shape_fn((count, count), |(row, column)| {
             match self.changes[row.min(column)].1[row.abs_diff(column)] {
-                product if row == column => product * (1.0 + 1e3 * T::PRECISION.epsilon()) + ridge,
+                product if row == column => {
+                    product * (1.0 + RIDGE_UNITS * T::PRECISION.epsilon()) + ridge
+                }
                 product => product,
             }
         });

@@ -7,6 +7,9 @@ use crate::error::Result;
 use crate::numeric::Real;
 use crate::numeric::vector::{add, blend, combine, zeros};
 
+/// Rounding may hold the iterate still at a residual of this many units of its norm.
+const RESOLUTION_UNITS: f64 = 16.0;
+
 /// An [`Operator`] with its iterate. Run it again to go on from where it stopped.
 pub struct Iteration<T, O: ?Sized> {
     point: Vec<T>,
@@ -103,12 +106,14 @@ impl<T: Real, O: Operator<T> + ?Sized> FixedPointMap for Iteration<T, O> {
         let kept = self.accelerator.fallback(residual).unwrap_or(residual);
         let mut report = StepReport::new(kept).with_error(error).with_scale(self.start_size);
         self.steps += 1;
+
         if step.diagnoses {
             report.criterion = self.operator.criterion(&self.point)?;
             let averages = self.averages.get_or_insert_with(|| Averages::from(&self.point));
             averages.include(step.relaxation, &self.point, &self.difference);
             report.ergodic_residual = Some(self.operator.norm(&averages.residual));
         }
+
         // A diverged run keeps its last finite iterate.
         if residual.is_finite() {
             self.accelerator.advance(
@@ -127,7 +132,9 @@ impl<T: Real, O: Operator<T> + ?Sized> FixedPointMap for Iteration<T, O> {
                 averagedness: self.averagedness(),
             });
         }
-        Ok(report.with_resolution(16.0 * T::PRECISION.epsilon() * self.operator.norm(&self.point)))
+        Ok(report.with_resolution(
+            RESOLUTION_UNITS * T::PRECISION.epsilon() * self.operator.norm(&self.point),
+        ))
     }
 
     fn averagedness(&self) -> f64 {

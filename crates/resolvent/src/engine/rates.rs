@@ -6,6 +6,11 @@
 
 use super::Progress;
 
+/// A relaxation within this share of its limit gains nothing that a bound could show.
+const RELAXATION_MARGIN: f64 = 1e-6;
+/// In a linear regime, the slopes of the two halves differ by at most this share.
+const GREATEST_BEND: f64 = 0.1;
+
 /// For each row of `trace`, a bound on the exact residual (Liang, Fadili and Peyré, Theorem 3.3 and
 /// Corollary 3.5). The row's own residual may exceed it by the row's error.
 pub fn pointwise_bounds(trace: &[Progress], distance: f64, averagedness: f64) -> Vec<f64> {
@@ -60,7 +65,8 @@ impl EstimatedBounds {
         let stretch = trace.last()?.stretch.filter(|stretch| stretch.steps > 1)?;
         let first_row = trace.len().checked_sub(stretch.steps)?;
         let rows = &trace[first_row..];
-        let applies = rows.iter().all(|row| row.relaxation * stretch.averagedness < 1.0 - 1e-6);
+        let applies =
+            rows.iter().all(|row| row.relaxation * stretch.averagedness < 1.0 - RELAXATION_MARGIN);
         applies.then(|| Self {
             first_row,
             pointwise: pointwise_bounds(rows, stretch.distance, stretch.averagedness),
@@ -142,7 +148,7 @@ impl LinearRegime {
             let early = slope(&tail[..length / 2]);
             let late = slope(&tail[length / 2..]);
             let is_steady = whole * length as f64 <= -std::f64::consts::LN_10
-                && (early - late).abs() <= -0.1 * whole;
+                && (early - late).abs() <= -GREATEST_BEND * whole;
             let start = trace[logarithms.len() - length].iteration;
             is_steady.then(|| Self { start, rate: late.exp(), residual: tail[length - 1].exp() })
         })

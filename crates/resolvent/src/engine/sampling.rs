@@ -6,6 +6,8 @@ use crate::numeric::vector::{add, blend, combine, zeros};
 use crate::numeric::{Real, random};
 
 const SAMPLES: usize = 200;
+/// Pairs lie at four distances, each this share of the last.
+const CLOSER: f64 = 0.3;
 
 /// The least α for which `operator` is α-averaged on pairs of points sampled within about `radius`
 /// of `centre`, in its own norm. Above 1, the map expands.
@@ -70,9 +72,10 @@ fn sample<T: Real>(
         let size = crate::numeric::vector::norm(&direction).max(f64::MIN_POSITIVE);
         crate::numeric::vector::scale(
             &mut direction,
-            radius * 0.3_f64.powi(round as i32 / 10 % 4) / size,
+            radius * CLOSER.powi(round as i32 / 10 % 4) / size,
         );
         combine(&mut other, [1.0, 1.0], [&base, &direction]);
+
         let mut change = displacement(operator, &other)?;
         add(&mut change, -1.0, &displacement(operator, &base)?);
         let size = operator.norm(&change);

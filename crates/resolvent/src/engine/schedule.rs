@@ -77,6 +77,12 @@ impl ErrorBudget {
         Self { size: share, exponent, relative: true }
     }
 
+    /// A relative budget that falls only just fast enough.
+    pub(crate) fn summable(share: f64) -> Self {
+        const EXPONENT: f64 = 1.1;
+        Self::relative(share, EXPONENT)
+    }
+
     pub(super) fn validate(&self, checked: bool) -> Result<()> {
         crate::error::require_non_negative("error budget", self.size)?;
         crate::error::require_non_negative("error budget's exponent", self.exponent)?;
@@ -104,6 +110,6 @@ impl ErrorBudget {
 
 impl Default for ErrorBudget {
     fn default() -> Self {
-        Self::relative(0.5, 1.1)
+        Self::summable(0.5)
     }
 }

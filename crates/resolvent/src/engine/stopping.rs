@@ -32,6 +32,11 @@ impl std::fmt::Display for StoppingRule {
 /// The residual of a convergent iteration never rises far, so this growth is divergence.
 const DIVERGENT_GROWTH: f64 = 1e10;
 
+/// A map's resolution is a pessimist's figure, by about this factor.
+const RESOLUTION_MARGIN: f64 = 16.0;
+/// The fewest steps without progress that make a stall.
+const STALL_PATIENCE: usize = 20;
+
 /// Follows the measure that the stopping rule names.
 pub(super) struct Monitor {
     rule: StoppingRule,
@@ -92,7 +97,10 @@ impl Monitor {
         };
         // An iterate that rounding holds still shows a residual of zero, which proves no more
         // than the resolution does.
-        if residual <= allowed && allowed.is_finite() && self.resolution <= 16.0 * allowed {
+        if residual <= allowed
+            && allowed.is_finite()
+            && self.resolution <= RESOLUTION_MARGIN * allowed
+        {
             return Some(Status::Converged);
         }
         self.has_stalled(iteration, residual).then_some(Status::Stalled)
@@ -120,6 +128,6 @@ impl Monitor {
         if measure < 0.5 * self.milestone.1 {
             self.milestone = (iteration, measure);
         }
-        measure <= self.resolution && iteration >= 2 * self.milestone.0 + 20
+        measure <= self.resolution && iteration >= 2 * self.milestone.0 + STALL_PATIENCE
     }
 }

@@ -6,7 +6,7 @@ use crate::numeric::Real;
 use crate::numeric::vector::{cast, update, vectorized};
 
 /// A convex function of one number, with two parameters that may differ from entry to entry.
-pub(super) trait Scalar: Send + Sync + 'static {
+pub(crate) trait Scalar: Send + Sync + 'static {
     fn value(x: f64, parameters: [f64; 2]) -> f64;
 
     fn prox(point: f64, step: f64, parameters: [f64; 2]) -> f64;

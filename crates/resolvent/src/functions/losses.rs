@@ -2,10 +2,9 @@
 
 use super::Function;
 use super::entrywise::{Scalar, non_negative, parameter, simple};
-use super::penalties::positive_root;
 use crate::error::{Error, Result, require_positive};
 use crate::numeric::Real;
-use crate::numeric::scalar::{binary_entropy, kullback_leibler, sigmoid, softplus};
+use crate::numeric::scalar::{binary_entropy, kullback_leibler, positive_root, sigmoid, softplus};
 use crate::numeric::vector::clamp;
 
 #[allow(clippy::missing_errors_doc)]
@@ -93,7 +92,7 @@ impl Scalar for Huber {
     }
 }
 
-struct Hinge;
+pub(crate) struct Hinge;
 
 impl Scalar for Hinge {
     fn value(x: f64, [label, _]: [f64; 2]) -> f64 {
@@ -142,7 +141,13 @@ impl Scalar for SquaredHinge {
     }
 }
 
-struct Logistic;
+// Newton's method doubles the digits, so it ends at this change, relative to a margin within limits. From
+// far away it gains about one in each step.
+const LAST_NEWTON_CHANGE: f64 = 1e-9;
+const LARGEST_MARGIN: f64 = 1e6;
+const MOST_NEWTON_STEPS: usize = 800;
+
+pub(crate) struct Logistic;
 
 impl Scalar for Logistic {
     fn value(x: f64, [label, _]: [f64; 2]) -> f64 {
@@ -154,11 +159,15 @@ impl Scalar for Logistic {
     fn prox(point: f64, step: f64, [label, _]: [f64; 2]) -> f64 {
         let start = label * point;
         let mut margin = clamp(0.0, start, start + step);
-        for _ in 0..800 {
+        for _ in 0..MOST_NEWTON_STEPS {
             let miss = sigmoid(-margin);
             let change = (margin - start - step * miss) / (1.0 + step * miss * (1.0 - miss));
             margin -= change;
-            if change.is_nan() || change.abs() <= 1e-9 * margin.abs().clamp(1e-6, 1e6) {
+            if change.is_nan()
+                || change.abs()
+                    <= LAST_NEWTON_CHANGE
+                        * margin.abs().clamp(LARGEST_MARGIN.recip(), LARGEST_MARGIN)
+            {
                 break;
             }
         }
@@ -203,7 +212,7 @@ impl Scalar for Quantile {
     }
 }
 
-struct KullbackLeibler;
+pub(crate) struct KullbackLeibler;
 
 impl Scalar for KullbackLeibler {
     fn value(x: f64, [count, _]: [f64; 2]) -> f64 {

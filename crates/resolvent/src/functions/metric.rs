@@ -10,6 +10,12 @@ use crate::numeric::vector::{add, blend, combine, dot, norm, zeros};
 use ndarray::{AsArray, Ix2};
 use std::sync::Arc;
 
+// The inner iteration ends after so many steps for each that shrinks its error by e, or after so many in all.
+const STEPS_PER_DECAY: f64 = 100.0;
+const MOST_STEPS: f64 = 1e6;
+/// The share of the accuracy that its own proxes may use up.
+const INNER_SHARE: f64 = 0.1;
+
 /// A symmetric positive definite matrix `Q`, which measures lengths as `√⟨x, Q x⟩`.
 #[derive(Clone)]
 pub struct Metric<T> {
@@ -172,6 +178,7 @@ impl<T: Real> Function<T> {
             }
             _ => {}
         }
+
         // Forward–backward on a strongly monotone inclusion, with momentum if it is a gradient.
         let (values, inner) = workspace.split(3 * point.len(), 1);
         let (latest, values) = values.split_at_mut(point.len());
@@ -180,18 +187,19 @@ impl<T: Real> Function<T> {
         let momentum = if self.properties.is_operator { 0.0 } else { (1.0 - root) / (1.0 + root) };
         ahead.copy_from_slice(latest);
         let mut error = f64::INFINITY;
-        for _ in 0..(100.0 / (1.0 - momentum).min(if momentum == 0.0 { root * root } else { 1.0 }))
-            .min(1e6) as usize
-        {
+        let decay = if momentum == 0.0 { root * root } else { 1.0 - momentum };
+
+        for _ in 0..(STEPS_PER_DECAY / decay).min(MOST_STEPS) as usize {
             combine(result, [1.0, -1.0], [ahead, point]);
             metric.matrix().apply(result, spare)?;
             blend(spare, -greatest.recip(), 1.0, ahead);
             let slip = self.prox_into(
                 spare,
-                Prox { accuracy: 0.1 * plain.accuracy * root, ..plain },
+                Prox { accuracy: INNER_SHARE * plain.accuracy * root, ..plain },
                 result,
                 &mut inner[0],
             )?;
+
             // The inclusion misses by at most `greatest` times the step, at the exact inner prox.
             let moved = crate::numeric::vector::distance(result, ahead);
             error = greatest * (moved + slip) / least.sqrt() + greatest.sqrt() * slip;

@@ -30,6 +30,8 @@ mod variation;
 
 pub(crate) use composition::SmoothSum;
 pub use convex::{Convex, Properties, Prox, Workspace};
+pub(crate) use entrywise::Scalar;
+pub(crate) use losses::{Hinge, KullbackLeibler, Logistic};
 pub use metric::Metric;
 pub use monotone::Monotone;
 
@@ -39,6 +41,11 @@ use crate::numeric::Real;
 use crate::numeric::vector::{largest_size, norm, zeros};
 use std::fmt;
 use std::sync::Arc;
+
+/// A projection is repeated if it has shrunk the point by this factor.
+const FAR: f64 = 8.0;
+/// The error that counts as rounding in tests of membership.
+const ROUNDING_UNITS: f64 = 64.0;
 
 /// A shared convex function.
 #[derive(Clone)]
@@ -107,7 +114,7 @@ impl<T: Real> Function<T> {
         // Projecting a far point leaves rounding errors of its size, which a second projection removes.
         let mut size = norm(point);
         for _ in 0..3 {
-            if std::mem::replace(&mut size, norm(result)) <= 8.0 * (size + self.properties.extent)
+            if std::mem::replace(&mut size, norm(result)) <= FAR * (size + self.properties.extent)
                 || !size.is_finite()
             {
                 return Ok(error);
@@ -184,7 +191,7 @@ impl<T> fmt::Debug for Function<T> {
 
 /// The relative error that counts as rounding, in tests of membership.
 fn rounding<T: Real>() -> f64 {
-    64.0 * T::PRECISION.epsilon()
+    ROUNDING_UNITS * T::PRECISION.epsilon()
 }
 
 /// The indicator of `value ≤ limit`, up to rounding.

@@ -1,6 +1,7 @@
 //! A norm of a linear map, whose prox is an inner iteration.
 
 use super::{Convex, Function, Properties, Prox, Workspace};
+use crate::engine::Momentum;
 use crate::error::Result;
 use crate::linear::Linear;
 use crate::numeric::Real;
@@ -100,8 +101,9 @@ impl<T: Real> Convex<T> for NormOfMap<T> {
             .into_iter()
             .for_each(|values| values.resize(self.map.rows(), T::zero()));
         ahead.clone_from(dual);
+
         let step = request.step;
-        let mut age = 0.0;
+        let mut momentum = Momentum::default();
         let mut next_check = self.fixed_steps.unwrap_or(1);
         let inner_step = step * self.squared_norm;
         for count in 1.. {
@@ -111,16 +113,17 @@ impl<T: Real> Convex<T> for NormOfMap<T> {
             self.outer.prox_into(image, Prox::new(inner_step, 0.0), next, workspace)?;
             blend(next, -1.0, 1.0, image);
             scale(next, inner_step.recip());
-            // The momentum starts again when it points uphill.
+
             add(ahead, -1.0, next);
             blend(dual, -1.0, 1.0, next);
-            age = if dot(ahead, dual) > 0.0 { 0.0 } else { age + 1.0 };
-            combine(ahead, [1.0, age / (age + 3.0)], [next, dual]);
+            momentum.advance(dot(ahead, dual) > 0.0);
+            combine(ahead, [1.0, momentum.factor()], [next, dual]);
             std::mem::swap(dual, next);
             if count < next_check {
                 continue;
             }
             next_check = (count + 1 + count / 8).min(MOST_INNER_STEPS);
+
             // The prox's problem is strongly convex in the point, and its dual is in `Aᵀ dual`.
             self.recover(point, step, dual, result, image)?;
             let value = self.outer.value(image)?;

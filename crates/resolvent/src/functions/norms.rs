@@ -179,6 +179,7 @@ impl Norm {
         let clip = |result: &mut [T], level: f64| {
             vectorized!(update(result, [point], |_, [x]| clamp(x, T::of(-level), T::of(level))))
         };
+
         let is_complement = match self {
             Self::L1 => {
                 clip(result, radius);
@@ -234,6 +235,7 @@ impl Norm {
                 complement
             }
         };
+
         if is_complement != complement {
             blend(result, -1.0, 1.0, point);
         }

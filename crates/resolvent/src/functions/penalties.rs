@@ -4,6 +4,7 @@ use super::entrywise::{Scalar, entrywise, finite, non_negative, paired, paramete
 use super::{Function, Properties};
 use crate::error::{Error, Result, require_non_negative};
 use crate::numeric::Real;
+use crate::numeric::scalar::positive_root;
 use crate::numeric::vector::clamp;
 
 #[allow(clippy::missing_errors_doc)]
@@ -183,13 +184,6 @@ impl Scalar for LogBarrier {
     fn conjugate(y: f64, _: [f64; 2]) -> f64 {
         -1.0 - y.abs().ln()
     }
-}
-
-/// The root of `x² − b x − c` that is not negative, without subtracting near equals.
-#[inline(always)]
-pub(super) fn positive_root(b: f64, c: f64) -> f64 {
-    let root = (b * b + 4.0 * c).sqrt();
-    if b >= 0.0 { 0.5 * (b + root) } else { 2.0 * c / (root - b) }
 }
 
 struct Interval;

@@ -77,11 +77,13 @@ impl<T: Real> Convex<T> for Chain {
         let Pass { kinks, ranges, solution } = workspace.state(|| Ok(Pass::default()))?;
         kinks.clear();
         ranges.clear();
+
         let mut before = 0.0;
         for (index, y) in point.iter().map(|y| y.wide()).enumerate() {
             // The last sample is where the derivative is zero.
             let limit =
                 if index + 1 == point.len() { 0.0 } else { request.step * self.weight(index) };
+
             let mut slope = 1.0;
             let mut offset = -before - y;
             while let Some(&(at, growth)) =
@@ -92,6 +94,7 @@ impl<T: Real> Convex<T> for Chain {
                 kinks.pop_front();
             }
             let low = ((-limit - offset) / slope, slope);
+
             slope = 1.0;
             offset = before - y;
             while let Some(&(at, growth)) =
@@ -102,11 +105,13 @@ impl<T: Real> Convex<T> for Chain {
                 kinks.pop_back();
             }
             let high = ((limit - offset) / slope, -slope);
+
             kinks.push_front(low);
             kinks.push_back(high);
             ranges.push((low.0, high.0));
             before = limit;
         }
+
         solution.clear();
         solution.extend(ranges.iter().rev().scan(0.0_f64, |next, &(low, high)| {
             *next = next.max(low).min(high);

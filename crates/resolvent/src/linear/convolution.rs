@@ -25,11 +25,9 @@ struct Convolution<T> {
     grid: [usize; 3],
     /// On each axis of the grid, the sample that each point shows.
     sources: [Vec<Option<usize>>; 3],
-    fourier: Fourier<T>,
-    transfer: Vec<Complex<T>>,
+    periodic: fourier::Convolution<T>,
     norm_bound: f64,
     fields: Spares<T>,
-    spectra: Spares<Complex<T>>,
 }
 
 impl<T: Real> Linear<T> {
@@ -56,6 +54,7 @@ impl<T: Real> Linear<T> {
                 kernel.shape()
             )));
         };
+
         let is_periodic = padding == Padding::Periodic;
         let grid = if is_periodic {
             shape
@@ -68,6 +67,7 @@ impl<T: Real> Linear<T> {
                 .expect("the same size");
         let transfer = Fourier::new(grid).transfer(&kernel);
         let gains = || transfer.iter().map(Complex::norm_sqr);
+
         // A sample that shows several times counts as often.
         let repeats = |axis: usize| {
             let mut counts = vec![0.0; shape[axis]];
@@ -86,10 +86,10 @@ impl<T: Real> Linear<T> {
             has_tight_bound: is_periodic,
             cost: 40 * grid.iter().product::<usize>(),
         };
-        let (fourier, transfer) = (Fourier::new(grid), fourier::narrowed(&transfer));
-        let (fields, spectra) = Default::default();
+        let periodic = fourier::Convolution::new(grid, fourier::narrowed(&transfer));
+        let fields = Spares::default();
         Ok(Self::with_facts(
-            Convolution { shape, grid, sources, fourier, transfer, norm_bound, fields, spectra },
+            Convolution { shape, grid, sources, periodic, norm_bound, fields },
             facts,
         ))
     }
@@ -113,11 +113,6 @@ fn sources(length: usize, taps: usize, grid: usize, padding: Padding) -> Vec<Opt
 
 impl<T: Real> Convolution<T> {
     fn run(&self, input: &[T], image: &mut [T], is_adjoint: bool) -> Result<()> {
-        let convolve = |field: &mut [T]| {
-            self.spectra.with(self.transfer.len(), |spectrum| {
-                self.fourier.convolve(field, spectrum, &self.transfer, is_adjoint)
-            })
-        };
         let width = self.shape[2];
         let extra = &self.sources[2][self.shape[2]..];
         // Each row of the grid that shows a row of the array: where that starts, and if it is padding.
@@ -128,6 +123,7 @@ impl<T: Real> Convolution<T> {
                 (self.sources[0][outer]? * self.shape[1] + self.sources[1][middle]?) * width;
             Some((start, outer >= self.shape[0] || middle >= self.shape[1]))
         };
+
         self.fields.with(self.grid.iter().product(), |field| {
             for (row, values) in field.chunks_mut(self.grid[2]).enumerate() {
                 values.fill(T::zero());
@@ -142,7 +138,9 @@ impl<T: Real> Convolution<T> {
                     *value = source.map_or(T::zero(), |source| input[start + source]);
                 }
             }
-            convolve(field);
+
+            self.periodic.apply(field, is_adjoint);
+
             image.fill(T::zero());
             for (row, values) in field.chunks(self.grid[2]).enumerate() {
                 let Some((start, _)) =

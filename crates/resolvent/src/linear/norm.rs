@@ -12,6 +12,8 @@ use ndarray::Array2;
 /// n up to 1e8 (the bound of Kuczyński and Woźniakowski).
 const STEPS: usize = 50;
 const SHORTFALL: f64 = 0.1;
+/// The rounding error of a norm from a dense factorization.
+const ROUNDING_UNITS: f64 = 64.0;
 
 impl<T: Real> Linear<T> {
     /// A proved upper bound on the spectral norm. It may be loose, and is infinite if unknown.
@@ -35,7 +37,7 @@ impl<T: Real> Linear<T> {
         } else if tall.columns() <= 2 * STEPS && tall.rows() * tall.columns() <= 1 << 24 {
             let entries = tall.to_dense()?;
             greatest_eigenvalue(product(entries.t(), entries.view()).view())?.sqrt()
-                * (1.0 + 64.0 * T::PRECISION.epsilon())
+                * (1.0 + ROUNDING_UNITS * T::PRECISION.epsilon())
         } else {
             (tall.lanczos(STEPS)? / (1.0 - SHORTFALL)).sqrt()
         };
@@ -50,6 +52,7 @@ impl<T: Real> Linear<T> {
         let mut pulled = zeros(self.columns());
         let mut bidiagonal = Vec::<[f64; 2]>::new();
         let mut coupling = norm(&right);
+
         for _ in 0..steps {
             scale(&mut right, coupling.recip());
             self.apply(&right, &mut image)?;
@@ -58,6 +61,7 @@ impl<T: Real> Linear<T> {
             if length <= T::PRECISION.epsilon() * bidiagonal.first().map_or(0.0, |row| row[0]) {
                 break;
             }
+
             std::mem::swap(&mut left, &mut image);
             scale(&mut left, length.recip());
             self.adjoint(&left, &mut pulled)?;
@@ -69,6 +73,7 @@ impl<T: Real> Linear<T> {
                 break;
             }
         }
+
         let mut gram = Array2::zeros([bidiagonal.len().max(1); 2]);
         for (row, [length, coupling]) in bidiagonal.iter().enumerate() {
             gram[[row, row]] = length * length + coupling * coupling;

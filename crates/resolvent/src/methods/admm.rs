@@ -4,6 +4,7 @@ use super::balance::{Balance, nudge};
 use super::{Block, Method, NO_OVERRELAXATION, checked_start, require};
 use crate::engine::{Iteration, Operator};
 use crate::error::{Result, require_positive};
+use crate::methods::{OVERRELAXATION, REFLECTION_GAIN};
 use crate::numeric::Real;
 use crate::numeric::vector::{add, combine, dot, zeros};
 
@@ -125,8 +126,13 @@ impl<T: Real> Operator<T> for Admm<T> {
         let mapped_x = &z[second - rows..second];
         let y = &z[last..];
         combine(&mut self.spare, [1.0, -1.0, -penalty.recip()], [&self.target, mapped_x, y]);
-        let second_error =
-            self.blocks[1].solve(&z[second..last], &self.spare, penalty, next_u, accuracy / 6.0)?;
+        let second_error = self.blocks[1].solve(
+            &z[second..last],
+            &self.spare,
+            penalty,
+            next_u,
+            accuracy / (2.0 * REFLECTION_GAIN),
+        )?;
         let mapped_u = &next_u[next_u.len() - rows..];
         combine(next_y, [1.0, 1.0, -1.0], [mapped_x, mapped_u, &self.target]);
         crate::numeric::vector::blend(next_y, self.dual_share * penalty, 1.0, y);
@@ -134,8 +140,7 @@ impl<T: Real> Operator<T> for Admm<T> {
         add(&mut self.spare, -penalty.recip(), next_y);
         let first_error =
             self.blocks[0].solve(&z[..second], &self.spare, penalty, next_x, accuracy / 2.0)?;
-        // An error in u shows in y, and twice in the target of x.
-        Ok(first_error + 3.0 * second_error)
+        Ok(first_error + REFLECTION_GAIN * second_error)
     }
 
     fn averagedness(&self) -> f64 {
@@ -143,7 +148,7 @@ impl<T: Real> Operator<T> for Admm<T> {
     }
 
     fn default_relaxation(&self) -> f64 {
-        if self.dual_share == 1.0 && self.given_penalty.is_none() { 1.6 } else { 1.0 }
+        if self.dual_share == 1.0 && self.given_penalty.is_none() { OVERRELAXATION } else { 1.0 }
     }
 
     fn inner_product(&self, a: &[T], b: &[T]) -> f64 {

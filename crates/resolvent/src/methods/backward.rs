@@ -3,6 +3,7 @@
 use crate::error::{Result, require_length};
 use crate::functions::{Function, Metric, Monotone, Prox, Workspace};
 use crate::numeric::Real;
+use crate::numeric::scalar::normal_or_one;
 use crate::numeric::vector::{blend, combine, dot, update, vectorized, zeros};
 
 /// The resolvent in the metric `Q / step`, where `Q` is the identity unless it is set.
@@ -142,7 +143,7 @@ impl<T: Real> Forward<T> {
 
     /// `1 / L`, or 1 if that says nothing.
     pub fn natural_step(&self) -> f64 {
-        Some(self.lipschitz.recip()).filter(|step| step.is_normal()).unwrap_or(1.0)
+        normal_or_one(self.lipschitz.recip())
     }
 
     /// `(I / step − B) from − (I / step − B) to`, which the papers' termination criteria are made of.

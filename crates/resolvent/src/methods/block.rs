@@ -1,12 +1,15 @@
 //! One block of a problem with a linear constraint.
 
 use super::backward::Backward;
-use super::{SLACK, require};
+use super::{SAFETY, SLACK, require};
 use crate::error::{Error, Result, require_length, require_non_negative};
 use crate::functions::{Function, Monotone};
 use crate::linear::{Linear, NormalSystem};
 use crate::numeric::Real;
 use crate::numeric::vector::{add, blend, combine, dot, zeros};
+
+/// The proximal weight of a block without curvature, in units of rounding of `‖A‖²`.
+const LEAST_SHIFT: f64 = 1e3;
 
 /// A function `f(x)` whose variable enters a constraint as `A x`, with the way to solve
 ///
@@ -94,7 +97,7 @@ impl<T: Real> Block<T> {
             self.linearizes = self.quadratic.is_none();
         }
         if self.linearizes && self.weight.is_none() {
-            self.weight = Some((1.01 * self.map.safe_norm()?.powi(2)).max(f64::MIN_POSITIVE));
+            self.weight = Some((self.map.safe_norm()?.powi(2) / SAFETY).max(f64::MIN_POSITIVE));
         }
         Ok([x, &image].concat())
     }
@@ -124,7 +127,7 @@ impl<T: Real> Block<T> {
         let backward = &mut self.backward;
         let error = if let Some(quadratic) = &mut self.quadratic {
             // Without any curvature, a singular map leaves x free; it then stays where it was.
-            let least = 1e3 * T::PRECISION.epsilon() * self.map.safe_norm()?.powi(2);
+            let least = LEAST_SHIFT * T::PRECISION.epsilon() * self.map.safe_norm()?.powi(2);
             let shift = penalty * if quadratic.floor > 0.0 { weight } else { weight.max(least) };
             quadratic.system.set(&[penalty, quadratic.curvature], shift)?;
             self.map.adjoint(target, &mut backward.input)?;

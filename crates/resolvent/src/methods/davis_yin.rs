@@ -8,6 +8,7 @@ use super::{
 use crate::engine::{Criterion, Iteration, Operator};
 use crate::error::{Error, Result};
 use crate::functions::{Function, Monotone, Prox};
+use crate::methods::REFLECTION_GAIN;
 use crate::numeric::vector::{add, blend, combine, norm, zeros};
 use crate::numeric::{Real, random};
 
@@ -131,10 +132,11 @@ impl<T: Real> DavisYin<T> {
 
 /// The projection of a subspace, and of no other set, is odd and commutes with scaling.
 fn is_subspace<T: Real>(set: &Function<T>, length: usize) -> Result<bool> {
+    const FAR: f64 = 1e6;
     let probe: Vec<T> = random::gaussian(&mut random::seeded(1), length);
     let mut miss =
-        set.prox(&probe.iter().map(|&value| T::of(-1e6) * value).collect::<Vec<_>>(), 1.0)?;
-    blend(&mut miss, 1e-6, 1.0, &set.prox(&probe, 1.0)?);
+        set.prox(&probe.iter().map(|&value| T::of(-FAR) * value).collect::<Vec<_>>(), 1.0)?;
+    blend(&mut miss, FAR.recip(), 1.0, &set.prox(&probe, 1.0)?);
     let moves_zero = norm(&set.prox(&zeros(length), 1.0)?) > 0.0;
     Ok(set.properties().is_indicator
         && !moves_zero
@@ -159,6 +161,7 @@ impl<T: Real> Operator<T> for DavisYin<T> {
             }
         }
         self.set_step(step);
+
         let load = step * self.forward.lipschitz;
         require(checked, load < 2.0, "three-operator splitting", "step · L < 2", load)?;
         let contracts = self.variant != Variant::Reflected || self.curvatures().is_some();
@@ -176,8 +179,8 @@ impl<T: Real> Operator<T> for DavisYin<T> {
         let reach = if self.variant == Variant::Reflected { 2.0 } else { 1.0 };
         let [first, second] = &mut self.backward;
         second.input.copy_from_slice(z);
-        // An error in x shows once directly, and up to twice through the reflection.
-        let second_error = 3.0 * second.evaluate(accuracy / (6.0 * reach))?;
+        let second_error =
+            REFLECTION_GAIN * second.evaluate(accuracy / (2.0 * REFLECTION_GAIN * reach))?;
         let slope = self.forward.evaluate(&second.output)?;
         let projected = if self.variant == Variant::Subspace {
             second

@@ -4,14 +4,21 @@ use super::backward::{Backward, Forward};
 use super::{
     Method, NO_OVERRELAXATION, SLACK, StepSize, averagedness_after_forward, checked_start, require,
 };
-use crate::engine::{Criterion, Iteration, Operator};
+use crate::engine::{Criterion, Iteration, Momentum, Operator};
 use crate::error::{Error, Result};
 use crate::functions::{Function, Metric, Monotone};
 use crate::numeric::Real;
+use crate::numeric::scalar::normal_or_one;
 use crate::numeric::vector::{add, blend, combine, dot, sum, zeros};
 
-/// Backtracking tries longer steps only in this many iterations, so that the step settles.
+// Backtracking tries a longer step in each of the first iterations, so that the step settles. It gives
+// up beyond these lengths.
+const GROWTH: f64 = 1.2;
 const GROWING_ITERATIONS: usize = 500;
+const LONGEST_STEP: f64 = 1e15;
+const SHORTEST_STEP: f64 = 1e-100;
+/// The rounding error of a difference of gradients.
+const ROUNDING_UNITS: f64 = 8.0;
 
 /// Solves `0 ∈ B x + A x`, such as `minimize smooth(x) + other(x)`:
 ///
@@ -50,8 +57,8 @@ pub struct ForwardBackward<T> {
     backward: Backward<T>,
     step_size: Option<StepSize>,
     backtracks: bool,
-    /// The iterate before this one, and the steps since the last restart.
-    momentum: Option<(Vec<T>, f64)>,
+    /// With the iterate before this one.
+    momentum: Option<(Vec<T>, Momentum)>,
     /// In the metric.
     lipschitz: f64,
     iterations: usize,
@@ -77,7 +84,7 @@ impl<T: Real> ForwardBackward<T> {
     /// to zero whenever the step opposes the momentum (O'Donoghue and Candès). It needs `γ L ≤ 1`
     /// and no over-relaxation, and is for functions only.
     pub fn accelerated(mut self) -> Self {
-        self.momentum = Some((Vec::new(), 0.0));
+        self.momentum = Some((Vec::new(), Momentum::default()));
         self
     }
 
@@ -104,6 +111,7 @@ impl<T: Real> ForwardBackward<T> {
                 outer.smoothness()? * map.compose(metric.inverse_root())?.safe_norm()?.powi(2),
             );
         }
+
         self.backtracks |= self.lipschitz.is_infinite();
         let has_operator = self
             .forward
@@ -116,8 +124,7 @@ impl<T: Real> ForwardBackward<T> {
                 "backtracking and momentum need functions, not monotone operators".into(),
             ));
         }
-        self.backward.step =
-            Some(self.lipschitz.recip()).filter(|step| step.is_normal()).unwrap_or(1.0);
+        self.backward.step = normal_or_one(self.lipschitz.recip());
         self.spare = [x.clone(), zeros(x.len()), zeros(x.len())];
         self.momentum.iter_mut().for_each(|(before, _)| before.clone_from(&x));
         Ok(Iteration::new(self, x))
@@ -131,7 +138,7 @@ impl<T: Real> ForwardBackward<T> {
             .iter()
             .try_for_each(|smooth| smooth.gradient(&self.backward.output, change))?;
         add(change, -1.0, &self.forward.value);
-        let rounding = 8.0
+        let rounding = ROUNDING_UNITS
             * T::PRECISION.epsilon()
             * sum([moved, &self.forward.value], |[moved, slope]| (moved * slope).abs());
         Ok(dot(change, moved)
@@ -146,13 +153,16 @@ impl<T: Real> Operator<T> for ForwardBackward<T> {
         let mut has_changed = schedule
             .map_or(Ok(false), |schedule| schedule.update(index, &mut self.backward.step))?;
         let load = self.backward.step * self.lipschitz;
-        if self.backtracks && (1..GROWING_ITERATIONS).contains(&index) && self.backward.step < 1e15
+        if self.backtracks
+            && (1..GROWING_ITERATIONS).contains(&index)
+            && self.backward.step < LONGEST_STEP
         {
-            self.backward.step *= 1.2;
+            self.backward.step *= GROWTH;
             has_changed = true;
         }
+
         let checked = checked && !self.backtracks;
-        let Some((before, age)) = &mut self.momentum else {
+        let Some((before, momentum)) = &mut self.momentum else {
             return require(
                 checked,
                 load < 2.0,
@@ -169,16 +179,13 @@ impl<T: Real> Operator<T> for ForwardBackward<T> {
             "step · L ≤ 1",
             load,
         )?;
+
         let [ahead, moved, _] = &mut self.spare;
         combine(moved, [1.0, -1.0], [x, before]);
         blend(ahead, 1.0, -1.0, x);
-        *age = if index == 0 || self.backward.inner_product(ahead, moved) > 0.0 {
-            0.0
-        } else {
-            *age + 1.0
-        };
+        momentum.advance(index == 0 || self.backward.inner_product(ahead, moved) > 0.0);
         before.copy_from_slice(x);
-        add(x, *age / (*age + 3.0), moved);
+        add(x, momentum.factor(), moved);
         Ok(true)
     }
 
@@ -193,7 +200,7 @@ impl<T: Real> Operator<T> for ForwardBackward<T> {
                 return Ok(error);
             }
             self.backward.step *= 0.5;
-            if self.backward.step < 1e-100 {
+            if self.backward.step < SHORTEST_STEP {
                 return Err(Error::Unsupported(format!(
                     "no step descends in iteration {}: the gradient is wrong or not finite",
                     self.iterations

@@ -10,6 +10,9 @@ use crate::numeric::Real;
 use crate::numeric::parallel::LazyPool;
 use crate::numeric::vector::{add, blend, combine, dot, zeros};
 
+/// The default relaxation, as a share of its limit. Near the limit is fastest (their §7.4).
+const RELAXATION_SHARE: f64 = 0.9;
+
 /// Solves `0 ∈ B x + Σ Aᵢ x`, with one `zᵢ` and one weight `ωᵢ` for each term:
 ///
 /// ```text
@@ -166,9 +169,9 @@ impl<T: Real> Operator<T> for GeneralizedForwardBackward<T> {
     }
 
     fn default_relaxation(&self) -> f64 {
-        // Near the limit is fastest (their §7.4). Hand-picked steps get the textbook method.
+        // Hand-picked steps get the textbook method.
         if self.step_size.is_none() && self.forward.lipschitz > 0.0 {
-            0.9 / self.averagedness()
+            RELAXATION_SHARE / self.averagedness()
         } else {
             1.0
         }

@@ -6,6 +6,7 @@ use crate::engine::{Iteration, Operator};
 use crate::error::{Result, require_length, require_positive};
 use crate::functions::Monotone;
 use crate::linear::Linear;
+use crate::methods::REFLECTION_GAIN;
 use crate::numeric::Real;
 use crate::numeric::dense::{Eigen, Singular, is_symmetric, product, symmetric_part};
 use crate::numeric::vector::{add, blend, combine, dot, norm, zeros};
@@ -160,11 +161,13 @@ impl<T: Real> Operator<T> for Implicit<T> {
         let columns = self.map.columns();
         self.memory.apply(w, remembered)?;
         z.copy_from_slice(w);
+
         let mut error = f64::INFINITY;
         for _ in 0..MOST_INNER_STEPS {
             change.copy_from_slice(z);
             self.lagged.apply(z, input)?;
             add(input, 1.0, remembered);
+
             let (x, y) = z.split_at_mut(columns);
             primal.input.copy_from_slice(&input[..columns]);
             let primal_slip = primal.evaluate(0.0)? / primal.step.sqrt();
@@ -176,8 +179,9 @@ impl<T: Real> Operator<T> for Implicit<T> {
             }
             let dual_slip = dual.evaluate(0.0)? / dual.step.sqrt();
             dual.write_dual(y, &mut []);
+
             blend(change, -1.0, 1.0, z);
-            error = self.sensitivity * norm(change) + 3.0 * (primal_slip + dual_slip);
+            error = self.sensitivity * norm(change) + REFLECTION_GAIN * (primal_slip + dual_slip);
             if error <= accuracy
                 || error.is_nan()
                 || norm(change) <= 4.0 * T::PRECISION.epsilon() * norm(z)

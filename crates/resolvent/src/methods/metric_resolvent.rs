@@ -75,6 +75,7 @@ impl<T: Real> MetricResolvent<T> {
         {
             require_length("a side of a matrix", length, b.len())?;
         }
+
         let metric = self.metric.to_dense()?;
         let correction = self.correction.to_dense()?;
         let slack = T::PRECISION.epsilon().sqrt();
@@ -84,6 +85,7 @@ impl<T: Real> MetricResolvent<T> {
         }
         let inverse = factors
             .with_values(&factors.values.iter().map(|value| value.recip()).collect::<Vec<_>>());
+
         let seminorm = product(metric.view(), inverse.t());
         let eigen = Eigen::of(seminorm.view())?;
         let is_seminorm =

@@ -52,6 +52,7 @@ mod theta;
 
 pub use admm::{Admm, admm};
 pub use augmented_lagrangian::{AugmentedLagrangian, augmented_lagrangian};
+pub(crate) use balance::{Looks, nudge};
 pub use block::Block;
 pub use davis_yin::{
     DavisYin, davis_yin, douglas_rachford, forward_douglas_rachford, peaceman_rachford,
@@ -98,6 +99,13 @@ impl<T: Real, M: Method<T> + ?Sized> Iteration<T, M> {
 
 /// The averagedness claimed for a map that is only known to converge without over-relaxation.
 pub(crate) const NO_OVERRELAXATION: f64 = 1.0 - 1e-9;
+/// The default relaxation of a firmly nonexpansive map with automatic steps. It is OSQP's too.
+pub(crate) const OVERRELAXATION: f64 = 1.6;
+/// An error in a method's first resolvent reaches the next state at most this many times: twice
+/// through the reflection, and once directly.
+pub(crate) const REFLECTION_GAIN: f64 = 3.0;
+/// Default steps take this share of what their condition allows.
+const SAFETY: f64 = 0.99;
 /// Room for rounding in a condition that allows equality.
 const SLACK: f64 = 1.0 + 1e-6;
 

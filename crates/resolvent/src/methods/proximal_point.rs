@@ -9,6 +9,9 @@ use crate::functions::{Metric, Monotone};
 use crate::numeric::Real;
 use crate::numeric::vector::{add, combine};
 
+/// The default step aims at this many times the inverse of the curvature, and never shrinks.
+const STEP_PER_CURVATURE: f64 = 100.0;
+
 /// Solves `0 ∈ A x` by `x ← J_γA (x)`, which converges for every γ (Ren, Theorem 3.19).
 ///
 /// The default step starts at 1 and follows the curvature that the iterates meet.
@@ -90,7 +93,7 @@ impl<T: Real> Operator<T> for ProximalPoint<T> {
             None if self.balance.is_due(index) => {
                 let ratio =
                     self.balance.ratio(index, self.subgradients(), &[1.0]).unwrap_or(f64::NAN);
-                let target = (100.0 * ratio).max(self.backward.step);
+                let target = (STEP_PER_CURVATURE * ratio).max(self.backward.step);
                 Ok(nudge(&mut self.backward.step, target))
             }
             None => Ok(false),

@@ -6,6 +6,7 @@ use super::{Method, StepSize, checked_start};
 use crate::engine::{Iteration, Operator, Team};
 use crate::error::{Error, Result};
 use crate::functions::{Function, Monotone};
+use crate::methods::REFLECTION_GAIN;
 use crate::numeric::Real;
 use crate::numeric::parallel::LazyPool;
 use crate::numeric::vector::{add, combine, dot, zeros};
@@ -125,7 +126,9 @@ impl<T: Real> Operator<T> for Sharing<T> {
         z.chunks(length).for_each(|z| add(&mut self.shared.input, 1.0, z));
         self.team.sum_vector(&mut self.shared.input);
         self.shared.step = root * root * step;
-        let shared_error = 3.0 * self.shared.evaluate(accuracy * root / 6.0)? / root;
+        let shared_error = REFLECTION_GAIN
+            * self.shared.evaluate(accuracy * root / (2.0 * REFLECTION_GAIN))?
+            / root;
         self.shared.write_dual(&mut self.price, &mut []);
         let price = &self.price;
         let blocks = self

@@ -10,7 +10,7 @@
 
 use super::backward::Backward;
 use super::balance::{Balance, nudge};
-use super::{Method, checked_start};
+use super::{Method, OVERRELAXATION, REFLECTION_GAIN, checked_start};
 use crate::engine::{Iteration, Operator};
 use crate::error::{Result, require_positive};
 use crate::functions::Function;
@@ -29,11 +29,6 @@ const LEAST_POINT_MOVE: f64 = 1e-2;
 const LEAST_STIFFNESS: f64 = 1e-4;
 /// The proximal term's stiffness is the total times the machine epsilon to this power.
 const PROXIMAL_POWER: f64 = 0.85;
-/// An error in a prox reaches the next state at most this many times: twice through the
-/// reflection, and once directly.
-const PROX_ERROR_GAIN: f64 = 3.0;
-/// OSQP's default too.
-const RELAXATION: f64 = 1.6;
 
 /// A term with a prox and a penalty `ρ = 1 / backward.step` of its own.
 struct Split<T> {
@@ -191,7 +186,7 @@ impl<T: Real> Operator<T> for SumAdmm<T> {
 
     fn apply(&mut self, state: &[T], image: &mut [T], accuracy: f64) -> Result<f64> {
         // Half of the allowed error goes to the proxes, and half to the linear solve.
-        let prox_accuracy = accuracy / (2.0 * PROX_ERROR_GAIN * (self.splits.len() as f64).sqrt());
+        let prox_accuracy = accuracy / (2.0 * REFLECTION_GAIN * (self.splits.len() as f64).sqrt());
         let mut error = 0.0_f64;
         let mut least_eigenvalue = 0.0;
 
@@ -200,7 +195,7 @@ impl<T: Real> Operator<T> for SumAdmm<T> {
             let root_step = backward.step.sqrt();
             backward.input.copy_from_slice(&state[span.clone()]);
             let prox_error = backward.evaluate(prox_accuracy * root_step)?;
-            error = error.hypot(PROX_ERROR_GAIN * prox_error / root_step);
+            error = error.hypot(REFLECTION_GAIN * prox_error / root_step);
 
             let reflected = &mut image[span.clone()];
             combine(reflected, [2.0, -1.0], [&backward.output, &backward.input]);
@@ -226,7 +221,7 @@ impl<T: Real> Operator<T> for SumAdmm<T> {
     }
 
     fn default_relaxation(&self) -> f64 {
-        RELAXATION
+        OVERRELAXATION
     }
 
     fn inner_product(&self, a: &[T], b: &[T]) -> f64 {

@@ -8,8 +8,12 @@ use crate::engine::{Iteration, Operator};
 use crate::error::{Result, require_non_negative, require_positive};
 use crate::functions::Monotone;
 use crate::linear::Linear;
+use crate::methods::{OVERRELAXATION, REFLECTION_GAIN, SAFETY};
 use crate::numeric::Real;
 use crate::numeric::vector::{combine, distance, dot, norm, zeros};
+
+/// Near one, the inner loop needs a single step and the condition allows the longest steps.
+const DEFAULT_THETA: f64 = 0.98;
 
 /// Minimizes `f(x) + g(L x)`. A step from `(u, v)` solves, by alternating between the two lines,
 ///
@@ -37,7 +41,7 @@ pub fn theta_method<T: Real>(
         backward: [Backward::new(f), Backward::new(g)],
         map: map.clone(),
         norm: 0.0,
-        theta: 0.98,
+        theta: DEFAULT_THETA,
         given_steps: None,
         ratio: 1.0,
         inner_steps: None,
@@ -116,7 +120,7 @@ impl<T: Real> Theta<T> {
     }
 
     fn current_steps(&self) -> (f64, f64) {
-        let size = 0.99 / self.load(self.ratio, self.ratio.recip());
+        let size = SAFETY / self.load(self.ratio, self.ratio.recip());
         self.given_steps.unwrap_or((size * self.ratio, size / self.ratio))
     }
 
@@ -163,11 +167,13 @@ impl<T: Real> Operator<T> for Theta<T> {
         let [pulled, mixed, lagged] = &mut self.spare;
         primal.step = tau;
         dual.step = sigma.recip();
+
         z.copy_from_slice(w);
         let u = &w[..columns];
         let (v, mapped_u) = w[columns..].split_at(mixed.len());
         let (x, rest) = z.split_at_mut(columns);
         let (y, mapped) = rest.split_at_mut(mixed.len());
+
         let mut error = f64::INFINITY;
         for _ in 0..self.inner_steps.unwrap_or(MOST_INNER_STEPS) {
             self.inner_count += 1;
@@ -178,21 +184,31 @@ impl<T: Real> Operator<T> for Theta<T> {
                 if is_dual {
                     combine(mixed, [1.0 - theta, theta], [mapped, mapped_u]);
                     slips += sigma.sqrt()
-                        * dual.evaluate_from(mixed, 1.0, v, accuracy / (12.0 * sigma.sqrt()))?;
+                        * dual.evaluate_from(
+                            mixed,
+                            1.0,
+                            v,
+                            accuracy / (4.0 * REFLECTION_GAIN * sigma.sqrt()),
+                        )?;
                     dual.write_dual(y, &mut []);
                 } else {
                     combine(mixed, [theta, -1.0 - theta], [v, y]);
                     self.map.adjoint(mixed, pulled)?;
-                    slips += primal.evaluate_from(u, 1.0, pulled, accuracy * tau.sqrt() / 12.0)?
-                        / tau.sqrt();
+                    slips += primal.evaluate_from(
+                        u,
+                        1.0,
+                        pulled,
+                        accuracy * tau.sqrt() / (4.0 * REFLECTION_GAIN),
+                    )? / tau.sqrt();
                     x.copy_from_slice(&primal.output);
                     self.map.apply(x, mapped)?;
                 }
             }
+
             let (latest, weight) =
                 if theta >= 0.0 { (&*mapped, sigma.sqrt()) } else { (&*y, self.norm * tau.sqrt()) };
             let moved = distance(latest, lagged);
-            error = gain * weight * moved + 3.0 * slips;
+            error = gain * weight * moved + REFLECTION_GAIN * slips;
             if self.inner_steps.is_none()
                 && (error <= accuracy
                     || error.is_nan()
@@ -209,7 +225,7 @@ impl<T: Real> Operator<T> for Theta<T> {
     }
 
     fn default_relaxation(&self) -> f64 {
-        if self.given_steps.is_none() { 1.6 } else { 1.0 }
+        if self.given_steps.is_none() { OVERRELAXATION } else { 1.0 }
     }
 
     fn inner_product(&self, a: &[T], b: &[T]) -> f64 {

@@ -116,7 +116,9 @@ impl<T: Copy + Default> Spares<T> {
     pub(crate) fn with<R>(&self, length: usize, body: impl FnOnce(&mut [T]) -> R) -> R {
         let stack = || self.0.lock().unwrap_or_else(PoisonError::into_inner);
         let mut buffer = stack().pop().unwrap_or_default();
-        buffer.resize(length.max(buffer.len()), T::default());
+        if buffer.len() < length {
+            buffer = super::memory::filled(length, T::default());
+        }
         let result = body(&mut buffer[..length]);
         stack().push(buffer);
         result

@@ -36,3 +36,15 @@ pub(crate) fn kullback_leibler(predicted: f64, data: f64) -> f64 {
 pub(crate) fn to_digits(value: f64, digits: usize) -> f64 {
     format!("{value:.*e}", digits - 1).parse().unwrap_or(value)
 }
+
+/// The root of `x² − b x − c` that is not negative, without subtracting near equals.
+#[inline(always)]
+pub(crate) fn positive_root(b: f64, c: f64) -> f64 {
+    let root = (b * b + 4.0 * c).sqrt();
+    if b >= 0.0 { 0.5 * (b + root) } else { 2.0 * c / (root - b) }
+}
+
+/// A scale, or one if it is zero or not finite and so says nothing.
+pub(crate) fn normal_or_one(scale: f64) -> f64 {
+    if scale.is_normal() { scale } else { 1.0 }
+}

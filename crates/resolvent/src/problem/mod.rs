@@ -27,13 +27,19 @@
 //! ```
 
 mod algorithm;
+mod best;
 mod certifier;
 mod choice;
 mod launch;
+pub(crate) mod low_rank;
 mod optimality;
+pub(crate) mod regression;
 mod roles;
 mod solution;
 mod solver;
+mod sum;
+mod timing;
+pub(crate) mod total_variation;
 
 pub use algorithm::Algorithm;
 pub(crate) use launch::Running;
@@ -175,9 +181,17 @@ impl<T: Real> Problem<T> {
             .map(|map| map.cost())
             .sum();
         with_threads(driver.thread_limit()?, work / 40, || {
-            let mut solver = solver::Solver::new(self.launch()?);
+            let route = sum::SumRoute { running: self.launch()?, scales: Default::default() };
+            let mut solver =
+                solver::Solver::new(route, best::Best::new(None, f64::NEG_INFINITY, 1.0));
             let summary = driver.run_since(start, &mut solver)?;
-            solver.into_solution(summary)
+            let Running { algorithm, reason, .. } = solver.route.running;
+            Ok(Solution {
+                assessment: solver.best.point.expect("a run ends with a proof"),
+                summary,
+                algorithm,
+                reason,
+            })
         })
     }
 

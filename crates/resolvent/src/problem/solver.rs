@@ -1,92 +1,173 @@
-//! A method together with the checks that decide when a problem is solved.
+//! The one solver. It owns the best point and the timing of proofs, and runs a [`Route`].
 
-use super::optimality::{Assessment, Scales, assess};
-use super::{Running, Solution};
+use super::best::Best;
+use super::timing::{Proof, Timing};
 use crate::engine::{
-    Certificate, ErrorBudget, FixedPointMap, Relaxation, Step, StepReport, StoppingRule, Summary,
+    Certificate, ErrorBudget, FixedPointMap, Relaxation, Step, StepReport, StoppingRule, Team,
 };
 use crate::error::Result;
-use crate::numeric::{Precision, Real};
 
-pub(super) struct Solver<T: Real> {
-    running: Running<T>,
-    scales: Scales,
-    /// Of the present iterate, if it has been assessed.
-    assessment: Option<Assessment<T>>,
-    next_check: usize,
-}
+/// The library's inner loops make far less error than they can prove, so they may prove this many
+/// times the last residual.
+const INNER_ERROR_SHARE: f64 = 8.0;
 
-impl<T: Real> Solver<T> {
-    pub fn new(running: Running<T>) -> Self {
-        Self { running, scales: Scales::default(), assessment: None, next_check: 0 }
+/// A way to solve one structure: a kernel, the policy for its steps, and a certifier.
+pub(crate) trait Route {
+    type Point;
+
+    fn defaults(&self) -> Defaults;
+
+    /// That of the kernel's map.
+    fn averagedness(&self) -> f64;
+
+    /// As [`FixedPointMap::prepare`].
+    fn prepare(&mut self, _checked: bool) -> Result<()> {
+        Ok(())
     }
 
-    fn assessment(&mut self) -> Result<&Assessment<T>> {
-        let assessment =
-            self.assessment.take().map_or_else(|| assess(&self.running, &mut self.scales), Ok)?;
-        Ok(self.assessment.insert(assessment))
-    }
+    fn step(&mut self, step: &Step, best: &mut Best<Self::Point>) -> Result<Stepped>;
 
-    pub fn into_solution(mut self, summary: Summary) -> Result<Solution<T>> {
-        let assessment =
-            self.assessment.take().map_or_else(|| assess(&self.running, &mut self.scales), Ok)?;
-        Ok(Solution {
-            assessment,
-            summary,
-            algorithm: self.running.algorithm,
-            reason: self.running.reason,
-        })
+    /// Has the certifier evaluate the kernel's candidate, and offer the outcome to `best`.
+    fn prove(&mut self, best: &mut Best<Self::Point>, occasion: Occasion) -> Result<Findings>;
+
+    /// `None` if the problem has no gap at all.
+    fn certificate(&self, best: &Best<Self::Point>) -> Option<Certificate> {
+        Some(best.certificate())
     }
 }
 
-impl<T: Real> FixedPointMap for Solver<T> {
+/// What holds unless the user's driver says otherwise.
+pub(crate) struct Defaults {
+    pub tolerance: f64,
+    pub relaxation: Relaxation,
+    pub rule: StoppingRule,
+    pub team: Team,
+    /// Whether the start may already be good enough, so that a proof comes before the first step.
+    pub proves_start: bool,
+}
+
+impl Defaults {
+    /// For a route on one process that the gap decides.
+    pub fn new(tolerance: f64, relaxation: Relaxation) -> Self {
+        let rule = StoppingRule::RelativeGap;
+        Self { tolerance, relaxation, rule, team: Team::default(), proves_start: false }
+    }
+}
+
+pub(crate) struct Stepped {
+    pub report: StepReport,
+    pub proof: Proof,
+    /// A cheap measure that is about proportional to the gap.
+    pub relative_residual: Option<f64>,
+}
+
+impl Stepped {
+    pub fn new(report: StepReport, proof: Proof) -> Self {
+        Self { report, proof, relative_residual: None }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Occasion {
+    pub tolerance: f64,
+    /// Whether the relative residual has promised that this proof will do.
+    pub was_promised: bool,
+    pub steps: usize,
+}
+
+#[derive(Default)]
+pub(crate) struct Findings {
+    /// The relative gap that this candidate's own bound leaves.
+    pub gap: Option<f64>,
+    /// For a run that the optimality conditions may end.
+    pub stationarity: Option<f64>,
+}
+
+pub(crate) struct Solver<R: Route> {
+    pub route: R,
+    pub best: Best<R::Point>,
+    timing: Timing,
+    /// Whether the kernel's present candidate has had its proof.
+    is_proved: bool,
+}
+
+impl<R: Route> Solver<R> {
+    pub fn new(route: R, best: Best<R::Point>) -> Self {
+        Self { route, best, timing: Timing::new(), is_proved: false }
+    }
+
+    /// Prepares another run, after the route's problem has changed.
+    pub fn rewind(&mut self) {
+        self.timing = Timing::new();
+        self.is_proved = false;
+    }
+
+    fn prove(&mut self, tolerance: f64) -> Result<Findings> {
+        let was_promised = self.timing.estimated_gap().is_some_and(|gap| gap <= tolerance);
+        let occasion = Occasion { tolerance, was_promised, steps: self.timing.steps };
+        let findings = self.route.prove(&mut self.best, occasion)?;
+        self.timing.count_proof(findings.gap);
+        self.is_proved = true;
+        Ok(findings)
+    }
+}
+
+impl<R: Route> FixedPointMap for Solver<R> {
     fn prepare(&mut self, checked: bool) -> Result<()> {
-        self.running.iteration.prepare(checked)
+        self.route.prepare(checked)
     }
 
     fn step(&mut self, step: &Step) -> Result<StepReport> {
-        let report =
-            self.running.iteration.step(step)?.with_resolution(1e3 * T::PRECISION.epsilon());
-        self.assessment = None;
-        if step.index < self.next_check {
-            return Ok(report);
+        let Stepped { mut report, proof, relative_residual } =
+            self.route.step(step, &mut self.best)?;
+        self.is_proved = false;
+        self.timing.count_step(relative_residual);
+        if let Some(gap) = self.timing.estimated_gap() {
+            report = report.with_estimated_gap(gap.min(1.0));
         }
-        // A check costs a few steps, so checks thin out as the run grows.
-        self.next_check = step.index + (2 + step.index).min(8 + step.index / 10).min(100);
-        let assessment = self.assessment()?;
-        let gap = assessment.certificate.map(|certificate| certificate.relative_gap());
-        // A gap that is closing as well is worth waiting for, since it is a proof.
-        let is_closing = gap.is_some_and(|gap| gap < 1e3 * step.tolerance)
-            && assessment.stationarity > (1e-3 * step.tolerance).max(1e3 * T::PRECISION.epsilon());
-        Ok(if is_closing { report } else { report.with_stationarity(assessment.stationarity) })
+
+        if self.timing.is_due(proof, step.tolerance)
+            && let Some(stationarity) = self.prove(step.tolerance)?.stationarity
+        {
+            report = report.with_stationarity(stationarity);
+        }
+        Ok(report)
+    }
+
+    fn wants_certificate(&self, tolerance: f64) -> bool {
+        let is_start = self.timing.steps == 0;
+        self.is_proved
+            || (is_start && (self.route.defaults().proves_start || self.best.is_within(tolerance)))
+    }
+
+    fn certify(&mut self, tolerance: f64) -> Result<Option<Certificate>> {
+        if !self.is_proved {
+            self.prove(tolerance)?;
+        }
+        Ok(self.route.certificate(&self.best))
     }
 
     fn averagedness(&self) -> f64 {
-        self.running.iteration.averagedness()
+        self.route.averagedness()
     }
 
     fn default_relaxation(&self) -> Relaxation {
-        self.running.iteration.default_relaxation()
+        self.route.defaults().relaxation
     }
 
     fn default_error_budget(&self) -> ErrorBudget {
-        // The library's inner loops make far less error than they can prove.
-        ErrorBudget::relative(8.0, 1.1)
+        ErrorBudget::summable(INNER_ERROR_SHARE)
     }
 
     fn default_stopping_rule(&self) -> StoppingRule {
-        StoppingRule::Stationarity
+        self.route.defaults().rule
     }
 
     fn default_tolerance(&self) -> f64 {
-        if T::PRECISION == Precision::F32 { 1e-4 } else { 1e-6 }
+        self.route.defaults().tolerance
     }
 
-    fn wants_certificate(&self, _: f64) -> bool {
-        self.assessment.is_some()
-    }
-
-    fn certify(&mut self, _: f64) -> Result<Option<Certificate>> {
-        Ok(self.assessment()?.certificate)
+    fn team(&self) -> Team {
+        self.route.defaults().team
     }
 }

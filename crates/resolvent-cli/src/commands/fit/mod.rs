@@ -83,9 +83,12 @@ impl Fit {
                 LossName::Logistic => Loss::Logistic,
                 LossName::Hinge => Loss::Hinge,
             });
-        request = self.weight.into_iter().fold(request, |request, weight| request.weight(weight));
-        request =
-            sample_weights.iter().fold(request, |request, weights| request.sample_weights(weights));
+        if let Some(weight) = self.weight {
+            request = request.weight(weight);
+        }
+        if let Some(weights) = &sample_weights {
+            request = request.sample_weights(weights);
+        }
         request = if self.nonneg { request.non_negative() } else { request };
         let fitted = if self.standardize { request.standardize() } else { request }
             .solve_with(solve.driver()?)?;

@@ -4,8 +4,12 @@ use super::{PrimalDual, Term};
 use crate::engine::{Criterion, Operator};
 use crate::error::Result;
 use crate::methods::{Method, averagedness_after_forward};
+use crate::methods::{OVERRELAXATION, REFLECTION_GAIN};
 use crate::numeric::Real;
 use crate::numeric::vector::{add, combine, dot};
+
+/// The rounding error of the method's norm, where its parts cancel.
+const CANCELLATION_UNITS: f64 = 16.0;
 
 type Pair<'a, T> = (&'a [T], &'a [T]);
 
@@ -49,8 +53,8 @@ impl<T: Real> Operator<T> for PrimalDual<T> {
                 rest.split_off_mut(..2 * dual.len()).unwrap_or_default().split_at_mut(dual.len())
             })
             .collect();
-        // An error in the first half-step shows once directly, and up to twice in the second.
-        let share = accuracy / (6.0 * (parts.len() as f64).sqrt());
+
+        let share = accuracy / (2.0 * REFLECTION_GAIN * (parts.len() as f64).sqrt());
         let mut dual_error = 0.0_f64;
         let [slope, part] = &mut self.spare;
         slope.copy_from_slice(self.forward.evaluate(x)?);
@@ -65,8 +69,12 @@ impl<T: Real> Operator<T> for PrimalDual<T> {
             term.map.adjoint(if self.is_dual_first { &term.spare } else { dual }, part)?;
             add(slope, 1.0, part);
         }
-        let primal_error = self.primal.evaluate_from(x, -1.0, slope, accuracy * root / 6.0)? / root;
+
+        let primal_error =
+            self.primal.evaluate_from(x, -1.0, slope, accuracy * root / (2.0 * REFLECTION_GAIN))?
+                / root;
         next_x.copy_from_slice(&self.primal.output);
+
         for ((term, &(dual, mapped)), (next_dual, next_mapped)) in
             self.terms.iter_mut().zip(&parts).zip(next)
         {
@@ -76,7 +84,7 @@ impl<T: Real> Operator<T> for PrimalDual<T> {
                 dual_error = dual_error.hypot(term.ascend(dual, next_dual, share)?);
             }
         }
-        Ok(3.0 * (primal_error + dual_error))
+        Ok(REFLECTION_GAIN * (primal_error + dual_error))
     }
 
     fn averagedness(&self) -> f64 {
@@ -85,7 +93,11 @@ impl<T: Real> Operator<T> for PrimalDual<T> {
 
     fn default_relaxation(&self) -> f64 {
         // Hand-picked steps get the textbook method.
-        if self.given_steps == (None, None) && self.forward_load() == 0.0 { 1.6 } else { 1.0 }
+        if self.given_steps == (None, None) && self.forward_load() == 0.0 {
+            OVERRELAXATION
+        } else {
+            1.0
+        }
     }
 
     fn inner_product(&self, a: &[T], b: &[T]) -> f64 {
@@ -112,7 +124,7 @@ impl<T: Real> Operator<T> for PrimalDual<T> {
             },
         );
         // At the edge of the condition the form cancels, and rounding must not pass for zero.
-        (1.0 + 16.0 * T::PRECISION.epsilon()) * self.primal.inner_product(x, other_x)
+        (1.0 + CANCELLATION_UNITS * T::PRECISION.epsilon()) * self.primal.inner_product(x, other_x)
             / self.primal.step
             + terms.sum::<f64>()
     }

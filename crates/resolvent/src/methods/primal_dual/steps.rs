@@ -5,8 +5,16 @@ use crate::error::{Result, require_length, require_positive};
 use crate::functions::Metric;
 use crate::methods::backward::Backward;
 use crate::methods::balance::nudge;
-use crate::methods::{Method, SLACK, require};
+use crate::methods::{Method, SAFETY, SLACK, require};
 use crate::numeric::Real;
+use crate::numeric::scalar::normal_or_one;
+
+/// With parallel sums, `τ Σ σ ‖L‖²` is this, which leaves half of the condition to the forward steps.
+const PARALLEL_COUPLING: f64 = 0.25;
+/// What is left for the dual steps if a hand-picked primal one breaks the condition by itself.
+const LEAST_ROOM: f64 = 0.01;
+/// A dual that rests keeps this share of the mean load, so that it can start to move again.
+const LEAST_LOAD: f64 = 0.02;
 
 impl<T: Real> Term<T> {
     pub(super) fn sigma(&self) -> f64 {
@@ -35,8 +43,9 @@ impl<T: Real> PrimalDual<T> {
             }
             // The sums bound the norm by one, which is often sharper than an estimate's margin.
             term.norm = map.safe_norm()?.min(if self.preconditions { 1.0 } else { f64::INFINITY });
-            term.backward.step = Some(term.norm).filter(|norm| norm.is_normal()).unwrap_or(1.0);
+            term.backward.step = normal_or_one(term.norm);
         }
+
         if let Some(steps) = self.given_steps.1.clone() {
             require_length(
                 "the list of dual steps",
@@ -51,11 +60,12 @@ impl<T: Real> PrimalDual<T> {
             (Some(step), _) => require_positive("primal step", step)?,
             (None, _) => self.longest_primal_step(),
         };
+
         if let (Some(step), None) = self.given_steps {
             let room = if self.has_parallel_sums() {
-                0.25
+                PARALLEL_COUPLING
             } else {
-                0.99 * (1.0 - 0.5 * step * self.lipschitz()).max(0.01)
+                SAFETY * (1.0 - 0.5 * step * self.lipschitz()).max(LEAST_ROOM)
             };
             let excess = (self.coupling() / room).max(f64::MIN_POSITIVE);
             self.terms.iter_mut().for_each(|term| {
@@ -67,9 +77,7 @@ impl<T: Real> PrimalDual<T> {
 
     fn precondition(&mut self) -> Result<()> {
         let metric = |backward: &Backward<T>, sums: &[f64], power: i32| {
-            let greatest = Some(sums.iter().copied().fold(0.0, f64::max))
-                .filter(|&greatest| greatest > 0.0)
-                .unwrap_or(1.0);
+            let greatest = normal_or_one(sums.iter().copied().fold(0.0, f64::max));
             let is_own = |sum: f64| backward.function.properties().is_separable && sum > 0.0;
             Metric::diagonal(
                 &sums
@@ -112,10 +120,8 @@ impl<T: Real> PrimalDual<T> {
                 term.backward.step = term.backward.step.max(2.0 * term.lipschitz())
             });
         }
-        let share = if self.has_parallel_sums() { 0.25 } else { 0.99 };
-        Some(share / (self.lipschitz() + self.dual_load()))
-            .filter(|step| step.is_finite())
-            .unwrap_or(1.0)
+        let share = if self.has_parallel_sums() { PARALLEL_COUPLING } else { SAFETY };
+        normal_or_one(share / (self.lipschitz() + self.dual_load()))
     }
 
     /// The forward steps' `γL` in the method's own metric.
@@ -170,14 +176,14 @@ impl<T: Real> PrimalDual<T> {
             vectors.push(rooted(term.dual_metric.as_ref(), term.backward.subgradient().1)?);
         }
         let Some(moves) = self.balance.look(index, vectors) else { return Ok(false) };
-        // A dual that rests keeps a small share, so that it can start to move again.
+
         let loads: Vec<_> = self
             .terms
             .iter()
             .zip(&moves[1..])
             .map(|(term, moved)| term.norm * moved / moves[0])
             .collect();
-        let least = 0.02 * loads.iter().fold(self.lipschitz(), |total, load| total + load)
+        let least = LEAST_LOAD * loads.iter().fold(self.lipschitz(), |total, load| total + load)
             / loads.len() as f64;
         let mut has_changed = false;
         for (term, load) in self.terms.iter_mut().zip(loads) {

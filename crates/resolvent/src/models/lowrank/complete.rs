@@ -1,23 +1,27 @@
 //! Setting up a completion and running it.
 
-use super::dense::{Matrix, Model, working_scale};
-use super::factors::Factors;
+use super::Completion;
 use super::selection::select;
-use super::{Completion, sparse};
 use crate::engine::{Driver, Team};
 use crate::error::{
     Error, Result, require_finite, require_length, require_positive, require_values,
 };
+use crate::kernels::low_rank::Factors;
+use crate::kernels::low_rank::{Matrix, Model, working_scale};
 use crate::numeric::parallel::with_threads;
 use crate::numeric::sparse::Compressed;
 use crate::numeric::vector::{dot, scale};
 use crate::numeric::{Precision, Real};
 use crate::problem::Algorithm;
+use crate::problem::low_rank::{SparseStart, gap_risk, norm_estimate, solve_dense, solve_sparse};
 use ndarray::{Array2, AsArray, Ix2, aview1};
 use std::time::Instant;
 
 /// The most entries that a method which needs the whole matrix takes on.
 const MOST_DENSE: usize = 500_000_000;
+
+/// A column whose deviation is below this share of its mean is constant but for rounding.
+const LEAST_DEVIATION: f64 = 1e-14;
 
 /// Fills the entries of a matrix that are NaN.
 pub fn complete<'a, 'e, T: Real>(matrix: impl AsArray<'a, T, Ix2>) -> Complete<'e> {
@@ -178,6 +182,7 @@ impl<'e> Complete<'e> {
                 "a sign constraint or another method needs the whole matrix, and {shape:?} is too large for that"
             )));
         }
+
         let mut is_row_seen = vec![false; shape.0];
         columns.indices.iter().for_each(|&row| is_row_seen[row as usize] = true);
         let is_seen =
@@ -203,18 +208,18 @@ impl<'e> Complete<'e> {
                 (None, _) => select(&data, &driver, start)
                     .map(|selection| (selection.weight, Some(selection.point), selection.path))?,
             };
+
             let (mut factors, summary, method, precision) = if is_sparse {
-                let first_weight =
-                    if first.is_some() { weight } else { 0.5 * sparse::norm_estimate(&data)? };
-                let mut solver = sparse::solver(
-                    &data,
-                    first.unwrap_or_else(|| Factors::zero((data.lines(), data.width))),
-                    weight,
-                    first_weight,
-                    unit * unit,
-                );
-                let summary = solver.run(driver, start)?;
-                (solver.best, summary, Algorithm::Accelerated, Precision::F64)
+                let first = match first {
+                    Some(point) => SparseStart { point, weight },
+                    None => SparseStart {
+                        point: Factors::zero((data.lines(), data.width)),
+                        weight: 0.5 * norm_estimate(&data)?,
+                    },
+                };
+                let (factors, summary) =
+                    solve_sparse(&data, weight, first, unit * unit, driver, start)?;
+                (factors, summary, Algorithm::Accelerated, Precision::F64)
             } else {
                 let mut whole = Array2::from_elem((data.lines(), data.width), f64::NAN);
                 (0..data.lines()).for_each(|row| {
@@ -229,17 +234,24 @@ impl<'e> Complete<'e> {
                     is_non_negative: self.is_non_negative,
                     is_exact: false,
                 };
-                let solved =
-                    model.solve(&matrix, first, (self.method, self.precision), driver, start)?;
+                let solved = solve_dense(
+                    model,
+                    &matrix,
+                    first,
+                    (self.method, self.precision),
+                    driver,
+                    start,
+                )?;
                 (solved.low_rank, solved.summary, solved.method, solved.precision)
             };
+
             factors.left *= unit;
             Ok(Completion {
                 factors: oriented(factors),
                 units,
                 is_seen,
                 is_non_negative: self.is_non_negative,
-                is_proved: !is_sparse || sparse::is_proved(&data),
+                gap_risk: if is_sparse { gap_risk(&data) } else { 0.0 },
                 weight: unit * weight,
                 path: path
                     .into_iter()
@@ -264,8 +276,7 @@ fn standardize(columns: &mut Compressed<f64>, scales: bool, centres: bool) -> Ve
         let deviation = (values.iter().map(|value| (value - mean).powi(2)).sum::<f64>()
             / values.len() as f64)
             .sqrt();
-        // A constant column is all mean, whatever rounding leaves.
-        let deviation = if deviation > 1e-14 * mean.abs() { deviation } else { 0.0 };
+        let deviation = if deviation > LEAST_DEVIATION * mean.abs() { deviation } else { 0.0 };
         values.iter_mut().for_each(|value| {
             *value = if deviation > 0.0 { (*value - mean) / deviation } else { 0.0 }
         });

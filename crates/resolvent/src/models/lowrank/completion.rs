@@ -1,7 +1,7 @@
 //! The result of a completion.
 
-use super::factors::Factors;
 use crate::engine::{Certificate, Summary, Team};
+use crate::kernels::low_rank::Factors;
 use crate::numeric::Precision;
 use crate::numeric::dense::product;
 use crate::problem::Algorithm;
@@ -17,7 +17,7 @@ pub struct Completion {
     /// Whether each row, and each column, has an entry.
     pub(super) is_seen: [Vec<bool>; 2],
     pub(super) is_non_negative: bool,
-    pub(super) is_proved: bool,
+    pub(super) gap_risk: f64,
     pub(super) weight: f64,
     pub(super) path: Vec<(f64, f64)>,
     pub(super) summary: Summary,
@@ -114,7 +114,7 @@ impl Completion {
     /// 4000 long; then a spectral norm is bounded by a randomized method, with a risk of 1e-9 in
     /// each of the run's checks.
     pub fn gap_risk(&self) -> f64 {
-        if self.is_proved { 0.0 } else { 1e-9 }
+        self.gap_risk
     }
 
     /// The method that ran.

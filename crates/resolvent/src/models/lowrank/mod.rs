@@ -26,17 +26,12 @@
 //! # Ok::<(), resolvent::Error>(())
 //! ```
 
-mod accelerated;
 mod complete;
 mod completion;
-mod dense;
-mod factors;
-mod proof;
+mod noise;
 mod selection;
 mod separate;
 mod separation;
-mod sparse;
-mod threshold;
 
 pub use complete::{Complete, complete, complete_entries};
 pub use completion::Completion;

@@ -1,19 +1,27 @@
 //! Choosing a completion's weight on held-out cells.
 
-use super::factors::Factors;
-use super::sparse;
 use crate::engine::{Driver, Team};
 use crate::error::{Error, Result};
+use crate::kernels::low_rank::Factors;
+use crate::kernels::low_rank::sample;
 use crate::numeric::random;
 use crate::numeric::sparse::Compressed;
 use crate::numeric::vector::distance;
+use crate::problem::low_rank::{SparseStart, norm_estimate, solve_sparse};
 use rand::Rng;
 use std::time::Instant;
 
+// This share of the entries is held out, but at least so many and at most half.
 const HELD_OUT: f64 = 0.1;
+const FEWEST_HELD_OUT: f64 = 10.0;
 /// The factor from one weight of the path to the next.
 const FALL: f64 = 0.6;
 const MOST_WEIGHTS: usize = 18;
+/// The path ends after two weights that do not cut the error by this factor.
+const CLEAR_GAIN: f64 = 0.99;
+// A rough solution predicts as well as an exact one.
+const TRIAL_TOLERANCE: f64 = 1e-2;
+const TRIAL_ITERATIONS: usize = 60;
 
 pub(super) struct Selection {
     pub weight: f64,
@@ -39,7 +47,7 @@ pub(super) fn select(
     let can_spare = cells().enumerate().map(|(index, (line, column, _))| {
         std::mem::replace(&mut is_seen[column], true) && index > data.starts[line]
     });
-    let share = HELD_OUT.max(10.0 / data.values.len() as f64).min(0.5);
+    let share = HELD_OUT.max(FEWEST_HELD_OUT / data.values.len() as f64).min(0.5);
     let is_held: Vec<bool> =
         can_spare.map(|can_spare| can_spare && random.random_bool(share)).collect();
     let [training, held] = [false, true].map(|side| {
@@ -58,8 +66,8 @@ pub(super) fn select(
         ));
     }
 
-    let mut weight =
-        Some(sparse::norm_estimate(&training)?).filter(|&norm| norm > 0.0).unwrap_or(1.0);
+    let norm = norm_estimate(&training)?;
+    let mut weight = if norm > 0.0 { norm } else { 1.0 };
     let mut point = Factors::zero(shape);
     let mut predicted = vec![0.0; held.values.len()];
     let mut path = Vec::new();
@@ -70,14 +78,15 @@ pub(super) fn select(
         && (path.is_empty() || !driver.is_spent(start, &Team::default()))
     {
         weight *= FALL;
-        let mut solver = sparse::solver(&training, point, weight, weight, 1.0);
-        solver.run(driver.for_trial().tolerance(1e-2).max_iterations(60), start)?;
-        point = solver.best;
-        sparse::sample(&held, &point, &mut predicted);
+        let trial = driver.for_trial().tolerance(TRIAL_TOLERANCE).max_iterations(TRIAL_ITERATIONS);
+        point =
+            solve_sparse(&training, weight, SparseStart { point, weight }, 1.0, trial, start)?.0;
+        sample(&held, &point, &mut predicted);
         let error = distance(&predicted, &held.values) / (predicted.len() as f64).sqrt();
         path.push((weight, error));
+
         // Until the rank has grown past the first value, the error rests on a plateau.
-        setbacks = if error < 0.99 * best.0 || (point.rank() <= 1 && error <= best.0) {
+        setbacks = if error < CLEAR_GAIN * best.0 || (point.rank() <= 1 && error <= best.0) {
             0
         } else {
             setbacks + 1

@@ -1,17 +1,28 @@
 //! Setting up a separation and running it.
 
-use super::Separation;
-use super::dense::{Matrix, Model, Solved};
-use super::factors::Factors;
+use super::{Separation, noise};
 use crate::engine::{Driver, Team};
 use crate::error::{Result, require_positive};
+use crate::kernels::low_rank::Factors;
+use crate::kernels::low_rank::{Matrix, Model};
 use crate::numeric::dense::product;
 use crate::numeric::parallel::{map_tasks, with_threads};
 use crate::numeric::vector::{larger, update, vectorized, zeros};
 use crate::numeric::{Precision, Real, View};
 use crate::problem::Algorithm;
+use crate::problem::low_rank::{Solved, solve_dense};
 use ndarray::{Array2, ArrayView2, ArrayViewMut2, AsArray, Axis, Ix2, ShapeBuilder, s};
 use std::time::Instant;
+
+// The rank weight over the sparse weight is the root of the longer side (Candès, Li, Ma and Wright). With
+// few columns that lets whatever lingers in some of them into the low-rank part. So it grows as a power
+// of the aspect ratio, up to a share of the root of the shorter side.
+const ASPECT_POWER: f64 = 0.2;
+const GREATEST_GROWTH: f64 = 0.25;
+// The sparse weight is this many standard deviations of the noise, which counts as at least a share of
+// the data's size.
+const NOISE_MULTIPLE: f64 = 2.0;
+const LEAST_NOISE: f64 = 1e-3;
 
 /// Splits a matrix into a low-rank part and a sparse one. For a video, make each frame a row or a
 /// column. NaN marks a missing entry.
@@ -111,16 +122,19 @@ impl<'a, T: Real> Separate<'a, T> {
         let matrix = Matrix::new(self.data.view(), self.options.team.clone())?;
         with_threads(driver.thread_limit()?, matrix.len() / 4, || {
             let (weights, noise, model, solved) = self.options.run(&matrix, driver, start)?;
+
             // The parts lie in memory as the data does.
             let is_by_columns = self.data.t().is_standard_layout();
             let shape = self.data.raw_dim().set_f(is_by_columns);
             let [mut low_rank, mut sparse] = [0; 2].map(|_| {
                 Array2::from_shape_vec(shape, zeros(self.data.len())).expect("as many values")
             });
+
             let Solved { low_rank: mut factors, summary, method, precision } = solved;
             factors.left *= matrix.scale;
             let values = factors.values(&matrix.team);
             let factors = if matrix.is_transposed { factors.transposed() } else { factors };
+
             let parts = [low_rank.view_mut(), sparse.view_mut()];
             let sides = [&factors.left, &factors.right];
             let width = if model.is_exact { 0.0 } else { weights[0] };
@@ -160,9 +174,9 @@ impl Options<'_> {
         let sides = [matrix.all_rows as f64, matrix.shape().1 as f64];
         let rows = sides[0].max(sides[1]);
         let columns = sides[0].min(sides[1]);
-        // The root of the longer side is Candès, Li, Ma and Wright's ratio. With few columns it lets
-        // whatever lingers in some of them into the low-rank part.
-        let ratio = rows.sqrt() * (rows / columns).powf(0.2).min(0.25 * columns.sqrt()).max(1.0);
+        let growth = (rows / columns).powf(ASPECT_POWER).min(GREATEST_GROWTH * columns.sqrt());
+        let ratio = rows.sqrt() * growth.max(1.0);
+
         let given = |name, weight: Option<f64>| {
             weight.map(|weight| require_positive(name, weight)).transpose()
         };
@@ -176,11 +190,14 @@ impl Options<'_> {
             (None, Some(rank)) => [rank / ratio, rank],
             (None, None) if self.is_exact => [ratio.recip(), 1.0],
             (None, None) => {
-                let sparse =
-                    2.0 * noise.insert(matrix.scale * matrix.noise()?).max(1e-3 * matrix.scale);
+                let sparse = NOISE_MULTIPLE
+                    * noise
+                        .insert(matrix.scale * noise::estimate(matrix)?)
+                        .max(LEAST_NOISE * matrix.scale);
                 [sparse, sparse * ratio]
             }
         };
+
         let [width, rank_weight] =
             weights.map(|weight| if self.is_exact { weight } else { weight / matrix.scale });
         let model = Model {
@@ -190,12 +207,9 @@ impl Options<'_> {
             is_exact: self.is_exact,
         };
         let first = self.earlier.map(|earlier| matrix.adopt(earlier)).transpose()?;
-        Ok((
-            weights,
-            noise,
-            model,
-            model.solve(matrix, first, (self.method, self.precision), driver, start)?,
-        ))
+        let solved =
+            solve_dense(model, matrix, first, (self.method, self.precision), driver, start)?;
+        Ok((weights, noise, model, solved))
     }
 }
 

@@ -1,7 +1,7 @@
 //! The result of a separation.
 
-use super::factors::Factors;
 use crate::engine::{Certificate, Summary};
+use crate::kernels::low_rank::Factors;
 use crate::numeric::Precision;
 use crate::problem::Algorithm;
 use ndarray::Array2;

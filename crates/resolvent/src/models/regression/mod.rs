@@ -16,20 +16,10 @@
 //! # Ok::<(), resolvent::Error>(())
 //! ```
 
-mod certificate;
-mod columns;
-mod coordinates;
-mod design;
 mod fitted;
-mod loss;
-mod newton;
-mod problem;
 mod request;
-mod solver;
 mod validation;
-mod working_set;
 
-pub use design::Design;
+pub use crate::kernels::regression::{Design, Loss};
 pub use fitted::{Fitted, predict};
-pub use loss::Loss;
 pub use request::{Fit, fit};

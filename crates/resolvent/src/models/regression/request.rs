@@ -1,14 +1,14 @@
 //! Setting up a fit and running it.
 
-use super::problem::{Options, Problem};
-use super::solver::Solver;
 use super::validation::cross_validate;
 use super::{Design, Fitted, Loss};
 use crate::engine::{Driver, Team};
 use crate::error::{
     Error, Result, require_finite, require_length, require_positive, require_values,
 };
+use crate::kernels::regression::{Options, Problem};
 use crate::numeric::parallel::with_threads;
+use crate::problem::regression::PathSolver;
 use ndarray::aview1;
 use std::time::Instant;
 
@@ -60,7 +60,7 @@ impl<'a> Fit<'a> {
         self
     }
 
-    /// Sets the sample_weight of the penalty that is L1, from 0 to 1. The default is 1.
+    /// Sets the share of the penalty that is L1, from 0 to 1. The default is 1.
     pub fn l1_ratio(mut self, ratio: f64) -> Self {
         self.options.l1_ratio = ratio;
         self
@@ -103,7 +103,7 @@ impl<'a> Fit<'a> {
         self
     }
 
-    /// Makes the samples this process's sample_weight of those that `team` fits together. All get the same
+    /// Makes the samples this process's share of those that `team` fits together. All get the same
     /// model. The traffic grows with the number of features, and not with that of the samples.
     pub fn across(mut self, team: &Team) -> Self {
         self.team = team.clone();
@@ -127,7 +127,7 @@ impl<'a> Fit<'a> {
         let start = Instant::now();
         with_threads(driver.thread_limit()?, self.design.stored() / 20, || {
             let problem = self.problem()?;
-            let mut solver = Solver::new(
+            let mut solver = PathSolver::from_start(
                 &problem,
                 self.earlier.filter(|_| self.weight.is_some()),
                 driver.for_trial(),
@@ -164,7 +164,7 @@ impl<'a> Fit<'a> {
     ) -> Result<Vec<Fitted>> {
         with_threads(driver().thread_limit()?, self.design.stored() / 20, || {
             let problem = self.problem()?;
-            let mut solver = Solver::new(&problem, self.earlier, driver().for_trial());
+            let mut solver = PathSolver::from_start(&problem, self.earlier, driver().for_trial());
             weights
                 .iter()
                 .map(|&weight| run(&problem, &mut solver, weight, driver(), Instant::now()))
@@ -182,6 +182,7 @@ impl<'a> Fit<'a> {
         })?;
         require_length("the list of targets", self.targets.len(), samples)
             .and(require_finite("list of targets", &aview1(self.targets)))?;
+
         if !(0.0..=1.0).contains(&ratio) {
             return Err(Error::parameter(
                 "L1 ratio",
@@ -192,6 +193,7 @@ impl<'a> Fit<'a> {
             require_length("the start's list of coefficients", coefficients.len(), features)?;
             require_finite("start", &aview1(&[coefficients, &[intercept]].concat()))?;
         }
+
         let sample_weights = self.sample_weights.map_or_else(|| vec![1.0; samples], Vec::from);
         require_length("the list of sample weights", sample_weights.len(), samples)?;
         require_values(
@@ -200,6 +202,7 @@ impl<'a> Fit<'a> {
             "every weight must be finite and not negative",
             |sample_weight| sample_weight >= 0.0 && sample_weight.is_finite(),
         )?;
+
         let mut targets = self.targets.to_vec();
         if self.options.loss != Loss::Squared {
             let negative = if targets.contains(&-1.0) { -1.0 } else { 0.0 };
@@ -218,7 +221,7 @@ impl<'a> Fit<'a> {
 
 fn run(
     problem: &Problem<'_>,
-    solver: &mut Solver<'_>,
+    solver: &mut PathSolver<'_>,
     weight: f64,
     driver: Driver<'_>,
     start: Instant,
@@ -226,8 +229,8 @@ fn run(
     solver.aim(require_positive("weight", weight)?);
     let summary = driver.run_since(start, solver)?;
     Ok(Fitted {
-        coefficients: solver.best().coefficients.clone(),
-        intercept: solver.best().intercept + problem.offset,
+        coefficients: solver.best.point.coefficients.clone(),
+        intercept: solver.best.point.intercept + problem.offset,
         weight,
         validation: Vec::new(),
         summary,

@@ -1,11 +1,11 @@
 //! Choosing the weight by cross-validation.
 
 use super::Loss;
-use super::problem::Problem;
-use super::solver::Solver;
 use crate::engine::Driver;
 use crate::error::{Error, Result};
+use crate::kernels::regression::Problem;
 use crate::numeric::random;
+use crate::problem::regression::PathSolver;
 use rand::seq::SliceRandom;
 use std::time::Instant;
 
@@ -13,7 +13,11 @@ const FOLDS: usize = 5;
 /// The path has this many weights in each decade.
 const DENSITY: f64 = 8.0;
 const MOST_WEIGHTS: i32 = 41;
-/// The path ends after this many weights without a clear gain.
+// A rough solution predicts as well as an exact one.
+const TRIAL_TOLERANCE: f64 = 1e-3;
+const TRIAL_ITERATIONS: usize = 200;
+// The path ends after so many weights that do not cut the loss by this factor.
+const CLEAR_GAIN: f64 = 0.999;
 const PATIENCE: usize = 6;
 
 /// Each weight tried, from `greatest` down, with the mean loss on the held-out samples.
@@ -40,8 +44,10 @@ pub(super) fn cross_validate(
         )
     };
     let problems = (0..count).map(fold).collect::<Result<Vec<_>>>()?;
-    let mut solvers: Vec<_> =
-        problems.iter().map(|problem| Solver::new(problem, None, driver.for_trial())).collect();
+    let mut solvers: Vec<_> = problems
+        .iter()
+        .map(|problem| PathSolver::from_start(problem, None, driver.for_trial()))
+        .collect();
 
     let mut curve = Vec::new();
     let mut record = (f64::INFINITY, 0);
@@ -50,20 +56,25 @@ pub(super) fn cross_validate(
         let mut error = 0.0;
         for (fold, (solver, problem)) in solvers.iter_mut().zip(&problems).enumerate() {
             solver.aim(weight);
-            driver.for_trial().tolerance(1e-3).max_iterations(200).run_since(start, solver)?;
+            driver
+                .for_trial()
+                .tolerance(TRIAL_TOLERANCE)
+                .max_iterations(TRIAL_ITERATIONS)
+                .run_since(start, solver)?;
             error += held_out(fold)
                 .map(|sample| {
                     whole.sample_weights[sample]
                         * whole
                             .options
                             .loss
-                            .value(problem.targets[sample], solver.best().predictions[sample])
+                            .value(problem.targets[sample], solver.best.point.predictions[sample])
                 })
                 .sum::<f64>();
         }
+
         let error = whole.team.total(error);
         curve.push((weight, error));
-        if error < 0.999 * record.0 {
+        if error < CLEAR_GAIN * record.0 {
             record = (error, curve.len());
         }
         if curve.len() >= record.1 + PATIENCE || driver.is_spent(start, &whole.team) {
@@ -94,6 +105,7 @@ fn deal(whole: &Problem<'_>, seed: u64) -> Result<Vec<Vec<usize>>> {
             "cross-validation needs two samples, and two of each class; with fewer it must be given",
         ));
     }
+
     let mut folds = vec![Vec::new(); count];
     let mut order = Vec::new();
     for (&class, (first, _)) in classes.iter().zip(places) {

@@ -24,39 +24,21 @@
 //! # Ok::<(), resolvent::Error>(())
 //! ```
 
-mod admm;
 mod analysis;
 mod axes;
 mod blind;
-mod censoring;
-mod certificate;
 mod clipping;
-mod convolution;
 mod defaults;
-mod divergence;
-mod general;
-mod lattice;
-mod layout;
-mod loss;
 mod options;
 mod part;
-mod pdhg;
-mod penalty;
-mod problem;
 mod psf;
 mod request;
 mod restoration;
-mod rounding;
 mod samples;
-mod solver;
 mod stack;
-mod variation;
 
-pub use censoring::Reading;
+pub use crate::kernels::total_variation::{Boundary, Loss, Reading, TotalVariation};
 pub use clipping::Clipping;
-pub use loss::Loss;
-pub use options::Boundary;
 pub use psf::{BlurKind, Optics, Psf};
 pub use request::{Restore, deblur, denoise};
 pub use restoration::{Choices, Part, Restoration};
-pub use variation::TotalVariation;

@@ -1,21 +1,9 @@
 //! What a user may choose.
 
-use super::{Loss, Psf, TotalVariation};
+use super::{Boundary, Loss, Psf, TotalVariation};
 use crate::Precision;
 use crate::problem::Algorithm;
 use ndarray::ArrayD;
-
-/// What a blur sees beyond the edge of the data.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Boundary {
-    /// An unknown scene, which is solved for too: the right model for a photograph. The objective
-    /// counts the total variation of every sample that the blur reaches.
-    #[default]
-    Open,
-    /// The opposite edge. Differences wrap around as well.
-    Periodic,
-}
 
 /// A list has one value for all parts of the data, for each channel, or for each part. It is empty
 /// for the default.

@@ -1,23 +1,21 @@
 //! Solving one part of the data: its blur, its defaults, and the run.
 
-use super::admm::Start;
 use super::axes::Axes;
-use super::censoring::Reading;
-use super::defaults::{boundary, floor, weight};
-use super::general::{self, GeneralSolver};
-use super::layout::Layout;
+use super::defaults::{boundary, floor, method, weight};
 use super::options::Options;
-use super::pdhg::{self, Pdhg};
-use super::problem::{Model, Problem};
 use super::psf::{Sampling, measured};
 use super::restoration::{Part, State};
-use super::solver::{DEFAULT_TOLERANCE, Solver};
 use super::{BlurKind, Boundary, Loss, Psf, blind, samples};
-use crate::engine::{Driver, Summary};
+use crate::engine::Driver;
 use crate::error::{Error, Result, require_non_negative, require_positive};
+use crate::kernels::total_variation::Start;
+use crate::kernels::total_variation::censoring::Reading;
+use crate::kernels::total_variation::layout::Layout;
+use crate::kernels::total_variation::problem::{Model, Problem};
 use crate::numeric::parallel::with_threads;
 use crate::numeric::{EitherView, Precision, Real};
 use crate::problem::Algorithm;
+use crate::problem::total_variation::{self, Settings};
 use ndarray::{ArrayD, ArrayViewD, ArrayViewMutD, IxDyn, aview1, s};
 use std::time::Instant;
 
@@ -184,8 +182,19 @@ pub(super) fn solve(
     }
 
     let first = earlier.map_or_else(|| Ok(Start::default()), |state| state.start_for(&problem))?;
+    let Options { method, penalty, precision, .. } = *setting.options;
+    let is_free =
+        method == Algorithm::Auto && penalty.is_none() && precision != Some(Precision::F32);
+    let has_dark_field = is_free && method::has_dark_field(&problem);
+    let settings = Settings {
+        method,
+        has_dark_field,
+        penalty,
+        precision,
+        rise: earlier.and_then(|state| state.rise),
+    };
     let ending = with_threads(driver.thread_limit()?, problem.lattice.field_len(), || {
-        run(&problem, setting.options, first, driver, start)
+        total_variation::solve(&problem, settings, first, driver, start)
     })?;
 
     let count = |reading| (0..problem.lattice.channels).map(|c| problem.count(c, reading)).sum();
@@ -208,57 +217,15 @@ pub(super) fn solve(
         floor,
         chosen_boundary,
         warnings: setting.warnings,
-        state: Some(ending.state),
+        state: Some(State {
+            lattice: problem.lattice.clone(),
+            scene: ending.scene,
+            multipliers: ending.multipliers,
+            working_weight: problem.weight,
+            rise: ending.rise,
+        }),
         layout: problem.layout,
     })
-}
-
-struct Ending {
-    summary: Summary,
-    method: Algorithm,
-    precision: Precision,
-    state: State,
-}
-
-fn run(
-    problem: &Problem<'_>,
-    options: &Options,
-    first: Start,
-    driver: &mut Driver<'_>,
-    start: Instant,
-) -> Result<Ending> {
-    let mut state = State {
-        lattice: problem.lattice.clone(),
-        scene: Vec::new(),
-        multipliers: Vec::new(),
-        working_weight: problem.weight,
-        rise: None,
-    };
-    if general::is_general(options.method, options.loss)? {
-        let mut solver = GeneralSolver::new(problem, options.method, &first.x)?;
-        let summary = driver.run_one(start, &mut solver)?;
-        state.scene = solver.certifier.into_best();
-        return Ok(Ending { summary, method: options.method, precision: Precision::F64, state });
-    }
-
-    let is_free = options.method == Algorithm::Auto
-        && options.penalty.is_none()
-        && options.precision != Some(Precision::F32);
-    if is_free && pdhg::suits(problem) {
-        let mut solver = Pdhg::new(problem, &first)?;
-        let summary = driver.run_one(start, &mut solver)?;
-        state.multipliers = solver.finish();
-        state.scene = solver.certifier.into_best();
-        return Ok(Ending { summary, method: Algorithm::Pdhg, precision: Precision::F64, state });
-    }
-
-    let tolerance = driver.chosen_tolerance().unwrap_or(DEFAULT_TOLERANCE);
-    let mut solver = Solver::new(problem, options, first, tolerance)?;
-    let summary = driver.run_one(start, &mut solver)?;
-    state.multipliers = solver.finish();
-    state.rise = Some(solver.schedule.rise);
-    state.scene = solver.certifier.into_best();
-    Ok(Ending { summary, method: Algorithm::Admm, precision: solver.precision, state })
 }
 
 impl Solved {

@@ -1,14 +1,14 @@
 //! The result of a restoration.
 
-use super::admm::Start;
-use super::lattice::Lattice;
-use super::penalty::Rise;
-use super::problem::Problem;
 use super::{Boundary, Reading};
 use crate::engine::{Certificate, Summary};
 use crate::error::{Error, Result};
+use crate::kernels::total_variation::Start;
+use crate::kernels::total_variation::lattice::Lattice;
+use crate::kernels::total_variation::problem::Problem;
 use crate::numeric::Precision;
 use crate::problem::Algorithm;
+use crate::problem::total_variation::Rise;
 use ndarray::{Array, ArrayD, Dimension};
 use std::fmt;
 
@@ -102,7 +102,6 @@ impl State {
         Ok(Start {
             x,
             multipliers: if ratio.is_finite() { multipliers.collect() } else { Vec::new() },
-            rise: self.rise,
         })
     }
 }

@@ -6,10 +6,11 @@ use super::options::Options;
 use super::part::{self, Setting, Solved};
 use super::restoration::{Choices, Outcome};
 use super::samples::{self, Samples};
-use super::{Loss, Psf, Reading, general};
+use super::{Loss, Psf, Reading};
 use crate::engine::Driver;
 use crate::error::{Error, Result, require_positive};
 use crate::numeric::{Precision, Real};
+use crate::problem::total_variation::is_general;
 use ndarray::{ArrayD, ArrayViewD, ArrayViewMutD, Zip};
 use std::time::Instant;
 
@@ -127,7 +128,7 @@ fn classify<T: Real>(
 /// Whether the method is a general one, if it takes the options at all.
 fn check_method(options: &Options) -> Result<bool> {
     options.penalty.map(|penalty| require_positive("penalty", penalty)).transpose()?;
-    let is_general = general::is_general(options.method, options.loss)?;
+    let is_general = is_general(options.method, options.loss)?;
     if is_general && (options.penalty.is_some() || options.precision == Some(Precision::F32)) {
         return Err(Error::Unsupported(format!(
             "the method {} runs in f64 with its own steps; only admm takes a penalty or f32",

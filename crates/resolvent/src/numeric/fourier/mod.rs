@@ -4,6 +4,7 @@
 //! the inner axis cut to the non-negative frequencies. The transform along the outer axis is
 //! fused with the filter and its inverse, so a filtered spectrum crosses memory once.
 
+mod convolution;
 mod rows;
 mod tiles;
 
@@ -15,6 +16,7 @@ use ndarray::{Array3, Axis};
 use resolvent_fft::{Fft, Plans};
 use tiles::{gather, matrix, scatter};
 
+pub(crate) use convolution::Convolution;
 pub(crate) use num_complex::Complex;
 
 /// Columns transformed together: whole cache lines, and still a small tile.

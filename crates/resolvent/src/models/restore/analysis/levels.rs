@@ -1,6 +1,6 @@
 //! How the brightness of the data is distributed, with the noise averaged out over small blocks.
 
-use crate::models::restore::problem::Problem;
+use crate::kernels::total_variation::problem::Problem;
 use crate::numeric::statistics::quantile;
 use crate::numeric::{EitherView, Real};
 use ndarray::ArrayView4;

@@ -5,8 +5,8 @@ pub(super) mod patches;
 pub(super) mod periodogram;
 pub(super) mod white_noise;
 
-use super::censoring::Reading;
-use super::problem::Problem;
+use crate::kernels::total_variation::censoring::Reading;
+use crate::kernels::total_variation::problem::Problem;
 use crate::numeric::vector::update;
 use ndarray::Array3;
 

@@ -3,9 +3,9 @@
 //! Second differences along every axis at once remove most of a picture and keep white noise. What
 //! is left of the picture gathers in textured blocks, so the quieter blocks tell the noise.
 
+use crate::kernels::total_variation::censoring::Reading;
+use crate::kernels::total_variation::problem::Problem;
 use crate::models::restore::Loss;
-use crate::models::restore::censoring::Reading;
-use crate::models::restore::problem::Problem;
 use crate::numeric::statistics::median;
 use crate::numeric::{EitherView, Real};
 use ndarray::{ArrayView4, Axis, Ix4, Slice};
@@ -58,8 +58,9 @@ fn from_blocks(data: &EitherView<'_, Ix4>, counts: bool) -> f64 {
         return 0.0;
     }
     variances.sort_by(f64::total_cmp);
-    // For white noise, the lower quartile of the blocks is at about 0.8 of the variance.
-    variances.get(variances.len() / 4).map_or(0.0, |variance| (variance / 0.8).sqrt())
+    // For white noise, the lower quartile of the blocks is at about this share of the variance.
+    const QUARTILE: f64 = 0.8;
+    variances.get(variances.len() / 4).map_or(0.0, |variance| (variance / QUARTILE).sqrt())
 }
 
 fn block_variances<T: Real>(data: &ArrayView4<'_, T>, counts: bool) -> Vec<f64> {

@@ -11,9 +11,9 @@ mod shapes;
 
 use super::analysis::Component;
 use super::analysis::periodogram::Periodogram;
-use super::problem::Problem;
 use super::{BlurKind, Psf};
 use crate::error::{Error, Result};
+use crate::kernels::total_variation::problem::Problem;
 use crate::numeric::parallel::{map_tasks, with_threads};
 use edges::Edges;
 use likelihood::Spectrum;

@@ -26,13 +26,18 @@ impl Blur {
             let all = std::iter::successors(Some(least), move |size| Some(size * ratio));
             all.take_while(move |&size| size <= greatest)
         };
+        // A smaller blur cannot be told from the pixel's own, nor a larger one from the scene.
+        const LEAST_SIGMA: f64 = 0.6;
+        const LEAST_RADIUS: f64 = 1.2;
+        const SIGMAS_IN_LONGEST: f64 = 8.0;
+        const RADII_IN_LONGEST: f64 = 3.0;
         match kind {
-            BlurKind::Gaussian => sizes(0.6, GAUSSIAN_RATIO, longest / 8.0)
+            BlurKind::Gaussian => sizes(LEAST_SIGMA, GAUSSIAN_RATIO, longest / SIGMAS_IN_LONGEST)
                 .map(|sigma| Self::Gaussian { sigma })
                 .collect(),
-            BlurKind::Disk => {
-                sizes(1.2, DISK_RATIO, longest / 3.0).map(|radius| Self::Disk { radius }).collect()
-            }
+            BlurKind::Disk => sizes(LEAST_RADIUS, DISK_RATIO, longest / RADII_IN_LONGEST)
+                .map(|radius| Self::Disk { radius })
+                .collect(),
             BlurKind::Motion => {
                 let angles = (0..180).step_by(DEGREES_STEP).map(f64::from);
                 let at = |degrees| SHORT_LENGTHS.map(|length| Self::Motion { length, degrees });
@@ -53,8 +58,9 @@ impl Blur {
             }
             Self::Motion { length, degrees } => {
                 // Both steps move the ends of the streak by about a third of a pixel.
-                let along = (0.6 * share).min(0.5 * length);
-                let turn = (0.6 * share / length).to_degrees();
+                const STEP: f64 = 0.6;
+                let along = (STEP * share).min(0.5 * length);
+                let turn = (STEP * share / length).to_degrees();
                 vec![
                     Self::Motion { length: length + along, degrees },
                     Self::Motion { length: length - along, degrees },
@@ -68,12 +74,14 @@ impl Blur {
     /// The motions whose ends lie within half a pixel of this one's. Other blurs have none.
     pub fn staircases(self) -> Vec<Self> {
         let Self::Motion { length, degrees } = self else { return Vec::new() };
+        const SIDEWAYS: [f64; 9] = [0.0, -0.1, 0.1, -0.2, 0.2, -0.35, 0.35, -0.5, 0.5];
+        const ALONG: [f64; 3] = [0.0, -0.25, 0.25];
         let turned = |sideways: f64| degrees + (2.0 * sideways / length).to_degrees();
         let at = |along: f64| {
-            [0.0, -0.1, 0.1, -0.2, 0.2, -0.35, 0.35, -0.5, 0.5]
+            SIDEWAYS
                 .map(|sideways| Self::Motion { length: length + along, degrees: turned(sideways) })
         };
-        [0.0, -0.25, 0.25].into_iter().flat_map(at).collect()
+        ALONG.into_iter().flat_map(at).collect()
     }
 
     /// The same blur in an image that is `factor` times as large.

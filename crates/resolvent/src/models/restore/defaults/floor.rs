@@ -3,10 +3,10 @@
 //! Deblurring a light digs a dark ring around it, unless the scene may not fall below the field.
 //! The bound also does much to sharpen the lights.
 
+use crate::kernels::total_variation::problem::Problem;
 use crate::models::restore::Loss;
 use crate::models::restore::analysis::levels::Levels;
 use crate::models::restore::analysis::white_noise;
-use crate::models::restore::problem::Problem;
 use crate::numeric::scalar::to_digits;
 
 /// An even field's block means spread over at most this many deviations of a sample's noise, plus

@@ -2,6 +2,7 @@
 
 pub(super) mod boundary;
 pub(super) mod floor;
+pub(super) mod method;
 mod patch_noise;
 pub(super) mod saturation;
 mod spectral_model;

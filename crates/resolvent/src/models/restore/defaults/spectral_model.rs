@@ -5,8 +5,8 @@
 //! The blur's known shape `H` tells them apart: where it has wiped the scene out, only noise is left.
 
 use super::patch_noise::LOW_FREQUENCY;
+use crate::kernels::total_variation::lattice::Lattice;
 use crate::models::restore::analysis::periodogram::{Periodogram, WINDOW_LEAKAGE, smoothed};
-use crate::models::restore::lattice::Lattice;
 use crate::numeric::least_squares::LeastSquares;
 use crate::numeric::vector::dot;
 use ndarray::{Array3, ArrayView3};

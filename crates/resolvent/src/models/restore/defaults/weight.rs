@@ -10,10 +10,10 @@
 
 use super::patch_noise::{PatchNoise, chroma_share, low_band_power};
 use super::spectral_model::LinearFilter;
+use crate::kernels::total_variation::problem::Problem;
 use crate::models::restore::analysis::levels::Levels;
 use crate::models::restore::analysis::patches::Patches;
 use crate::models::restore::analysis::{Component, white_noise};
-use crate::models::restore::problem::Problem;
 use crate::models::restore::{Loss, Reading, TotalVariation};
 use crate::numeric::scalar::to_digits;
 use crate::numeric::vector::sum;
@@ -170,22 +170,39 @@ fn is_bound_at_field(problem: &Problem<'_>, levels: &Levels) -> bool {
     levels.is_mostly_dark() && height <= NEAR * (levels.brightest - levels.dark)
 }
 
-/// The simpler rule. Its constants were fitted to photographs with white noise.
+// The simpler rule's constants were fitted to photographs with white noise. For the squared loss the
+// weight is a factor times the noise and the root of the noisiness.
+const WHITE_DEBLURRING: f64 = 0.9;
+const WHITE_DENOISING: f64 = 0.75;
+const WHITE_POISSON: f64 = 0.9;
+// For the L1 loss it is a factor times a power of the noisiness, which has a floor. Without a blur, a
+// lone outlier goes only if the weight is above one over the number of axes.
+const L1_DEBLURRING: f64 = 0.45;
+const L1_DENOISING: f64 = 1.1;
+const L1_POWER: f64 = 0.3;
+const L1_LEAST_NOISINESS: f64 = 0.03;
+/// A blur lowers the weight by this power of the kernel's norm.
+const KERNEL_POWER: f64 = 0.8;
+/// The scene has at least this share of the noise's variance.
+const LEAST_SCENE_VARIANCE: f64 = 0.1;
+
+/// The simpler rule.
 fn for_white_noise(problem: &Problem<'_>, noise: f64, spread: f64) -> f64 {
     let lattice = &problem.lattice;
     let channels = lattice.channels as f64;
     let axes = lattice.directions.len().max(1) as f64;
     let noisiness = noisiness(noise, spread);
 
-    let squared = noise * noisiness.sqrt() * if problem.kernel.is_some() { 0.9 } else { 0.75 };
+    let squared = noise
+        * noisiness.sqrt()
+        * if problem.kernel.is_some() { WHITE_DEBLURRING } else { WHITE_DENOISING };
     let weight = match problem.loss {
         Loss::L2 => squared,
-        Loss::Poisson => for_counts(problem, 0.9 * squared),
-        // Without a blur, a lone outlier goes only if the weight is above a fixed threshold.
+        Loss::Poisson => for_counts(problem, WHITE_POISSON * squared),
         Loss::L1 if problem.kernel.is_none() => {
-            1.1 / axes * (channels * noisiness.max(1.0)).powf(0.3)
+            L1_DENOISING / axes * (channels * noisiness.max(1.0)).powf(L1_POWER)
         }
-        Loss::L1 => 0.45 * noisiness.max(0.03).powf(0.3),
+        Loss::L1 => L1_DEBLURRING * noisiness.max(L1_LEAST_NOISINESS).powf(L1_POWER),
     };
 
     let coupling = match problem.variation {
@@ -197,7 +214,7 @@ fn for_white_noise(problem: &Problem<'_>, noise: f64, spread: f64) -> f64 {
         Some(kernel) => kernel.fold(0.0, |total, value| total + value * value).sqrt(),
         None => 1.0,
     };
-    weight * coupling * kernel_norm.powf(0.8)
+    weight * coupling * kernel_norm.powf(KERNEL_POWER)
 }
 
 /// The noise over the scene's share of a `contrast` that includes it.
@@ -205,7 +222,7 @@ fn noisiness(noise: f64, contrast: f64) -> f64 {
     if noise == 0.0 {
         return 0.0;
     }
-    noise / (contrast * contrast - noise * noise).max(0.1 * noise * noise).sqrt()
+    noise / (contrast * contrast - noise * noise).max(LEAST_SCENE_VARIANCE * noise * noise).sqrt()
 }
 
 /// Near the data, the Poisson loss is the squared one over the level.

@@ -173,7 +173,9 @@ impl Optics {
         let profiles = self.detected_profiles(&planes, radii, radial_step)?;
 
         // A pixel gathers light over its area, from points close enough to resolve the Airy disk.
-        let points = [1, 2].map(|axis| 3.max((spacing[axis] / (8.0 * radial_step)) as usize));
+        const RADIAL_STEPS_PER_POINT: f64 = 8.0;
+        let points = [1, 2]
+            .map(|axis| 3.max((spacing[axis] / (RADIAL_STEPS_PER_POINT * radial_step)) as usize));
         let offset = |axis: usize, index: usize, point: usize| {
             let within = (point as f64 + 0.5) / points[axis - 1] as f64 - 0.5;
             (index as f64 - reaches[axis] as f64 + within) * spacing[axis]
@@ -210,7 +212,8 @@ impl Optics {
         }
         let paraxial = self.depth * self.immersion / self.sample_index();
         let reach = (paraxial - self.depth).abs() * 2.0 + self.depth_of_focus();
-        let count = steps(32.0 * reach / self.depth_of_focus())?;
+        const PLANES_PER_DEPTH_OF_FOCUS: f64 = 32.0;
+        let count = steps(PLANES_PER_DEPTH_OF_FOCUS * reach / self.depth_of_focus())?;
         let planes: Vec<f64> = (0..=2 * count)
             .map(|index| paraxial + reach * (index as f64 / count as f64 - 1.0))
             .collect();
@@ -251,7 +254,8 @@ impl Optics {
         // The midpoint rule needs several rays in each turn of the phase.
         let path_per_radian = self.immersion * (farthest * steepest.sin() + radii as f64 * step);
         let phase_range = wavenumber * path_per_radian * steepest;
-        let count = steps(phase_range + 200.0)?;
+        const FEWEST_RAYS: f64 = 200.0;
+        let count = steps(phase_range + FEWEST_RAYS)?;
         let rays: Vec<Ray> =
             (0..count).map(|ray| self.ray((ray as f64 + 0.5) / count as f64 * steepest)).collect();
 

@@ -1,0 +1,218 @@
+//! The design matrix, and the few things that a fit needs of it.
+
+use crate::error::{Result, require_finite};
+use crate::numeric::parallel::map_tasks;
+use crate::numeric::sparse::Compressed;
+use crate::numeric::vector::{add, vectorized, weighted_sum};
+use crate::numeric::{EitherView, Real};
+use ndarray::{Array2, ArrayView2, Axis, Ix2, aview_mut1};
+use std::sync::Arc;
+
+/// The relative rounding error of a sum of sample weights.
+const WEIGHT_ROUNDING: f64 = 1e-11;
+
+/// One row for each sample and one column for each feature. A dense matrix is borrowed as it lies,
+/// and a sparse one is never made dense.
+#[derive(Clone)]
+pub struct Design<'a>(pub(crate) Storage<'a>);
+
+#[derive(Clone)]
+pub(crate) enum Storage<'a> {
+    Dense(EitherView<'a, Ix2>),
+    /// By columns, with no entry twice.
+    Sparse(Arc<Compressed<f64>>),
+}
+
+impl<'a, T: Real> From<ArrayView2<'a, T>> for Design<'a> {
+    fn from(matrix: ArrayView2<'a, T>) -> Self {
+        Self(Storage::Dense(T::erase(matrix)))
+    }
+}
+
+impl<'a, T: Real> From<&'a Array2<T>> for Design<'a> {
+    fn from(matrix: &'a Array2<T>) -> Self {
+        matrix.view().into()
+    }
+}
+
+/// Evaluates an expression for a dense view of either type, or another for the sparse columns.
+macro_rules! by_storage {
+    ($design:expr, $view:ident => $dense:expr, $columns:ident => $sparse:expr) => {
+        match &$design.0 {
+            Storage::Dense(EitherView::F32($view)) => $dense,
+            Storage::Dense(EitherView::F64($view)) => $dense,
+            Storage::Sparse($columns) => $sparse,
+        }
+    };
+}
+
+impl Design<'_> {
+    /// A sparse design by rows, as in [`Linear::csr`](crate::linear::Linear::csr).
+    ///
+    /// # Errors
+    /// If the parts do not fit each other or the shape, or a value is not finite.
+    pub fn csr(
+        shape: (usize, usize),
+        starts: &[usize],
+        indices: &[usize],
+        values: &[f64],
+    ) -> Result<Self> {
+        Ok(Self(Storage::Sparse(
+            Compressed::new(shape, starts, indices, values)?.transposed().merged().into(),
+        )))
+    }
+
+    /// A sparse design by columns.
+    ///
+    /// # Errors
+    /// As for [`Self::csr`].
+    pub fn csc(
+        shape: (usize, usize),
+        starts: &[usize],
+        indices: &[usize],
+        values: &[f64],
+    ) -> Result<Self> {
+        Ok(Self(Storage::Sparse(
+            Compressed::new((shape.1, shape.0), starts, indices, values)?.merged().into(),
+        )))
+    }
+
+    /// The numbers of samples and of features.
+    pub fn shape(&self) -> (usize, usize) {
+        by_storage!(self, view => view.dim(), columns => (columns.width, columns.lines()))
+    }
+
+    pub(crate) fn stored(&self) -> usize {
+        by_storage!(self, view => view.len(), columns => columns.values.len())
+    }
+
+    pub(crate) fn require_finite(&self) -> Result<()> {
+        by_storage!(self, view => require_finite("design", view), _columns => Ok(()))
+    }
+
+    /// Adds `factor` times a column.
+    pub(crate) fn add_column(&self, feature: usize, factor: f64, target: &mut [f64]) {
+        by_storage!(self,
+            view => aview_mut1(target).zip_mut_with(&view.column(feature), |total, value| *total += factor * value.wide()),
+            columns => columns.entries(feature).for_each(|(sample, value)| target[sample] += factor * value))
+    }
+
+    /// `⟨xᵢ, coefficients⟩ + intercept` for each sample. Only the features in use are read.
+    pub(crate) fn scores(&self, coefficients: &[f64], intercept: f64) -> Vec<f64> {
+        let support = coefficients.iter().copied().enumerate().filter(|&(_, value)| value != 0.0);
+        let support: Vec<_> = support.collect();
+        let mut scores = vec![intercept; self.shape().0];
+        by_storage!(self,
+            view => add_dense_scores(*view, &support, &mut scores),
+            _columns => support.iter().for_each(|&(feature, value)| self.add_column(feature, value, &mut scores)));
+        scores
+    }
+
+    /// Each of `features` times `vector`.
+    pub(crate) fn correlate(&self, features: &[usize], vector: &[f64]) -> Vec<f64> {
+        by_storage!(self,
+            view => dense_sums(*view, features, vector, &vec![0.0; view.ncols()], |value| value),
+            columns => each(features, |feature| columns.entries(feature).map(|(sample, value)| vector[sample] * value).sum()))
+    }
+
+    /// Each feature's mean, and its mean square about that, under `weights` that sum to one.
+    /// `None` unless a column is read in one run, so that the cache serves its second pass.
+    pub(crate) fn moments(&self, weights: &[f64]) -> Option<(Vec<f64>, Vec<f64>)> {
+        by_storage!(self, view => {
+            let columns = view.t().to_slice()?.chunks(weights.len());
+            let moments = map_tasks(columns, |values| vectorized!({
+                let mean = weighted_sum(weights, values, |value| value.wide());
+                (mean, weighted_sum(weights, values, |value| (value.wide() - mean).powi(2)))
+            }));
+            Some(moments.into_iter().unzip())
+        }, _columns => None)
+    }
+
+    /// Each feature's mean square about `centres`, under `weights` that sum to at most one.
+    pub(crate) fn mean_squares(&self, weights: &[f64], centres: &[f64]) -> Vec<f64> {
+        let (features, total): (Vec<_>, f64) = ((0..centres.len()).collect(), weights.iter().sum());
+        by_storage!(self,
+        view => dense_sums(*view, &features, weights, centres, |value| value * value),
+        columns => each(&features, |feature| {
+            let term = |(squares, seen): (f64, f64), (sample, value): (usize, f64)| (squares + weights[sample] * (value - centres[feature]).powi(2), seen + weights[sample]);
+            let (squares, seen) = columns.entries(feature).fold((0.0, 0.0), term);
+            // The zeros weigh the rest, which for a full column is only rounding.
+            let rest = if total - seen > WEIGHT_ROUNDING * total { total - seen } else { 0.0 };
+            squares + rest * centres[feature].powi(2)
+        }))
+    }
+}
+
+/// Reads the matrix in the order in which it lies, by bands of samples.
+fn add_dense_scores<T: Real>(
+    matrix: ArrayView2<'_, T>,
+    support: &[(usize, f64)],
+    scores: &mut [f64],
+) {
+    const BAND: usize = 512;
+    let is_by_rows = matrix.stride_of(Axis(1)).abs() < matrix.stride_of(Axis(0)).abs();
+    let bands = matrix.axis_chunks_iter(Axis(0), BAND).zip(scores.chunks_mut(BAND));
+    map_tasks(bands, |(band, scores)| {
+        if is_by_rows {
+            for (row, score) in band.rows().into_iter().zip(scores) {
+                let terms = support.iter().map(|&(feature, value)| value * row[feature].wide());
+                *score += terms.sum::<f64>();
+            }
+        } else {
+            vectorized!(for &(feature, value) in support {
+                aview_mut1(scores)
+                    .zip_mut_with(&band.column(feature), |score, x| *score += value * x.wide());
+            });
+        }
+    });
+}
+
+fn each(features: &[usize], value: impl Fn(usize) -> f64 + Sync) -> Vec<f64> {
+    map_tasks(features.chunks(features.len().div_ceil(32).max(1)), |features| {
+        features.iter().map(|&feature| value(feature)).collect::<Vec<_>>()
+    })
+    .concat()
+}
+
+/// `Σᵢ weightsᵢ · f(matrix[i, j] − centresⱼ)` for each `j` of `features`, along the memory.
+fn dense_sums<T: Real>(
+    matrix: ArrayView2<'_, T>,
+    features: &[usize],
+    weights: &[f64],
+    centres: &[f64],
+    f: impl Fn(f64) -> f64 + Sync,
+) -> Vec<f64> {
+    if !matrix.is_standard_layout() || 12 * features.len() < matrix.ncols() {
+        return each(features, |feature| match (matrix.column(feature), centres[feature]) {
+            (column, centre) if column.is_standard_layout() => {
+                let values = column.to_slice().expect("it is contiguous");
+                vectorized!(weighted_sum(weights, values, |value| f(value.wide() - centre)))
+            }
+            (column, centre) => column
+                .iter()
+                .zip(weights)
+                .map(|(value, weight)| weight * f(value.wide() - centre))
+                .sum(),
+        });
+    }
+
+    let height = matrix.nrows().div_ceil(8);
+    let parts = map_tasks(
+        matrix.axis_chunks_iter(Axis(0), height).zip(weights.chunks(height)),
+        |(rows, weights)| {
+            let mut totals = vec![0.0; matrix.ncols()];
+            vectorized!(for (row, &weight) in
+                rows.to_slice().expect("it is contiguous").chunks(totals.len()).zip(weights)
+            {
+                for ((total, value), centre) in totals.iter_mut().zip(row).zip(centres) {
+                    *total += weight * f(value.wide() - centre);
+                }
+            });
+            totals
+        },
+    );
+
+    let mut totals = vec![0.0; matrix.ncols()];
+    parts.iter().for_each(|part| add(&mut totals, 1.0, part));
+    features.iter().map(|&feature| totals[feature]).collect()
+}

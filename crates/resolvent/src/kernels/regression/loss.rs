@@ -1,0 +1,119 @@
+//! The losses, on one sample.
+
+use crate::functions::{Hinge, Logistic, Scalar};
+use crate::numeric::scalar::sigmoid;
+
+// Where a loss is almost straight, Newton's step would be almost endless. So the logistic loss's
+// curvature has a floor, and the rounded hinge's fades with the distance from its bend.
+const LEAST_HIT_PROBABILITY: f64 = 1e-4;
+const LEAST_CURVATURE: f64 = 1e-100;
+const FADING_RATE: f64 = 100.0;
+const GREATEST_FADING: f64 = 1e6;
+
+/// How a prediction `z` is compared with a target `y`. The classifiers take the targets 1 and 0, or
+/// 1 and −1; below, they are 1 and −1.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Loss {
+    /// `½ (y − z)²`: the lasso, or the elastic net.
+    #[default]
+    Squared,
+    /// `ln(1 + exp(−y z))`: logistic regression.
+    Logistic,
+    /// `max(0, 1 − y z)`: the support vector machine.
+    Hinge,
+}
+
+/// The hinge has no curvature, so Newton steps work on its augmented Lagrangian: a hinge that is
+/// rounded around each sample's multiplier, ever more sharply.
+#[derive(Clone, Default)]
+pub(crate) struct Rounding {
+    pub multipliers: Vec<f64>,
+    pub sharpness: f64,
+}
+
+/// A smooth loss to second order, at one prediction.
+pub(crate) struct Smoothed {
+    pub value: f64,
+    /// The generalized residual: minus the slope.
+    pub residual: f64,
+    pub curvature: f64,
+}
+
+impl Loss {
+    pub(crate) fn value(self, target: f64, prediction: f64) -> f64 {
+        match self {
+            Self::Squared => 0.5 * (target - prediction).powi(2),
+            Self::Logistic => Logistic::value(prediction, [target, 0.0]),
+            Self::Hinge => Hinge::value(prediction, [target, 0.0]),
+        }
+    }
+
+    /// The smooth loss that steps descend on.
+    pub(crate) fn smoothed(
+        self,
+        target: f64,
+        prediction: f64,
+        rounding: &Rounding,
+        sample: usize,
+    ) -> Smoothed {
+        match self {
+            Self::Squared => Smoothed {
+                value: self.value(target, prediction),
+                residual: target - prediction,
+                curvature: 1.0,
+            },
+            Self::Logistic => {
+                let miss = sigmoid(-target * prediction);
+                let hit = sigmoid(target * prediction).max(LEAST_HIT_PROBABILITY);
+                Smoothed {
+                    value: self.value(target, prediction),
+                    residual: target * miss,
+                    curvature: (miss * hit).max(LEAST_CURVATURE),
+                }
+            }
+            Self::Hinge => {
+                let before = rounding.multipliers[sample];
+                let shortfall = 1.0 - target * prediction;
+                let unclamped = before + rounding.sharpness * shortfall;
+                let multiplier = unclamped.clamp(0.0, 1.0);
+                let fading = (1.0 + FADING_RATE * (unclamped - multiplier).abs()).powi(2);
+                Smoothed {
+                    value: multiplier * shortfall
+                        - 0.5 * (multiplier - before).powi(2) / rounding.sharpness,
+                    residual: target * multiplier,
+                    curvature: rounding.sharpness / fading.min(GREATEST_FADING),
+                }
+            }
+        }
+    }
+
+    /// The nearest residual at which [`Self::dual_value`] is finite.
+    pub(crate) fn nearest_dual(self, target: f64, residual: f64) -> f64 {
+        if !residual.is_finite() {
+            return 0.0;
+        }
+        match self {
+            Self::Squared => residual,
+            Self::Logistic | Self::Hinge => target * (target * residual).clamp(0.0, 1.0),
+        }
+    }
+
+    /// Minus the conjugate at minus `residual`, where that is finite.
+    pub(crate) fn dual_value(self, target: f64, residual: f64) -> f64 {
+        match self {
+            Self::Squared => residual * (target - 0.5 * residual),
+            Self::Logistic => -Logistic::conjugate(-residual, [target, 0.0]),
+            Self::Hinge => -Hinge::conjugate(-residual, [target, 0.0]),
+        }
+    }
+
+    /// A bound on the curvature.
+    pub(crate) fn smoothness(self) -> f64 {
+        match self {
+            Self::Squared => 1.0,
+            Self::Logistic => Logistic::curvatures([1.0, 0.0]).1,
+            Self::Hinge => f64::INFINITY,
+        }
+    }
+}

@@ -1,0 +1,15 @@
+//! A separable loss of a linear model with an elastic net, by proximal Newton steps on working sets.
+
+mod columns;
+mod coordinates;
+mod design;
+mod loss;
+mod newton;
+mod problem;
+mod working_set;
+
+pub use design::Design;
+pub use loss::Loss;
+pub(crate) use newton::Newton;
+pub(crate) use problem::{Options, Point, Problem};
+pub(crate) use working_set::WorkingSet;

@@ -1,0 +1,385 @@
+//! ADMM in Douglas–Rachford form, with one state `s` for each split `A`:
+//!
+//! ```text
+//! z = prox(s),  u = s − z
+//! x = argmin  folded loss + Σ ρ/2 ‖A x − (z − u)‖²
+//! s ← s + λ (A x − z)
+//! ```
+//!
+//! The map is firmly nonexpansive in the norm that the penalties ρ weigh. A change of penalty keeps
+//! `z` and the multiplier `ρ u`. An iteration is one Fourier solve and one sweep.
+
+mod fused;
+mod recursion;
+mod splits;
+mod sweep;
+mod system;
+
+use super::divergence::Divergence;
+use super::problem::Problem;
+use super::{Dual, Loss, Start};
+use crate::numeric::Real;
+use crate::numeric::fourier::Complex;
+use crate::numeric::parallel::{Scratch, map_tasks};
+use crate::numeric::vector::{update, vectorized, zeros};
+use splits::Splits;
+use system::System;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Penalties {
+    pub edges: f64,
+    /// One for a loss that is folded into the linear system.
+    pub loss: f64,
+    pub bounds: f64,
+}
+
+/// Cheap sums from one sweep, in working units.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Measurement {
+    pub squared_residual: f64,
+    pub objective: f64,
+    /// The objective less the Lagrangian: the error that a larger penalty removes.
+    pub slack: f64,
+    /// How far the proxes' answers moved, squared: the progress that a larger penalty slows.
+    pub drift: f64,
+    /// The largest distance of the solve's multipliers from the proxes'.
+    pub violation: f64,
+}
+
+impl Measurement {
+    pub fn join(self, other: Self) -> Self {
+        Self {
+            squared_residual: self.squared_residual + other.squared_residual,
+            objective: self.objective + other.objective,
+            slack: self.slack + other.slack,
+            drift: self.drift + other.drift,
+            violation: self.violation.max(other.violation),
+        }
+    }
+}
+
+pub(crate) struct Admm<'a, T> {
+    splits: Splits<'a, T>,
+    system: System<T>,
+    penalties: Penalties,
+    state: Vec<T>,
+    x: Vec<T>,
+    /// With a split on the blurred image: its target before the solve, and that image after it.
+    blurred: Vec<T>,
+    /// The right-hand side of the solve.
+    source: Vec<T>,
+    /// Whether `x` and `blurred` belong to the present state.
+    solved: bool,
+    /// The folded loss at the last solve that measured it.
+    folded_loss: f64,
+    divergence: Divergence<T>,
+    scratch: Scratch<T>,
+}
+
+impl<'a, T: Real> Admm<'a, T> {
+    pub fn new(
+        problem: &'a Problem<'a>,
+        transfer: Option<&[Complex<f64>]>,
+        penalties: Penalties,
+        start: &Start,
+    ) -> Self {
+        let lattice = &problem.lattice;
+        let data: Vec<T> = problem.field();
+        let folds = folds_loss(problem);
+
+        let x = if start.x.is_empty() {
+            data.clone()
+        } else {
+            start.x.iter().map(|&x| T::of(x)).collect()
+        };
+        let (folded, split) = if folds { (Some(data), Vec::new()) } else { (None, data) };
+        let system = System::new(lattice, transfer, folded);
+        let splits = Splits::new(problem, split);
+        let mut state = zeros(lattice.strips() * splits.strip_len());
+        if start.multipliers.len() == state.len() {
+            update(&mut state, [&start.multipliers], |_, [multiplier]| T::of(multiplier.into()));
+        }
+
+        let field = |wanted: bool| zeros(if wanted { lattice.field_len() } else { 0 });
+        let mut admm = Self {
+            blurred: field(!folds && problem.kernel.is_some()),
+            source: field(true),
+            splits,
+            system,
+            penalties,
+            state,
+            x,
+            solved: false,
+            folded_loss: 0.0,
+            divergence: Divergence::new(lattice),
+            scratch: Scratch::new(),
+        };
+        admm.begin_at_x();
+        admm
+    }
+
+    /// Turns a state that holds the multipliers into one that also holds `x`.
+    fn begin_at_x(&mut self) {
+        self.system.blur(&self.x, &mut self.blurred);
+        let splits = &self.splits;
+        let lattice = &self.splits.problem.lattice;
+        let bands =
+            lattice.bands().zip(self.state.chunks_mut(lattice.band_strips() * splits.strip_len()));
+        map_tasks(bands, |(strips, states)| {
+            self.scratch.with(splits.strip_len(), |image| {
+                vectorized!(for (strip, state) in strips.zip(states.chunks_mut(image.len())) {
+                    let blurred =
+                        (!self.blurred.is_empty()).then(|| lattice.strip(&self.blurred, strip));
+                    splits.image(strip, &self.x, blurred, image);
+                    for (block, penalty) in splits.blocks(self.penalties) {
+                        let share = T::of(penalty.recip());
+                        update(&mut state[block.clone()], [&image[block]], |multiplier, [a]| {
+                            a + share * multiplier
+                        });
+                    }
+                });
+            });
+        });
+        self.sweep(0.0, self.penalties, false);
+    }
+
+    /// Replaces the state by its multipliers.
+    fn keep_only_multipliers(&mut self) {
+        let splits = &self.splits;
+        let lattice = &self.splits.problem.lattice;
+        let bands =
+            lattice.bands().zip(self.state.chunks_mut(lattice.band_strips() * splits.strip_len()));
+        map_tasks(bands, |(strips, states)| {
+            self.scratch.with(splits.strip_len() + lattice.width(), |scratch| {
+                let (scaled, norms) = scratch.split_at_mut(splits.strip_len());
+                vectorized!(for (strip, state) in strips.zip(states.chunks_mut(scaled.len())) {
+                    splits.multipliers(strip, self.penalties, state, scaled, norms);
+                    for (block, penalty) in splits.blocks(self.penalties) {
+                        update(&mut state[block.clone()], [&scaled[block]], |_, [u]| {
+                            T::of(penalty) * u
+                        });
+                    }
+                });
+            });
+        });
+    }
+
+    fn solve(&mut self, measure: bool) {
+        if !std::mem::replace(&mut self.solved, true) {
+            self.folded_loss = self.system.solve(
+                self.penalties,
+                &self.source,
+                &mut self.x,
+                &mut self.blurred,
+                measure,
+            );
+        }
+    }
+
+    /// Lends the multipliers of the solve, `ρ (A x − z + u)`, which meet the dual's equality. The
+    /// bounds keep theirs only where they bind. With no blur the equality comes free, and `ρ u`,
+    /// which is in the dual ball, is better.
+    #[inline(always)]
+    fn with_dual_strip(&self, strip: usize, visit: impl FnOnce(&[T])) {
+        let splits = &self.splits;
+        let lattice = &self.splits.problem.lattice;
+        let length = splits.strip_len();
+        self.scratch.with(2 * length + lattice.width(), |scratch| {
+            let (image, scratch) = scratch.split_at_mut(length);
+            let (dual, norms) = scratch.split_at_mut(length);
+            let state = &self.state[strip * length..][..length];
+            vectorized!({
+                splits.multipliers(strip, self.penalties, state, dual, norms);
+                if splits.problem.kernel.is_some() {
+                    let blurred =
+                        (!self.blurred.is_empty()).then(|| lattice.strip(&self.blurred, strip));
+                    splits.image(strip, &self.x, blurred, image);
+                    let (free, signed) = dual.split_at_mut(splits.bounds.start);
+                    update(free, [image, state], |u, [a, s]| a - s + u + u);
+                    update(signed, [&image[free.len()..], &state[free.len()..]], |u, [a, s]| {
+                        let solved = a - s + u + u;
+                        if solved.signum() * u > T::zero() { solved } else { T::zero() }
+                    });
+                }
+                for (block, penalty) in splits.blocks(self.penalties) {
+                    update::<T, T, 0>(&mut dual[block], [], |u, []| T::of(penalty) * u);
+                }
+                visit(dual);
+            });
+        });
+    }
+
+    /// One block of the dual as a field.
+    fn dual_field(&self, block: std::ops::Range<usize>) -> Vec<T> {
+        let lattice = &self.splits.problem.lattice;
+        let mut field = zeros(lattice.strips() * block.len());
+        map_tasks(
+            lattice.bands().zip(field.chunks_mut(lattice.band_strips() * lattice.strip_len())),
+            |(strips, band)| {
+                for (strip, values) in strips.zip(band.chunks_mut(block.len())) {
+                    self.with_dual_strip(strip, |dual| {
+                        values.copy_from_slice(&dual[block.clone()])
+                    });
+                }
+            },
+        );
+        field
+    }
+}
+
+/// A squared loss goes into the linear system if it holds on the whole grid. Without a blur it
+/// may as well, since the padding is cut off from the domain.
+pub(crate) fn folds_loss(problem: &Problem<'_>) -> bool {
+    let holds_everywhere = problem.lattice.periodic || problem.kernel.is_none();
+    problem.loss == Loss::L2 && holds_everywhere && !problem.is_censored()
+}
+
+impl<'a, T: Real> Admm<'a, T> {
+    /// Takes a step and then changes to `penalties`. Unless `measure` is set, only the residual of
+    /// the result is filled in.
+    pub fn step(&mut self, relaxation: f64, penalties: Penalties, measure: bool) -> Measurement {
+        self.solve(measure);
+        let mut measurement = self.sweep(relaxation, penalties, measure);
+        measurement.objective += self.folded_loss;
+        measurement
+    }
+
+    /// The candidate for the point, as a field.
+    pub fn point(&mut self) -> &[T] {
+        self.solve(true);
+        &self.x
+    }
+
+    /// Lends the candidate for the dual.
+    pub fn with_dual<R>(&mut self, visit: impl FnOnce(&Dual<'_, T>) -> R) -> R {
+        let mut loss = Vec::new();
+        let mut bounds = Vec::new();
+        if self.splits.problem.kernel.is_some() {
+            self.solve(true);
+            loss = self.dual_field(self.splits.loss.clone());
+            bounds = self.dual_field(self.splits.bounds.clone());
+            if loss.is_empty() {
+                loss = zeros(self.x.len());
+                self.system.misfit(self.penalties, &self.source, &mut loss);
+            }
+        }
+
+        let edges = |strip, edges: &mut [f64]| {
+            self.with_dual_strip(strip, |dual| update(edges, [dual], |_, [p]| p.wide()))
+        };
+        visit(&Dual { loss: &loss, bounds: &bounds, edges: &edges })
+    }
+
+    /// Starts again from a scene in the data's units, with the present multipliers.
+    pub fn restart<'s>(&mut self, scene: &dyn Fn(usize) -> &'s [f64], penalties: Penalties) {
+        let problem = self.splits.problem;
+        self.keep_only_multipliers();
+        let mut values = vec![0.0; problem.lattice.strip_len()];
+        for (strip, x) in self.x.chunks_mut(values.len()).enumerate() {
+            values.copy_from_slice(scene(strip));
+            problem.strip_to_working(&mut values);
+            update(x, [&values], |_, [value]| T::of(value));
+        }
+        self.penalties = penalties;
+        self.begin_at_x();
+    }
+
+    /// The same state in `f64`.
+    pub fn widened(self, transfer: Option<&[Complex<f64>]>) -> Admm<'a, f64> {
+        let problem = self.splits.problem;
+        let penalties = self.penalties;
+        // All else is freed before the wider arrays are made.
+        let state = { self }.state;
+        let mut wide = Admm::<f64>::new(problem, transfer, penalties, &Start::default());
+        update(&mut wide.state, [&state], |_, [value]| value.wide());
+        wide.sweep(0.0, penalties, false);
+        wide
+    }
+
+    /// The multipliers of all splits, strip by strip.
+    pub fn into_multipliers(mut self) -> Vec<f32> {
+        self.keep_only_multipliers();
+        self.state.into_iter().map(|multiplier| multiplier.wide() as f32).collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::problem::Model;
+    use super::super::{Boundary, TotalVariation};
+    use super::*;
+    use crate::engine::{Driver, Relaxation};
+    use crate::functions::Function;
+    use crate::linear::{Linear, Padding};
+    use crate::numeric::fourier::Convolution;
+    use crate::numeric::vector::distance;
+    use crate::numeric::{EitherView, random};
+    use crate::problem::Algorithm;
+    use ndarray::{ArrayD, array};
+
+    #[test]
+    fn it_takes_the_iterates_of_admm_on_the_same_sum_of_terms() {
+        let shape = [6, 9];
+        let kernel = array![[0.1, 0.2, 0.0], [0.1, 0.3, 0.1], [0.0, 0.1, 0.1]];
+        let values: Vec<f64> = random::gaussian(&mut random::seeded(1), 54);
+        let values = ArrayD::from_shape_vec(&shape[..], values).unwrap().mapv(f64::abs);
+        let blur = Linear::convolution(&shape, &kernel, Padding::Periodic).unwrap();
+        let gradient = Linear::periodic_gradient(&shape).unwrap();
+
+        for (loss, variation) in [
+            (Loss::L2, TotalVariation::Isotropic),
+            (Loss::L1, TotalVariation::Anisotropic),
+            (Loss::Poisson, TotalVariation::Isotropic),
+        ] {
+            let model = Model {
+                kernel: kernel.clone().into_dyn(),
+                loss,
+                variation,
+                boundary: Boundary::Periodic,
+                bounds: (f64::NEG_INFINITY, f64::INFINITY),
+                background: 0.0,
+                channel_axis: None,
+                spacing: vec![1.0; 2],
+            };
+            let mut problem = Problem::new(EitherView::F64(values.view()), None, &model).unwrap();
+            problem.weight = 0.05;
+            let data: Vec<f64> = problem.field();
+            let transfer =
+                Convolution::of_kernel(problem.lattice.grid, problem.kernel.as_ref().unwrap())
+                    .transfer;
+            let bounds = if loss == Loss::Poisson { 1.0 } else { 0.0 };
+            let penalties = Penalties { edges: 1.0, loss: 1.0, bounds };
+            let mut tuned =
+                Admm::<f64>::new(&problem, Some(&transfer), penalties, &Start::default());
+
+            let norm = if variation == TotalVariation::Isotropic {
+                Function::l21(2).unwrap()
+            } else {
+                Function::l1()
+            };
+            let mut sum = norm.scale(problem.weight).unwrap().at(&gradient);
+            sum = match loss {
+                Loss::L2 => sum + Function::least_squares(&blur, &data).unwrap(),
+                Loss::L1 => sum + Function::l1().translate(&data).unwrap().at(&blur),
+                Loss::Poisson => {
+                    sum + Function::kullback_leibler(&data).unwrap().at(&blur)
+                        + Function::within(&[0.0], &[f64::INFINITY]).unwrap()
+                }
+            };
+            let mut plain = sum
+                .method(Algorithm::Admm)
+                .step_size(1.0)
+                .start_from(&data)
+                .launch()
+                .unwrap()
+                .iteration;
+
+            for index in 0..10 {
+                let driver = Driver::new().max_iterations(1).relaxation(Relaxation::constant(1.7));
+                driver.run(&mut *plain).unwrap();
+                assert!(distance(tuned.point(), plain.x()) < 1e-9, "{loss:?}, step {index}");
+                tuned.step(1.7, penalties, index % 3 == 0);
+            }
+        }
+    }
+}

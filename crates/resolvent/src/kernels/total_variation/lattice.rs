@@ -1,0 +1,195 @@
+//! The periodic grid on which every variant of the model is solved.
+//!
+//! A *field* holds a value for each point of the grid, as `[outer][middle][channel][inner]`. A
+//! *strip* is one `[channel][inner]` part of it, the unit of a sweep. The unknown scene fills the
+//! *domain*, a corner of the grid, and the data covers the *frame* inside the domain. The rest pads
+//! the grid to a fast size and is in no term of the objective, like the differences that wrap.
+
+use crate::numeric::Real;
+use crate::numeric::fourier::fast_length;
+use crate::numeric::vector::{larger, update};
+use std::ops::Range;
+
+/// What a blur sees beyond the edge of the data.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Boundary {
+    /// An unknown scene, which is solved for too: the right model for a photograph. The objective
+    /// counts the total variation of every sample that the blur reaches.
+    #[default]
+    Open,
+    /// The opposite edge. Differences wrap around as well.
+    Periodic,
+}
+
+/// An axis along which differences are taken.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Direction {
+    pub axis: usize,
+    /// The finest spacing over this axis's.
+    pub gain: f64,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Lattice {
+    pub grid: [usize; 3],
+    pub domain: [usize; 3],
+    pub frame: [Range<usize>; 3],
+    pub channels: usize,
+    pub periodic: bool,
+    pub directions: Vec<Direction>,
+    pub finest_spacing: f64,
+}
+
+impl Lattice {
+    pub fn new(
+        data: [usize; 3],
+        kernel: [usize; 3],
+        channels: usize,
+        boundary: Boundary,
+        spacing: [f64; 3],
+    ) -> Self {
+        let periodic = boundary == Boundary::Periodic;
+        let kernel = if periodic { [1; 3] } else { kernel };
+        let domain = [0, 1, 2].map(|axis| data[axis] + kernel[axis] - 1);
+        let frame = [0, 1, 2].map(|axis| {
+            let start = kernel[axis] - 1 - kernel[axis] / 2;
+            start..start + data[axis]
+        });
+        let axes = (0..3).filter(|&axis| domain[axis] > 1);
+        let finest_spacing = axes.clone().map(|axis| spacing[axis]).reduce(f64::min).unwrap_or(1.0);
+        let directions =
+            axes.map(|axis| Direction { axis, gain: finest_spacing / spacing[axis] }).collect();
+        let grid = if periodic { domain } else { domain.map(fast_length) };
+        Self { grid, domain, frame, channels, periodic, directions, finest_spacing }
+    }
+
+    pub fn width(&self) -> usize {
+        self.grid[2]
+    }
+
+    pub fn strips(&self) -> usize {
+        self.grid[0] * self.grid[1]
+    }
+
+    pub fn strip_len(&self) -> usize {
+        self.channels * self.width()
+    }
+
+    pub fn field_len(&self) -> usize {
+        self.strips() * self.strip_len()
+    }
+
+    /// The number of a strip's differences, which lie as `[direction][channel][inner]`.
+    pub fn edges_len(&self) -> usize {
+        self.directions.len() * self.strip_len()
+    }
+
+    /// The number of data points in one channel.
+    pub fn frame_len(&self) -> usize {
+        self.frame.iter().map(Range::len).product()
+    }
+
+    /// The strips in one parallel task. It ignores the number of threads, and so do the results.
+    pub fn band_strips(&self) -> usize {
+        let least_planes = if self.grid[1] == 1 { 16 } else { 4 };
+        self.grid[0].div_ceil(64).max(least_planes) * self.grid[1]
+    }
+
+    pub fn bands(&self) -> impl Iterator<Item = Range<usize>> + use<> {
+        let strips = self.strips();
+        let step = self.band_strips();
+        (0..strips).step_by(step).map(move |first| first..strips.min(first + step))
+    }
+
+    /// Up to about a hundred strips with data, spread over the frame.
+    pub fn sample_strips(&self) -> impl Iterator<Item = usize> {
+        // An odd step does not fall in with the planes of a volume.
+        let step = (self.frame[0].len() * self.frame[1].len() / 64) | 1;
+        (0..self.strips()).filter(|&strip| !self.frame_span(strip).is_empty()).step_by(step)
+    }
+
+    #[inline(always)]
+    pub fn position(&self, strip: usize) -> [usize; 2] {
+        [strip / self.grid[1], strip % self.grid[1]]
+    }
+
+    #[inline(always)]
+    pub fn strip<'a, T>(&self, field: &'a [T], strip: usize) -> &'a [T] {
+        &field[strip * self.strip_len()..][..self.strip_len()]
+    }
+
+    /// How many leading points of the strip's rows are in the domain.
+    #[inline(always)]
+    pub fn domain_extent(&self, strip: usize) -> usize {
+        let [outer, middle] = self.position(strip);
+        if outer < self.domain[0] && middle < self.domain[1] { self.domain[2] } else { 0 }
+    }
+
+    /// How many leading differences along `axis` count in the total variation.
+    #[inline(always)]
+    pub fn edge_extent(&self, strip: usize, axis: usize) -> usize {
+        let extent = self.domain_extent(strip);
+        match axis {
+            _ if self.periodic => extent,
+            2 => extent.saturating_sub(1),
+            _ if self.position(strip)[axis] + 1 < self.domain[axis] => extent,
+            _ => 0,
+        }
+    }
+
+    /// The points of the strip's rows that have data.
+    #[inline(always)]
+    pub fn frame_span(&self, strip: usize) -> Range<usize> {
+        let [outer, middle] = self.position(strip);
+        if self.frame[0].contains(&outer) && self.frame[1].contains(&middle) {
+            self.frame[2].clone()
+        } else {
+            0..0
+        }
+    }
+
+    /// For each point of a strip, the greatest value of its neighbours on the periodic grid.
+    pub fn highest_neighbours(&self, field: &[f64], strip: usize, highest: &mut [f64]) {
+        let width = self.width();
+        for (highest, own) in highest.chunks_mut(width).zip(self.strip(field, strip).chunks(width))
+        {
+            highest[..width - 1].copy_from_slice(&own[1..]);
+            highest[width - 1] = own[0];
+            highest[0] = highest[0].max(own[width - 1]);
+            update(&mut highest[1..], [own], |after, [before]| larger(after, before));
+        }
+        for axis in (0..2).filter(|&axis| self.grid[axis] > 1) {
+            for shift in [1, self.grid[axis] - 1] {
+                let mut position = self.position(strip);
+                position[axis] = (position[axis] + shift) % self.grid[axis];
+                let neighbours = self.strip(field, position[0] * self.grid[1] + position[1]);
+                update(highest, [neighbours], |most, [neighbour]| larger(most, neighbour));
+            }
+        }
+    }
+
+    /// The strip's forward differences on the periodic grid, those that do not count included.
+    #[inline(always)]
+    pub fn differences<T: Real>(&self, field: &[T], strip: usize, edges: &mut [T]) {
+        let own = self.strip(field, strip);
+        let width = self.width();
+        let [outer, middle] = self.position(strip);
+        for (direction, edges) in self.directions.iter().zip(edges.chunks_mut(own.len())) {
+            let gain = T::of(direction.gain);
+            let difference = |_, [next, own]: [T; 2]| gain * (next - own);
+            if direction.axis == 2 {
+                for (edges, own) in edges.chunks_mut(width).zip(own.chunks(width)) {
+                    update(&mut edges[..width - 1], [&own[1..], own], difference);
+                    edges[width - 1] = gain * (own[0] - own[width - 1]);
+                }
+            } else {
+                let next = match direction.axis {
+                    0 => (outer + 1) % self.grid[0] * self.grid[1] + middle,
+                    _ => outer * self.grid[1] + (middle + 1) % self.grid[1],
+                };
+                update(edges, [self.strip(field, next), own], difference);
+            }
+        }
+    }
+}

@@ -1,0 +1,97 @@
+//! Total variation on one strip of differences.
+
+use super::lattice::Lattice;
+use crate::numeric::Real;
+use crate::numeric::vector::{clamp, larger, peak, quick_sum, update};
+
+/// How the forward differences at a point add up.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum TotalVariation {
+    /// Their Euclidean norm, over all axes and channels together, so that colours share edges.
+    #[default]
+    Isotropic,
+    /// The sum of their absolute values, which favours edges along the axes.
+    Anisotropic,
+}
+
+/// A strip's total variation, with a row of scratch.
+pub(crate) struct StripVariation<'a, T> {
+    pub kind: TotalVariation,
+    pub lattice: &'a Lattice,
+    pub strip: usize,
+    pub norms: &'a mut [T],
+}
+
+impl<T: Real> StripVariation<'_, T> {
+    #[inline(always)]
+    pub fn value(&mut self, edges: &[T]) -> f64 {
+        if self.kind == TotalVariation::Isotropic {
+            self.square_norms(edges);
+            return quick_sum([self.norms], |[square]| square.sqrt());
+        }
+        let mut total = 0.0;
+        for (row, edges) in edges.chunks(self.lattice.width()).enumerate() {
+            total += quick_sum([&edges[..self.extent(row)]], |[edge]| edge.abs());
+        }
+        total
+    }
+
+    /// Zeroes the differences that do not count, and returns the dual norm of the rest.
+    #[inline(always)]
+    pub fn mask_and_measure(&mut self, edges: &mut [T]) -> f64 {
+        for (row, edges) in edges.chunks_mut(self.lattice.width()).enumerate() {
+            edges[self.extent(row)..].fill(T::zero());
+        }
+        if self.kind == TotalVariation::Anisotropic {
+            return peak([edges], |[edge]| edge.abs());
+        }
+        self.square_norms(edges);
+        peak([self.norms], |[square]| square).sqrt()
+    }
+
+    /// Projects onto the dual ball of `radius`, in which the differences that do not count are 0.
+    #[inline(always)]
+    pub fn project(&mut self, edges: &[T], radius: T, projection: &mut [T]) {
+        let width = self.lattice.width();
+        let isotropic = self.kind == TotalVariation::Isotropic;
+        if isotropic {
+            self.square_norms(edges);
+            let least = larger(radius * radius, T::min_positive_value());
+            update::<T, T, 0>(self.norms, [], |square, []| radius / larger(square, least).sqrt());
+        }
+        for (row, (edges, projection)) in
+            edges.chunks(width).zip(projection.chunks_mut(width)).enumerate()
+        {
+            let (counted, free) = projection.split_at_mut(self.extent(row));
+            if isotropic {
+                update(counted, [edges, self.norms], |_, [edge, factor]| edge * factor);
+            } else {
+                update(counted, [edges], |_, [edge]| clamp(edge, -radius, radius));
+            }
+            for value in free {
+                *value = T::zero();
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn extent(&self, row: usize) -> usize {
+        self.lattice
+            .edge_extent(self.strip, self.lattice.directions[row / self.lattice.channels].axis)
+    }
+
+    #[inline(always)]
+    fn square_norms(&mut self, edges: &[T]) {
+        // The first row sets the norms, which saves clearing them.
+        let first = if edges.is_empty() { 0 } else { self.extent(0) };
+        update(&mut self.norms[..first], [edges], |_, [edge]| edge * edge);
+        for norm in &mut self.norms[first..] {
+            *norm = T::zero();
+        }
+        for (row, edges) in edges.chunks(self.lattice.width()).enumerate().skip(1) {
+            let extent = self.extent(row);
+            update(&mut self.norms[..extent], [edges], |square, [edge]| square + edge * edge);
+        }
+    }
+}

@@ -1,0 +1,88 @@
+//! The best point and the best lower bound of a run.
+
+use crate::engine::Certificate;
+
+/// Only certifiers make offers, and they evaluate each from the problem's own data. Kernels lie in a
+/// lower layer and cannot name this type.
+pub(crate) struct Best<Point> {
+    pub point: Point,
+    objective: f64,
+    lower_bound: f64,
+    /// The objective in the data's units over that in working units, in which all offers are.
+    pub unit: f64,
+    /// What the gap is at least relative to, where the optimum may be zero.
+    pub least_scale: f64,
+}
+
+impl<Point> Best<Point> {
+    /// `point` only holds the place. `lower_bound` is what is known without any work.
+    pub fn new(point: Point, lower_bound: f64, unit: f64) -> Self {
+        Self { point, objective: f64::INFINITY, lower_bound, unit, least_scale: 0.0 }
+    }
+
+    pub fn objective(&self) -> f64 {
+        self.objective
+    }
+
+    pub fn lower_bound(&self) -> f64 {
+        self.lower_bound
+    }
+
+    /// Lets `write` replace the point if `objective` is no worse.
+    pub(super) fn offer_point(&mut self, objective: f64, write: impl FnOnce(&mut Point)) {
+        if objective <= self.objective && objective < f64::INFINITY {
+            self.objective = objective;
+            write(&mut self.point);
+        }
+    }
+
+    pub(super) fn offer_bound(&mut self, bound: f64) {
+        if bound.is_finite() && bound > self.lower_bound {
+            self.lower_bound = bound;
+        }
+    }
+
+    /// Closes a gap that is negative by no more than the objective's own `rounding`.
+    pub(super) fn forgive(&mut self, rounding: f64) {
+        if (0.0..=rounding).contains(&(self.lower_bound - self.objective)) {
+            self.lower_bound = self.objective;
+        }
+    }
+
+    /// Forgets both values, for a problem that has changed.
+    pub(super) fn forget(&mut self, lower_bound: f64) {
+        self.objective = f64::INFINITY;
+        self.lower_bound = lower_bound;
+    }
+
+    pub fn certificate(&self) -> Certificate {
+        Certificate::new(self.unit * self.objective, self.unit * self.lower_bound)
+            .with_least_scale(self.unit * self.least_scale)
+    }
+
+    pub fn is_within(&self, tolerance: f64) -> bool {
+        self.certificate().relative_gap() <= tolerance
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_better_finite_offers_are_kept() {
+        let mut best = Best::new("none", 0.0, 4.0);
+        for (objective, name) in
+            [(3.0, "first"), (f64::NAN, "broken"), (2.0, "best"), (5.0, "late")]
+        {
+            best.offer_point(objective, |point| *point = name);
+        }
+        for bound in [1.5, f64::INFINITY, f64::NAN, 1.0] {
+            best.offer_bound(bound);
+        }
+        assert_eq!(
+            (best.point, best.certificate().objective(), best.certificate().gap()),
+            ("best", 8.0, 2.0)
+        );
+    }
+}

@@ -1,0 +1,207 @@
+//! The objective at exactly the point that the user would get.
+
+use super::{Certifier, Scene};
+use crate::error::{Error, Result};
+use crate::kernels::total_variation::Loss;
+use crate::kernels::total_variation::censoring::{Reading, forgive_predictions};
+use crate::kernels::total_variation::problem::Problem;
+use crate::kernels::total_variation::variation::StripVariation;
+use crate::numeric::parallel::map_tasks;
+use crate::numeric::vector::{clamp, update, vectorized, zeros};
+use crate::numeric::{Precision, Real};
+
+/// Under the Poisson loss, a prediction of zero is infinitely bad wherever there is a count. So a
+/// point is at least this, in working units.
+const LEAST_POISSON_VALUE: f64 = 1e-14;
+
+/// Writes a strip of a point, in the data's units.
+type Point<'a> = &'a (dyn Fn(usize, &mut [f64]) + Sync);
+
+/// The values of the output's type that lie within the bounds.
+#[derive(Clone, Copy)]
+pub(super) struct Representable {
+    low: f64,
+    high: f64,
+    single: bool,
+}
+
+impl Representable {
+    pub fn new(problem: &Problem<'_>) -> Result<Self> {
+        let (mut low, mut high) = problem.bounds;
+        let single = problem.precision() == Precision::F32;
+        if single {
+            let round_up = |value: f64| {
+                let near = (value as f32).max(f32::MIN);
+                f64::from(if f64::from(near) < value { near.next_up() } else { near })
+            };
+            low = round_up(low);
+            high = -round_up(-high);
+        }
+        if low > high {
+            return Err(Error::parameter("bounds", "no f32 lies between them"));
+        }
+        Ok(Self { low, high, single })
+    }
+
+    #[inline(always)]
+    fn round(self, values: &mut [f64]) {
+        update::<f64, f64, 0>(values, [], |value, []| {
+            let value = clamp(value, self.low, self.high);
+            if self.single { f64::from(value as f32) } else { value }
+        });
+    }
+}
+
+impl Certifier<'_> {
+    /// Keeps a field in working units, moved into the bounds, if it is the best point so far.
+    pub fn offer_point<T: Real>(&mut self, best: &mut Scene, x: &[T]) {
+        let problem = self.problem;
+        let least =
+            if problem.loss == Loss::Poisson { LEAST_POISSON_VALUE } else { f64::NEG_INFINITY };
+        self.offer(best, &|strip, values| {
+            let width = problem.lattice.width();
+            let rows = values.chunks_mut(width).zip(problem.lattice.strip(x, strip).chunks(width));
+            vectorized!(for (channel, (values, x)) in rows.enumerate() {
+                let offset = problem.scene_offset(channel);
+                update(values, [x], |_, [x]| {
+                    offset + problem.scale * clamp(x.wide(), least, f64::INFINITY)
+                });
+            });
+        });
+    }
+
+    /// Offers the data itself.
+    pub fn offer_data(&mut self, best: &mut Scene) {
+        let problem = self.problem;
+        self.offer(best, &|strip, values| {
+            problem.read_raw(strip, values);
+            update::<f64, f64, 0>(values, [], |datum, []| datum - problem.background);
+        });
+    }
+
+    pub(super) fn best_constant(&self) -> Scene {
+        let problem = self.problem;
+        let means = problem.channels.iter().map(|channel| channel.mean - problem.background);
+        let mut strip: Vec<_> =
+            means.flat_map(|mean| std::iter::repeat_n(mean, problem.lattice.width())).collect();
+        self.representable.round(&mut strip);
+        let mut flat = strip.clone();
+        problem.strip_to_working(&mut flat);
+
+        // The blur sums to one, so it leaves a constant as it is.
+        let mut best = Scene::new(strip, 0.0, problem.objective_unit());
+        best.offer_point(self.loss(&|_| &flat), |_| {});
+        best
+    }
+
+    fn offer(&mut self, best: &mut Scene, point: Point<'_>) {
+        let problem = self.problem;
+        let lattice = &self.problem.lattice;
+        let representable = self.representable;
+        let write = |field: &mut [f64], to_working: bool| {
+            let bands =
+                lattice.bands().zip(field.chunks_mut(lattice.band_strips() * lattice.strip_len()));
+            map_tasks(bands, |(strips, band)| {
+                vectorized!(
+                    for (strip, values) in strips.zip(band.chunks_mut(lattice.strip_len())) {
+                        point(strip, values);
+                        representable.round(values);
+                        if to_working {
+                            problem.strip_to_working(values);
+                        }
+                    }
+                );
+            });
+        };
+
+        write(&mut self.field, true);
+        let variation = self.variation();
+        if let Some(blur) = &self.blur {
+            blur.apply(&mut self.field, false);
+        }
+        let objective =
+            self.loss(&|strip| lattice.strip(&self.field, strip)) + problem.weight * variation;
+        best.offer_point(objective, |kept| {
+            if kept.len() < lattice.field_len() {
+                *kept = zeros(lattice.field_len());
+            }
+            write(kept, false);
+        });
+    }
+
+    fn variation(&self) -> f64 {
+        let lattice = &self.problem.lattice;
+        let totals = map_tasks(lattice.bands(), |strips| {
+            self.scratch.with(lattice.edges_len() + lattice.width(), |scratch| {
+                let (edges, norms) = scratch.split_at_mut(lattice.edges_len());
+                let mut total = 0.0;
+                vectorized!(for strip in strips {
+                    lattice.differences(&self.field, strip, edges);
+                    total += StripVariation { kind: self.problem.variation, lattice, strip, norms }
+                        .value(edges);
+                });
+                total
+            })
+        });
+        totals.iter().sum()
+    }
+
+    fn loss<'p>(&self, predicted: &(dyn Fn(usize) -> &'p [f64] + Sync)) -> f64 {
+        self.sum_over_frame(
+            #[inline(always)]
+            |row, [forgiven, _]| {
+                let mut predicted = &predicted(row.strip)[row.span];
+                if !row.readings.is_empty() {
+                    forgiven.copy_from_slice(predicted);
+                    forgive_predictions(row.readings, row.data, forgiven);
+                    predicted = forgiven;
+                }
+                self.problem.loss.total(predicted, row.data)
+            },
+        )
+    }
+
+    /// Sums `term` over the rows of the data. It gets twice a row's length of scratch.
+    #[inline(always)]
+    pub(super) fn sum_over_frame(
+        &self,
+        term: impl Fn(FrameRow<'_>, [&mut [f64]; 2]) -> f64 + Sync,
+    ) -> f64 {
+        let problem = self.problem;
+        let lattice = &self.problem.lattice;
+        let totals = map_tasks(lattice.bands(), |strips| {
+            self.scratch.with(lattice.strip_len() + 2 * lattice.frame[2].len(), |scratch| {
+                let (data, spare) = scratch.split_at_mut(lattice.strip_len());
+                let (first, second) = spare.split_at_mut(lattice.frame[2].len());
+                let mut total = 0.0;
+                vectorized!(for strip in
+                    strips.filter(|&strip| !lattice.frame_span(strip).is_empty())
+                {
+                    problem.read(strip, data);
+                    for channel in 0..lattice.channels {
+                        let start = channel * lattice.width() + lattice.frame[2].start;
+                        let span = start..start + first.len();
+                        let readings = problem.readings(strip, channel);
+                        total += term(
+                            FrameRow { strip, channel, data: &data[span.clone()], span, readings },
+                            [first, second],
+                        );
+                    }
+                });
+                total
+            })
+        });
+        totals.iter().sum()
+    }
+}
+
+/// One channel of one strip of the data.
+pub(super) struct FrameRow<'a> {
+    pub strip: usize,
+    pub channel: usize,
+    /// Its place in the strip.
+    pub span: std::ops::Range<usize>,
+    pub data: &'a [f64],
+    /// Empty if the problem is not censored.
+    pub readings: &'a [Reading],
+}

@@ -1,0 +1,94 @@
+//! The routes for `loss(k ∗ x, y) + weight · TV(x)`. They share one certifier.
+
+mod admm;
+mod certificate;
+mod general;
+mod pdhg;
+mod penalty;
+mod rounding;
+
+pub(crate) use general::is_general;
+pub(crate) use penalty::Rise;
+
+use super::Algorithm;
+use super::best::Best;
+use super::solver::{Route, Solver};
+use crate::engine::{Driver, Summary};
+use crate::error::Result;
+use crate::kernels::total_variation::Start;
+use crate::kernels::total_variation::problem::Problem;
+use crate::numeric::Precision;
+use certificate::Certifier;
+use std::time::Instant;
+
+const DEFAULT_TOLERANCE: f64 = 1e-4;
+
+/// How to solve. What is `None` is chosen.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Settings {
+    pub method: Algorithm,
+    /// Whether [`Algorithm::Auto`] means PDHG with a step for each sample.
+    pub has_dark_field: bool,
+    /// ADMM's, on the differences and in the data's units.
+    pub penalty: Option<f64>,
+    pub precision: Option<Precision>,
+    /// Where an earlier run's penalty stood.
+    pub rise: Option<Rise>,
+}
+
+pub(crate) struct Ending {
+    pub summary: Summary,
+    pub method: Algorithm,
+    pub precision: Precision,
+    /// The solution on the whole grid, in the data's units.
+    pub scene: Vec<f64>,
+    /// For a warm start, if the route has any.
+    pub multipliers: Vec<f32>,
+    pub rise: Option<Rise>,
+}
+
+pub(crate) fn solve(
+    problem: &Problem<'_>,
+    settings: Settings,
+    first: Start,
+    driver: &mut Driver<'_>,
+    start: Instant,
+) -> Result<Ending> {
+    let (certifier, best) = Certifier::new(problem)?;
+    if is_general(settings.method, problem.loss)? {
+        let route = general::General::new(problem, certifier, settings.method, &first.x)?;
+        return run(problem, route, best, settings.method, driver, start).map(|(ending, _)| ending);
+    }
+
+    if settings.has_dark_field {
+        let route = pdhg::DarkField::new(problem, certifier, &first);
+        let (ending, route) = run(problem, route, best, Algorithm::Pdhg, driver, start)?;
+        return Ok(Ending { multipliers: route.into_multipliers(), ..ending });
+    }
+
+    let tolerance = driver.chosen_tolerance().unwrap_or(DEFAULT_TOLERANCE);
+    let route = admm::FourierAdmm::new(problem, certifier, settings, first, tolerance);
+    let (ending, route) = run(problem, route, best, Algorithm::Admm, driver, start)?;
+    let rise = Some(route.schedule.rise);
+    Ok(Ending { precision: route.precision, rise, multipliers: route.into_multipliers(), ..ending })
+}
+
+fn run<R: Route<Point = Vec<f64>>>(
+    problem: &Problem<'_>,
+    route: R,
+    best: Best<Vec<f64>>,
+    method: Algorithm,
+    driver: &mut Driver<'_>,
+    start: Instant,
+) -> Result<(Ending, R)> {
+    let mut solver = Solver::new(route, best);
+    let summary = driver.run_one(start, &mut solver)?;
+
+    let mut scene = solver.best.point;
+    if scene.len() < problem.lattice.field_len() {
+        scene = scene.repeat(problem.lattice.strips());
+    }
+    let precision = Precision::F64;
+    let ending = Ending { summary, method, precision, scene, multipliers: Vec::new(), rise: None };
+    Ok((ending, solver.route))
+}

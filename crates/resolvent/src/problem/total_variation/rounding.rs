@@ -1,0 +1,48 @@
+//! How much rounding may add to the gap. These estimates only steer; the proof has its own allowance.
+
+use crate::kernels::total_variation::Loss;
+use crate::kernels::total_variation::problem::Problem;
+use crate::numeric::Precision;
+
+// With a blur, the proof needs the loss's multipliers to within a small share of the weight. Their
+// rounding is taken to cost this factor times their ratio to the weight, up to a limit.
+const MULTIPLIER_FACTOR: f64 = 4.0;
+const GREATEST_MULTIPLIER_COST: f64 = 1e4;
+/// The certificate's own allowance, for each sample along an axis, in units of rounding.
+const PROOF_UNITS: f64 = 64.0;
+// A run counts as stalled within these factors of the rounding of its iteration, and of its answer.
+const ITERATION_MARGIN: f64 = 16.0;
+const ANSWER_MARGIN: f64 = 4.0;
+
+/// About how much the objective grows when every sample is off by one, in working units.
+fn sensitivity(problem: &Problem<'_>, objective: f64) -> f64 {
+    let lattice = &problem.lattice;
+    let slope =
+        problem.weight * lattice.directions.len() as f64 + f64::from(problem.loss == Loss::L1);
+    slope * lattice.field_len() as f64 + objective
+}
+
+/// About what iterating in `precision` adds to the gap, in working units.
+pub(super) fn of_iteration(problem: &Problem<'_>, objective: f64, precision: Precision) -> f64 {
+    let samples = problem.lattice.field_len() as f64;
+    let multiplier =
+        if problem.loss == Loss::L1 { 1.0 } else { (2.0 * objective / samples).sqrt() };
+    let is_blurred = problem.kernel.is_some() && problem.weight > 0.0;
+    let share = if is_blurred {
+        (MULTIPLIER_FACTOR * multiplier / problem.weight).min(GREATEST_MULTIPLIER_COST)
+    } else {
+        0.0
+    };
+    precision.epsilon() * (sensitivity(problem, objective) + share * objective)
+}
+
+/// The gap below which rounding may end progress: that of the iteration, the answer or the proof.
+pub(super) fn resolution(problem: &Problem<'_>, objective: f64, precision: Precision) -> f64 {
+    let offsets = (0..problem.channels.len()).map(|channel| problem.scene_offset(channel).abs());
+    let offset = offsets.fold(0.0, f64::max) / problem.scale;
+    let answer = (1.0 + offset) * problem.precision().epsilon() * sensitivity(problem, objective);
+    let lengths: usize = problem.lattice.domain.iter().sum();
+    let proof = PROOF_UNITS * lengths as f64 * of_iteration(problem, objective, Precision::F64);
+    (ITERATION_MARGIN * of_iteration(problem, objective, precision).max(proof))
+        .max(ANSWER_MARGIN * answer)
+}
