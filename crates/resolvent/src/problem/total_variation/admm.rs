@@ -145,7 +145,7 @@ impl<'a> FourierAdmm<'a> {
             return self.schedule.resume_fall();
         }
 
-        self.schedule.begin_cycle(bound, objective, tolerance);
+        self.schedule.begin_cycle();
         let scene = |strip| strip_of(best, &self.problem.lattice, strip);
         with_kernel!(&mut self.kernel, admm => admm.restart(&scene, self.schedule.penalties()), ());
     }

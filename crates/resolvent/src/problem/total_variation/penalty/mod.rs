@@ -3,7 +3,7 @@
 //! A large ADMM penalty makes the primal iterate converge faster at the end, and a small one the
 //! dual, on which the gap depends. So a cycle raises the penalty until the point seems good enough,
 //! keeps that point, and lowers the penalty until the dual is. A certificate that falls short
-//! starts a slower cycle.
+//! starts a stricter cycle.
 //!
 //! After [`MOST_CYCLES`] or [`MOST_TRAVEL`] the penalty stays fixed. Its changes are thus summable,
 //! which keeps convergence (Liang, Fadili and Peyré, §6).
@@ -230,26 +230,21 @@ impl Schedule {
     /// Sets the rate from the logarithm of the slack over the remaining descent.
     fn steer(&mut self, imbalance: f64) {
         let tuning = self.base.tuning;
-        let fastest = tuning.fastest_rise * RISE_SLOWING.powi(self.cycle.min(SLOWING_CYCLES));
-        let wanted = fastest * (imbalance / tuning.full_imbalance).min(1.0);
+        let wanted = tuning.fastest_rise * (imbalance / tuning.full_imbalance).min(1.0);
 
-        let slowest = if imbalance < SINKING_IMBALANCE && self.level > LEAST_SINKING_LEVEL {
-            (imbalance / 2.0).clamp(FASTEST_SINK, SLOWEST_SINK)
-        } else {
-            SLOWEST_RISE
-        };
-        self.rate = wanted.max(slowest / (self.rise.steps as f64 + AGE_OFFSET));
+        let may_sink = imbalance < SINKING_IMBALANCE && self.level > LEAST_SINKING_LEVEL;
+        let slowest =
+            if may_sink { -FASTEST_SINK / (self.rise.steps as f64 + AGE_OFFSET) } else { 0.0 };
+        self.rate = wanted.max(slowest);
     }
 
     fn fall_rate(&self) -> f64 {
-        let lengthening = FALL_LENGTHENING.powi(self.cycle.min(SLOWING_CYCLES));
-        let steps = (self.rise.steps + FALL_STEPS_OFFSET) as f64 * lengthening;
-        (self.fall_span / steps).min(FASTEST_FALL)
+        (self.fall_span / (self.rise.steps + FALL_STEPS_OFFSET) as f64).min(FASTEST_FALL)
     }
 
     fn begin_fall(&mut self) {
         self.phase = Phase::Falling;
-        self.level = (FALL_JUMP * self.level).min(GREATEST_FALL_START);
+        self.level *= FALL_JUMP;
         self.rate = -self.fall_rate();
         self.last_gap = f64::INFINITY;
         self.correction = 1.0;
@@ -286,12 +281,9 @@ impl Schedule {
         self.forget_progress();
     }
 
-    /// Begins a slower cycle after a certificate that fell short.
-    pub fn begin_cycle(&mut self, bound: DualBound, objective: f64, tolerance: f64) {
-        let gap = (objective - bound.value) / objective;
-        let tightening = MILDEST_TIGHTENING * tolerance / gap;
-        self.strictness *= tightening.clamp(HARSHEST_TIGHTENING, MILDEST_TIGHTENING);
-
+    /// Begins a stricter cycle after a certificate that fell short.
+    pub fn begin_cycle(&mut self) {
+        self.strictness *= TIGHTENING;
         self.phase = Phase::Rising;
         self.cycle += 1;
         self.level = self.rise.level;

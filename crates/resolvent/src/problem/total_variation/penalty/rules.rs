@@ -32,21 +32,17 @@ pub const PATIENCE: usize = 30;
 /// A descent's remaining error is about this share of its squared slope times its duration.
 pub const REMAINING_DESCENT: f64 = 0.2;
 
-// During a rise the level never rests, and its slowest rate is inverse to the rise's age. A penalty
-// that swings can shake the iteration apart, so it sinks only if the imbalance is clearly negative,
-// and then at half of that, within limits.
-pub const AGE_OFFSET: f64 = 12.0;
-pub const SLOWEST_RISE: f64 = 0.1;
+// A penalty that swings can shake the iteration apart. So during a rise it sinks only if the imbalance is
+// clearly negative, and no faster than a constant over the rise's age.
 pub const SINKING_IMBALANCE: f64 = -0.5;
-pub const SLOWEST_SINK: f64 = -1.0;
-pub const FASTEST_SINK: f64 = -5.0;
+pub const FASTEST_SINK: f64 = 2.0;
+pub const AGE_OFFSET: f64 = 12.0;
 pub const LEAST_SINKING_LEVEL: f64 = 1e-5;
 
 // A fall begins with a jump. Its rate is a span over the steps that the rise took, since a problem
 // that took long to solve takes long to prove, and a hasty fall freezes the dual. An open boundary
 // under a blur needs a slower one.
 pub const FALL_JUMP: f64 = 0.05;
-pub const GREATEST_FALL_START: f64 = 3.0;
 pub const FALL_SPAN: f64 = 70.0;
 pub const OPEN_FALL_SPAN: f64 = 15.0;
 pub const FALL_STEPS_OFFSET: usize = 10;
@@ -56,13 +52,8 @@ pub const FALL_BETWEEN_CHECKS: f64 = 0.5;
 /// The most by which one such certificate corrects the estimate of the dual's error.
 pub const GREATEST_CORRECTION: f64 = 1e6;
 
-// Each of the first few cycles rises and falls more slowly than the last. Each asks more of the
-// point, by about the factor by which the gap missed the tolerance.
-pub const SLOWING_CYCLES: i32 = 4;
-pub const RISE_SLOWING: f64 = 0.6;
-pub const FALL_LENGTHENING: f64 = 1.5;
-pub const MILDEST_TIGHTENING: f64 = 0.8;
-pub const HARSHEST_TIGHTENING: f64 = 0.3;
+/// Each cycle allows the point this share of the error that the last one did.
+pub const TIGHTENING: f64 = 0.5;
 /// The steps before a cycle, or a resumed fall, may end.
 pub const SHORTEST_PHASE: usize = 3 * MEASURE_EVERY;
 
