@@ -124,13 +124,11 @@ class TotalVariation(Function):
 
 
 class Quadratic(Function):
-    """``½ xᵀ matrix x + linear · x``, for a positive semidefinite matrix."""
+    """``½ xᵀ matrix x + linear · x``, for a positive semidefinite matrix, dense or sparse."""
 
-    def __init__(self, matrix: ArrayLike, linear: ArrayLike) -> None:
+    def __init__(self, matrix: Any, linear: ArrayLike) -> None:
         super().__init__(
-            _native.Function.quadratic(
-                matrix=doubles(matrix, "matrix", axes=2), values=vector(linear, "linear")
-            )
+            _native.Function.quadratic_form(as_map(matrix)._native, vector(linear, "linear"))
         )
 
 
@@ -264,6 +262,13 @@ class SecondOrderCone(Function):
 
     def __init__(self) -> None:
         super().__init__(_native.Function.second_order_cone())
+
+
+class ExponentialCone(Function):
+    """The set ``b * exp(a / b) ≤ c`` with ``b > 0``, closed, for each three entries (a, b, c)."""
+
+    def __init__(self) -> None:
+        super().__init__(_native.Function.exponential_cone())
 
 
 class PSDCone(Function):

@@ -25,7 +25,8 @@ class Result:
     Attributes
     ----------
     status : str
-        converged, max_iterations, time_limit, interrupted, stalled or diverged.
+        converged, max_iterations, time_limit, interrupted, stalled or diverged. For `minimize`
+        also infeasible or unbounded.
     criterion : str
         What was compared with the tolerance, such as ``relative_gap``.
     objective, gap, relative_gap : float or None
@@ -220,13 +221,26 @@ class Fit(Result):
 
 @dataclass(repr=False, eq=False, kw_only=True)
 class Solution(Result):
-    """The result of `minimize`, with why its method was chosen and a dual for each term."""
+    """The result of `minimize`, with why its method was chosen and a dual for each term.
+
+    Attributes
+    ----------
+    violation : float
+        The worst relative violation of the optimality conditions. It is what met the tolerance if
+        the criterion is ``stationarity``. If the gap did, it may be far larger.
+    ray : list of ndarray, ndarray or None
+        For an infeasible problem, a ``y`` for each term ``f @ A``: the ``A.T @ y`` sum to zero, but
+        the ``y · z`` sum to less for all ``z`` in the terms' domains. For an unbounded problem, a
+        direction along which the objective falls for ever.
+    """
 
     x: Vector
     reason: str
     duals: list[Vector]
     primal_residual: float
     dual_residual: float
+    violation: float = float("nan")
+    ray: Any = None
 
 
 @dataclass(repr=False, eq=False, kw_only=True)
@@ -250,6 +264,13 @@ class MethodResult(Result):
     x: Vector
     points: list[Vector]
     duals: list[Vector]
+
+
+@dataclass(repr=False, eq=False, kw_only=True)
+class ResolventResult(MethodResult):
+    """The result of the metric resolvent, with the constant of Xue's Theorem 5.3(ii) if it holds."""
+
+    rate_constant: float | None
 
 
 @dataclass(repr=False, eq=False, kw_only=True)

@@ -91,7 +91,10 @@ def run(
         ending += f", at a relative gap of {fields['relative_gap']:.1e}"
     if shows:
         print(f"\r{ending:70}", file=sys.stderr)
-    if fields["status"] != "converged":
+    if fields["status"] in ("infeasible", "unbounded"):
+        message = f"the problem is {fields['status']}; the result's ray shows why"
+        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+    elif fields["status"] != "converged":
         message = f"the solve stopped short of its tolerance {fields['tolerance']:g}: {ending}"
         warnings.warn(message, ConvergenceWarning, stacklevel=3)
     return fields

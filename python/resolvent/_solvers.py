@@ -45,7 +45,8 @@ def minimize(
         Such as ``LeastSquares(A, b) + L1(0.1) @ D``. Any object with a ``prox`` may be a term, and
         in a list the pair ``(f, A)`` stands for ``f @ A``.
     x0 : array_like or Solution, optional
-        Where to start. The solution has its shape, and is flat without it.
+        Where to start. The solution has its shape, and is flat without it. A solution of terms of
+        the same sizes brings its duals too.
     method : str
         'auto' chooses from the structure. A wrong name lists all others.
     step_size : float, optional
@@ -66,6 +67,7 @@ def minimize(
     array([2.5])
     """
     problem = as_sum(terms)
+    earlier = x0 if isinstance(x0, Solution) else None
     x0 = x0.x if isinstance(x0, Solution) else x0
     start = np.zeros(_size(problem)) if x0 is None else _arrays.doubles(x0, "x0")
     pairs = [
@@ -73,9 +75,13 @@ def minimize(
         for f, inner in problem.terms
     ]
     native = [(function._native, inner._native if inner else None) for function, inner in pairs]
-    how = {"method": method, "step_size": step_size, "acceleration": acceleration}
+    how: dict[str, Any] = {"method": method, "step_size": step_size, "acceleration": acceleration}
+    if earlier is not None and earlier.ray is None and len(earlier.duals) == len(pairs):
+        how["duals"] = [_arrays.vector(dual, "a dual") for dual in earlier.duals]
     solution = Solution(**run(partial(_native.minimize, native), solver, x0=start.ravel(), **how))
     solution.x = solution.x.reshape(start.shape)
+    if solution.status == "unbounded":
+        solution.ray = solution.ray.reshape(start.shape)
     if not all(function.has_value for function, _ in pairs):
         solution.objective = None
     return solution

@@ -15,7 +15,7 @@ from . import _native
 from ._arrays import Vector, doubles, returning_vector, vector
 from ._functions import Point, Zero
 from ._linear import as_map
-from ._results import MethodResult, ThetaResult
+from ._results import MethodResult, ResolventResult, ThetaResult
 from ._running import SolverOptions, run
 from ._terms import as_function
 
@@ -26,6 +26,10 @@ def _function(function: Any) -> _native.Function:
 
 def _map(matrix: Any) -> _native.Linear:
     return as_map(matrix)._native
+
+
+def _metrics(metrics: tuple[ArrayLike, ArrayLike] | None) -> tuple[Vector, ...] | None:
+    return None if metrics is None else tuple(doubles(each, "a metric") for each in metrics)
 
 
 def generalized_forward_backward(
@@ -75,12 +79,16 @@ def theta_method(
     theta: float | None = None,
     steps: tuple[float, float] | None = None,
     inner_steps: int | None = None,
+    metrics: tuple[ArrayLike, ArrayLike] | None = None,
     **solver: Unpack[SolverOptions],
 ) -> ThetaResult:
-    """Minimize ``f(x) + g(a @ x)`` by Ren's (98). Fixed ``inner_steps`` ignore the error budget."""
+    """Minimize ``f(x) + g(a @ x)`` by Ren's (98). Fixed ``inner_steps`` ignore the error budget.
+
+    The ``metrics`` are his P and Q, as matrices or diagonals. The ``steps`` divide them.
+    """
     options = {"x0": vector(x0, "x0"), "theta": theta, "steps": steps, "inner_steps": inner_steps}
     solve = partial(_native.theta_method, _function(f), _function(g), _map(a))
-    return ThetaResult(**run(solve, solver, **options))
+    return ThetaResult(**run(solve, solver, metrics=_metrics(metrics), **options))
 
 
 def admm(
@@ -161,13 +169,18 @@ def implicit(
     memory: Any,
     *,
     lower_block: Any = None,
+    metrics: tuple[ArrayLike, ArrayLike] | None = None,
+    gamma: tuple[float, float] | None = None,
     steps: tuple[float, float] | None = None,
     **solver: Unpack[SolverOptions],
 ) -> MethodResult:
-    """Minimize ``f(x) + g(a @ x)`` by Ren's implicit scheme (67), with ``memory`` as his M."""
+    """Minimize ``f(x) + g(a @ x)`` by Ren's implicit scheme (67), with ``memory`` as his M.
+
+    The ``metrics`` are his P and Q, and ``gamma`` holds the weights of x and y in his Γ.
+    """
     lower = None if lower_block is None else _map(lower_block)
     solve = partial(_native.implicit, _function(f), _function(g), _map(a), _map(memory), lower)
-    return MethodResult(**run(solve, solver, steps=steps))
+    return MethodResult(**run(solve, solver, steps=steps, metrics=_metrics(metrics), gamma=gamma))
 
 
 def metric_resolvent(
@@ -177,9 +190,9 @@ def metric_resolvent(
     *,
     correction: Any = None,
     **solver: Unpack[SolverOptions],
-) -> MethodResult:
+) -> ResolventResult:
     """Solve ``0 ∈ A x`` by Xue's corrected resolvent, where ``solve`` is ``(A + metric)⁻¹``."""
     resolvent = returning_vector(solve, "solve")
     corrector = None if correction is None else _map(correction)
     method = partial(_native.metric_resolvent, _map(metric), resolvent, corrector)
-    return MethodResult(**run(method, solver, x0=vector(x0, "x0")))
+    return ResolventResult(**run(method, solver, x0=vector(x0, "x0")))

@@ -1,7 +1,11 @@
-//! Dense products and factorizations, by `faer`, for `ndarray`. Internal to Resolvent.
+//! Dense products, and dense and sparse factorizations, by `faer`, for `ndarray`. Internal to Resolvent.
 //!
 //! `faer` is generic, and compiling it for a float type takes minutes. Nothing public here is, so
 //! that happens once and not with every change to the library. All of it runs on one thread.
+
+mod sparse;
+
+pub use sparse::SparseLdl;
 
 use faer::linalg::matmul::triangular::{self, BlockStructure};
 use faer::linalg::solvers::{Llt, Solve};
@@ -130,6 +134,14 @@ pub fn singular(matrix: ArrayView2<'_, f64>) -> Option<(Array2<f64>, Vec<f64>, A
         .chain(&right)
         .all(|value| value.is_finite())
         .then_some((left, values, right))
+}
+
+/// As [`singular`], without the vectors.
+pub fn singular_values(matrix: ArrayView2<'_, f64>) -> Option<Vec<f64>> {
+    borrow(matrix)
+        .singular_values()
+        .ok()
+        .filter(|values| values.iter().all(|value| value.is_finite()))
 }
 
 /// The rising eigenvalues and the eigenvectors of a symmetric matrix, given its lower triangle.

@@ -200,6 +200,16 @@ impl Function {
     }
 
     #[staticmethod]
+    fn quadratic_form(map: Linear, values: Vector<'_>) -> PyResult<Self> {
+        wrap(Inner::quadratic_form(&map.0, &owned(&values)))
+    }
+
+    #[staticmethod]
+    fn exponential_cone() -> Self {
+        Self(Inner::exponential_cone())
+    }
+
+    #[staticmethod]
     fn second_order_cone() -> Self {
         Self(Inner::second_order_cone())
     }

@@ -30,7 +30,13 @@ impl Linear {
         indices: PyReadonlyArray1<'_, usize>,
         values: Vector<'_>,
     ) -> PyResult<Self> {
-        wrap(Inner::csr(matrix_shape(&shape)?, &owned(&starts), &owned(&indices), &owned(&values)))
+        // A constraint matrix may have no rows.
+        let shape = if let [0, columns] = shape[..] {
+            (0, count("columns", columns)?)
+        } else {
+            matrix_shape(&shape)?
+        };
+        wrap(Inner::csr(shape, &owned(&starts), &owned(&indices), &owned(&values)))
     }
 
     #[staticmethod]

@@ -127,6 +127,9 @@ pub fn theta_method(f: Function, g: Function, a: Linear, options: Dict<'_>) -> P
     if let Some([primal, dual]) = options.get::<[f64; 2]>("steps")? {
         method = method.steps(primal, dual);
     }
+    if let Some((p, q)) = options.get::<(GivenMetric<'_>, GivenMetric<'_>)>("metrics")? {
+        method = method.metrics(p.checked()?, q.checked()?);
+    }
     let method = options.set(method, "inner_steps", Theta::inner_steps)?;
 
     let (fields, iteration) = solve(options, "theta", method.start(&options.vector("x0")?))?;
@@ -181,6 +184,12 @@ pub fn implicit(
     if let Some((primal, dual)) = options.get("steps")? {
         method = method.steps(primal, dual);
     }
+    if let Some((p, q)) = options.get::<(GivenMetric<'_>, GivenMetric<'_>)>("metrics")? {
+        method = method.metrics(p.checked()?, q.checked()?);
+    }
+    if let Some((primal, dual)) = options.get("gamma")? {
+        method = method.gamma(primal, dual);
+    }
     finish(options, "implicit", method.start(&vec![0.0; a.0.columns()]))
 }
 
@@ -205,7 +214,10 @@ pub fn metric_resolvent(
     }
 
     let options = &Options(options);
-    let fields = finish(options, "metric-resolvent", method.start(&options.vector("x0")?));
+    let outcome = self::solve(options, "metric-resolvent", method.start(&options.vector("x0")?));
+    let fields = outcome.and_then(|(fields, iteration)| {
+        fields.set_item("rate_constant", iteration.operator().rate_constant()).map(|()| fields)
+    });
     let failure = failure.lock().unwrap_or_else(PoisonError::into_inner).take();
     failure.map_or(fields, |error| Err(to_python(error)))
 }

@@ -1,12 +1,13 @@
 //! Sums of terms, and a user's own map.
 
+use crate::arguments::{Vector, owned};
 use crate::functions::Function;
 use crate::linear::Linear;
 use crate::running::{Dict, Options, array, call_into, report};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use resolvent::engine::{Iteration, Operator};
-use resolvent::problem::Problem;
+use resolvent::problem::{Problem, Ray};
 
 #[pyfunction]
 pub fn minimize<'py>(
@@ -23,19 +24,28 @@ pub fn minimize<'py>(
         .ok_or_else(|| PyValueError::new_err("a problem needs at least one term"))?;
     let problem =
         options.set(problem.method(options.method()?), "step_size", Problem::step_size)?;
-    let problem = options
-        .acceleration()?
-        .into_iter()
-        .fold(problem.start_from(&options.vector("x0")?), Problem::acceleration);
+    let mut problem = problem.start_from(&options.vector("x0")?);
+    if let Some(acceleration) = options.acceleration()? {
+        problem = problem.acceleration(acceleration);
+    }
+    if let Some(duals) = options.get::<Vec<Vector<'_>>>("duals")? {
+        problem = problem.start_duals(&duals.iter().map(owned).collect::<Vec<_>>());
+    }
+
     let solution = options.run(|driver| problem.solve_with(driver))?;
     let fields = report(py, solution.summary(), solution.method())?;
     fields.set_item("x", array(py, solution.x()))?;
     fields.set_item("objective", solution.objective())?;
     fields.set_item("reason", solution.reason())?;
-    fields.set_item(
-        "duals",
-        solution.duals().iter().map(|dual| array(py, dual)).collect::<Vec<_>>(),
-    )?;
+    let each =
+        |vectors: &[Vec<f64>]| vectors.iter().map(|vector| array(py, vector)).collect::<Vec<_>>();
+    fields.set_item("duals", each(solution.duals()))?;
+    match solution.ray() {
+        Some(Ray::Infeasible(duals)) => fields.set_item("ray", each(duals))?,
+        Some(Ray::Unbounded(direction)) => fields.set_item("ray", array(py, direction))?,
+        _ => fields.set_item("ray", py.None())?,
+    }
+    fields.set_item("violation", solution.violation())?;
     fields.set_item("primal_residual", solution.primal_residual())?;
     fields.set_item("dual_residual", solution.dual_residual())?;
     Ok(fields)

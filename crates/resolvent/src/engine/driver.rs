@@ -164,6 +164,17 @@ impl<'a> Driver<'a> {
         self.for_trial().limit_reached(start, 0, team).is_some()
     }
 
+    /// Whether a setting has a meaning only for a plain fixed-point iteration.
+    pub(crate) fn needs_splitting(&self) -> bool {
+        self.relaxation.is_some()
+            || self.budget.is_some()
+            || self.diagnoses
+            || matches!(
+                self.rule,
+                Some(StoppingRule::RelativeResidual | StoppingRule::AbsoluteResidual)
+            )
+    }
+
     pub(crate) fn has_error_budget(&self) -> bool {
         self.budget.is_some()
     }

@@ -1,7 +1,7 @@
 //! What the driver asks of a map.
 
 use super::progress::Stretch;
-use super::{Certificate, Criterion, ErrorBudget, Relaxation, StoppingRule, Team};
+use super::{Certificate, Criterion, ErrorBudget, Relaxation, Status, StoppingRule, Team};
 use crate::error::Result;
 
 /// A map `T` together with its iterate `z`, in whatever form suits it.
@@ -99,6 +99,8 @@ pub struct StepReport {
     pub(super) ergodic_residual: Option<f64>,
     pub(super) criterion: Option<Criterion>,
     pub(super) stretch: Option<Stretch>,
+    /// How the run must end, if the map knows.
+    pub(crate) verdict: Option<Status>,
 }
 
 impl StepReport {
@@ -115,6 +117,7 @@ impl StepReport {
             ergodic_residual: None,
             criterion: None,
             stretch: None,
+            verdict: None,
         }
     }
 

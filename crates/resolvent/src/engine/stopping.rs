@@ -78,6 +78,9 @@ impl Monitor {
         let first = self.residuals.map_or(residual, |(first, _)| first);
         self.residuals = Some((first, report.residual));
 
+        if report.verdict.is_some() {
+            return report.verdict;
+        }
         self.resolution = if self.has_resolution { report.resolution } else { 0.0 };
         let scale = first.max(report.scale);
         if !report.residual.is_finite()

@@ -19,6 +19,10 @@ pub enum Status {
     Stalled,
     /// The residual overflowed or grew without bound.
     Diverged,
+    /// No point meets the constraints, as a [ray](crate::problem::Solution::ray) shows.
+    Infeasible,
+    /// The objective has no lower bound, as a [ray](crate::problem::Solution::ray) shows.
+    Unbounded,
 }
 
 impl fmt::Display for Status {
@@ -30,6 +34,8 @@ impl fmt::Display for Status {
             Self::Interrupted => "interrupted",
             Self::Stalled => "stalled",
             Self::Diverged => "diverged",
+            Self::Infeasible => "infeasible",
+            Self::Unbounded => "unbounded",
         })
     }
 }
@@ -61,6 +67,14 @@ impl Summary {
         self.residual = later.residual.or(self.residual);
         self.certificate = self.certificate.zip(later.certificate).map(|(a, b)| a.plus(b));
         self
+    }
+
+    pub(crate) fn set_status(&mut self, status: Status) {
+        self.status = status;
+    }
+
+    pub(crate) fn set_seconds(&mut self, seconds: f64) {
+        self.seconds = seconds;
     }
 
     /// Why the run ended.

@@ -1,19 +1,29 @@
 //! Scaling, translating and tilting.
 
 use super::entrywise::finite;
-use super::{Convex, Function, Properties, Prox, Workspace};
+use super::{Builtin, Convex, Entry, Form, Function, Properties, Prox, Side, Workspace, rounding};
 use crate::error::{Result, require_non_negative};
+use crate::linear::Linear;
 use crate::numeric::Real;
+use crate::numeric::blocks::for_blocks;
 use crate::numeric::parallel::Spares;
-use crate::numeric::vector::{add, combine, dot, largest_size, scale, update, zeros};
+use crate::numeric::vector::{
+    add, cast, combine, copy, distance, dot, largest_size, norm, scale, update, vectorized,
+};
+use std::ops::Range;
+use std::sync::Arc;
 
-enum Change<T> {
+pub(crate) enum Change<T> {
     Scale(f64),
     Translate(Vec<T>),
     Tilt(Vec<T>),
 }
 
-struct Changed<T>(Function<T>, Change<T>, Spares<T>);
+struct Changed<T> {
+    inner: Function<T>,
+    change: Change<T>,
+    spares: Spares<T>,
+}
 
 #[allow(clippy::missing_errors_doc)]
 impl<T: Real> Function<T> {
@@ -27,7 +37,7 @@ impl<T: Real> Function<T> {
             zero.properties.size = self.properties.size;
             return Ok(zero);
         }
-        let scaled = Self::new(Changed(self.clone(), Change::Scale(factor), Spares::default()));
+        let scaled = self.changed(Change::Scale(factor));
         Ok(match self.unfolded() {
             Some((outer, map)) => scaled.unfolding_to(outer.scale(factor)?, map.clone()),
             None => scaled,
@@ -37,8 +47,7 @@ impl<T: Real> Function<T> {
     /// `f(x − shift)`.
     pub fn translate(&self, shift: &[T]) -> Result<Self> {
         finite("shift", shift).and(self.require_size(shift.len()))?;
-        let translated =
-            Self::new(Changed(self.clone(), Change::Translate(shift.to_vec()), Spares::default()));
+        let translated = self.changed(Change::Translate(shift.to_vec()));
         Ok(match self.unfolded() {
             Some((outer, map)) => {
                 translated.unfolding_to(outer.translate(&map.times(shift)?)?, map.clone())
@@ -50,26 +59,64 @@ impl<T: Real> Function<T> {
     /// `f(x) + ⟨slope, x⟩`.
     pub fn tilt(&self, slope: &[T]) -> Result<Self> {
         finite("slope", slope).and(self.require_size(slope.len()))?;
-        Ok(Self::new(Changed(self.clone(), Change::Tilt(slope.to_vec()), Spares::default())))
+        Ok(self.changed(Change::Tilt(slope.to_vec())))
+    }
+
+    fn changed(&self, change: Change<T>) -> Self {
+        Self::builtin(Changed { inner: self.clone(), change, spares: Spares::default() })
     }
 }
 
-fn minus<T: Real>(a: &[T], b: &[T]) -> Vec<T> {
-    let mut difference = zeros(a.len());
-    combine(&mut difference, [1.0, -1.0], [a, b]);
-    difference
+impl<T: Real> Change<T> {
+    fn on<U: Real>(&self, span: Range<usize>) -> Change<U> {
+        match self {
+            Self::Scale(factor) => Change::Scale(*factor),
+            Self::Translate(shift) => Change::Translate(cast(&shift[span])),
+            Self::Tilt(slope) => Change::Tilt(cast(&slope[span])),
+        }
+    }
+
+    /// Turns a block of the prox's argument into one of the inner function's.
+    fn before_prox(&self, first: usize, request: Prox<'_, T>, values: &mut [T]) {
+        let step = T::of(request.step);
+        vectorized!(match (self, request.scales) {
+            (Self::Scale(_), _) => {}
+            (Self::Translate(shift), _) =>
+                update(values, [&shift[first..]], |value, [shift]| value - shift),
+            (Self::Tilt(slope), None) =>
+                update(values, [&slope[first..]], |value, [slope]| value - step * slope),
+            (Self::Tilt(slope), Some(scales)) => {
+                update(values, [&slope[first..], &scales[first..]], |value, [slope, scale]| {
+                    value - step * scale * slope
+                });
+            }
+        });
+    }
 }
 
-fn over<T: Real>(y: &[T], factor: f64) -> Vec<T> {
-    y.iter().map(|y| T::of(y.wide() / factor)).collect()
+impl<T: Real> Changed<T> {
+    /// Evaluates `body` at `values − offset`.
+    fn at_difference<R>(&self, values: &[T], offset: &[T], body: impl FnOnce(&mut [T]) -> R) -> R {
+        self.spares.with(values.len(), |moved| {
+            combine(moved, [1.0, -1.0], [values, offset]);
+            body(moved)
+        })
+    }
+
+    fn inner_request<'a>(&self, request: Prox<'a, T>) -> Prox<'a, T> {
+        let factor = if let Change::Scale(factor) = self.change { factor } else { 1.0 };
+        Prox { step: factor * request.step, ..request }
+    }
 }
 
 impl<T: Real> Convex<T> for Changed<T> {
     fn value(&self, x: &[T]) -> Result<f64> {
-        match &self.1 {
-            Change::Scale(factor) => Ok(factor * self.0.value(x)?),
-            Change::Translate(shift) => self.0.value(&minus(x, shift)),
-            Change::Tilt(slope) => Ok(self.0.value(x)? + dot(slope, x)),
+        match &self.change {
+            Change::Scale(factor) => Ok(factor * self.inner.value(x)?),
+            Change::Translate(shift) => {
+                self.at_difference(x, shift, |moved| self.inner.value(moved))
+            }
+            Change::Tilt(slope) => Ok(self.inner.value(x)? + dot(slope, x)),
         }
     }
 
@@ -80,35 +127,30 @@ impl<T: Real> Convex<T> for Changed<T> {
         result: &mut [T],
         workspace: &mut Workspace<T>,
     ) -> Result<f64> {
-        if let Change::Scale(factor) = self.1 {
-            return self.0.prox_into(
-                point,
-                Prox { step: factor * request.step, ..request },
-                result,
-                workspace,
-            );
+        if self.planes() == Some(1) {
+            for_blocks(result, &|first, block| {
+                block.copy_from_slice(&point[first..][..block.len()]);
+                self.prox_block(first, request, block);
+            });
+            return Ok(0.0);
         }
+        if let Change::Scale(_) = self.change {
+            return self.inner.prox_into(point, self.inner_request(request), result, workspace);
+        }
+
         let (moved, inner) = workspace.split(point.len(), 1);
-        match (&self.1, request.scales) {
-            (Change::Tilt(slope), Some(scales)) => {
-                update(moved, [point, slope, scales], |_, [point, slope, scale]| {
-                    point - T::of(request.step) * scale * slope
-                })
-            }
-            (Change::Tilt(slope), None) => combine(moved, [1.0, -request.step], [point, slope]),
-            (Change::Translate(shift), _) => combine(moved, [1.0, -1.0], [point, shift]),
-            (Change::Scale(_), _) => {}
-        }
-        let error = self.0.prox_into(moved, request, result, &mut inner[0])?;
-        if let Change::Translate(shift) = &self.1 {
+        copy(moved, point);
+        self.change.before_prox(0, request, moved);
+        let error = self.inner.prox_into(moved, request, result, &mut inner[0])?;
+        if let Change::Translate(shift) = &self.change {
             add(result, 1.0, shift);
         }
         Ok(error)
     }
 
     fn properties(&self) -> Properties {
-        let inner = self.0.properties.clone();
-        match &self.1 {
+        let inner = self.inner.properties.clone();
+        match &self.change {
             Change::Scale(factor) => Properties {
                 smoothness: inner.smoothness.map(|smoothness| factor * smoothness),
                 strong_convexity: factor * inner.strong_convexity,
@@ -131,35 +173,151 @@ impl<T: Real> Convex<T> for Changed<T> {
     }
 
     fn gradient(&self, x: &[T], gradient: &mut [T]) -> Result<()> {
-        match &self.1 {
+        match &self.change {
             Change::Scale(factor) => {
-                self.0.gradient(x, gradient).map(|()| scale(gradient, *factor))
+                self.inner.gradient(x, gradient).map(|()| scale(gradient, *factor))
             }
-            Change::Translate(shift) => self.2.with(x.len(), |moved| {
-                combine(moved, [1.0, -1.0], [x, shift]);
-                self.0.gradient(moved, gradient)
-            }),
-            Change::Tilt(slope) => self.0.gradient(x, gradient).map(|()| add(gradient, 1.0, slope)),
+            Change::Translate(shift) => {
+                self.at_difference(x, shift, |moved| self.inner.gradient(moved, gradient))
+            }
+            Change::Tilt(slope) => {
+                self.inner.gradient(x, gradient).map(|()| add(gradient, 1.0, slope))
+            }
         }
     }
 
     fn conjugate(&self, y: &[T]) -> Result<Option<f64>> {
-        Ok(match &self.1 {
-            Change::Scale(factor) => {
-                self.0.conjugate_value(&over(y, *factor))?.map(|value| factor * value)
-            }
+        match &self.change {
+            Change::Scale(factor) => self.spares.with(y.len(), |scaled| {
+                combine(scaled, [factor.recip()], [y]);
+                Ok(self.inner.conjugate_value(scaled)?.map(|value| factor * value))
+            }),
             Change::Translate(shift) => {
-                self.0.conjugate_value(y)?.map(|value| value + dot(shift, y))
+                Ok(self.inner.conjugate_value(y)?.map(|value| value + dot(shift, y)))
             }
-            Change::Tilt(slope) => self.0.conjugate_value(&minus(y, slope))?,
-        })
+            // The subtraction's rounding must not take the point out of the conjugate's domain.
+            Change::Tilt(slope) => self.at_difference(y, slope, |moved| {
+                self.at_difference(y, slope, |inside| {
+                    self.inner.project(Side::Dual, inside)?;
+                    let is_rounding = distance(inside, moved) <= rounding::<T>() * norm(y);
+                    self.inner.conjugate_value(if is_rounding { inside } else { moved })
+                })
+            }),
+        }
     }
 
     fn dual_gauge(&self, y: &[T]) -> Result<f64> {
-        match &self.1 {
-            Change::Scale(factor) => Ok(self.0.dual_gauge(y)? / factor),
-            Change::Translate(_) => self.0.dual_gauge(y),
+        match &self.change {
+            Change::Scale(factor) => Ok(self.inner.dual_gauge(y)? / factor),
+            Change::Translate(_) => self.inner.dual_gauge(y),
             Change::Tilt(_) => Ok(0.0),
+        }
+    }
+}
+
+impl<T: Real> Builtin<T> for Changed<T> {
+    fn recast(self: Arc<Self>) -> Arc<dyn Builtin<T::Other>> {
+        let change = self.change.on(0..self.properties().size.unwrap_or(0));
+        Arc::new(Changed { inner: self.inner.recast(), change, spares: Spares::default() })
+    }
+
+    fn form(&self) -> Form<'_, T> {
+        Form::Changed(&self.inner, &self.change)
+    }
+
+    fn entry(&self, index: usize) -> Entry {
+        let inner = self.inner.entry(index);
+        match &self.change {
+            Change::Scale(factor) => inner.scaled(*factor),
+            Change::Translate(shift) => inner.translated(shift[index].wide()),
+            Change::Tilt(slope) => inner.tilted(slope[index].wide()),
+        }
+    }
+
+    fn planes(&self) -> Option<usize> {
+        self.inner.planes().filter(|&planes| planes == 1 || matches!(self.change, Change::Scale(_)))
+    }
+
+    fn prox_block(&self, first: usize, request: Prox<'_, T>, values: &mut [T]) {
+        self.change.before_prox(first, request, values);
+        self.inner.prox_block(first, self.inner_request(request), values);
+        if let Change::Translate(shift) = &self.change {
+            vectorized!(update(values, [&shift[first..]], |value, [shift]| value + shift));
+        }
+    }
+
+    fn project(&self, side: Side, values: &mut [T]) -> Option<Result<()>> {
+        Some(match (&self.change, side) {
+            (Change::Scale(factor), Side::Dual) => {
+                scale(values, factor.recip());
+                self.inner.project(side, values).map(|()| scale(values, *factor))
+            }
+            (Change::Translate(offset), Side::Primal) | (Change::Tilt(offset), Side::Dual) => {
+                // Only the move is added, so that what is inside stays as it is.
+                self.spares.with(2 * values.len(), |spare| {
+                    let (moved, inside) = spare.split_at_mut(values.len());
+                    combine(moved, [1.0, -1.0], [values, offset]);
+                    copy(inside, moved);
+                    self.inner.project(side, inside)?;
+                    update(values, [moved, inside, offset], |value, [moved, inside, offset]| {
+                        if moved == inside { value } else { inside + offset }
+                    });
+                    Ok(())
+                })
+            }
+            _ => self.inner.project(side, values),
+        })
+    }
+
+    fn support(&self, side: Side, direction: &mut [T]) -> Option<Result<f64>> {
+        Some(self.inner.support(side, direction).map(|inner| match (&self.change, side) {
+            (Change::Scale(factor), Side::Dual) => factor * inner,
+            (Change::Translate(offset), Side::Primal) | (Change::Tilt(offset), Side::Dual) => {
+                inner + dot(offset, direction)
+            }
+            _ => inner,
+        }))
+    }
+
+    fn pieces(&self, length: usize) -> Option<Vec<(Function<T>, Range<usize>)>> {
+        let change = |(piece, span): (Function<T>, Range<usize>)| match self.change.on(span.clone())
+        {
+            Change::Scale(_) if piece.properties.is_indicator => (piece, span),
+            change => (piece.changed(change), span),
+        };
+        Some(self.inner.builtin.pieces(length)?.into_iter().map(change).collect())
+    }
+
+    fn definition(&self, length: usize) -> Result<Option<(Function<T>, Linear<T>)>> {
+        let Some((outer, map)) = self.inner.definition(length)? else { return Ok(None) };
+        Ok(Some(match &self.change {
+            Change::Scale(factor) => (outer.scale(*factor)?, map),
+            Change::Translate(shift) => (outer.translate(&map.times(shift)?)?, map),
+            Change::Tilt(slope) => (
+                Function::separable_sum(&[
+                    (outer, map.rows()),
+                    (Function::linear(slope)?, length),
+                ])?,
+                Linear::stack(&[map, Linear::identity(length)])?,
+            ),
+        }))
+    }
+
+    fn write_inner_dual(&self, workspace: &Workspace<T>, dual: &mut Vec<T>) {
+        if let Change::Scale(factor) = self.change {
+            self.inner.builtin.write_inner_dual(workspace, dual);
+            scale(dual, factor);
+        } else {
+            self.inner.builtin.write_inner_dual(workspace.first_part(), dual);
+        }
+    }
+
+    fn hessian(&self) -> Option<Linear<T>> {
+        let hessian = self.inner.hessian()?;
+        if let Change::Scale(factor) = self.change {
+            hessian.scale(factor).ok()
+        } else {
+            Some(hessian)
         }
     }
 }

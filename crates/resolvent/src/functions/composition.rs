@@ -1,12 +1,13 @@
 //! Smooth functions of linear maps, and any function of an orthogonal one.
 
-use super::{Convex, Function, Properties, Prox, Workspace, rounding};
+use super::{Builtin, Convex, Function, Properties, Prox, Workspace, rounding};
 use crate::error::{Error, Result};
 use crate::linear::Linear;
 use crate::numeric::Real;
 use crate::numeric::parallel::Spares;
 use crate::numeric::random;
 use crate::numeric::vector::{add, blend, distance, dot, norm, scale};
+use std::sync::Arc;
 
 #[allow(clippy::missing_errors_doc)]
 impl<T: Real> Function<T> {
@@ -20,7 +21,7 @@ impl<T: Real> Function<T> {
         if !(frame > 0.0 && norm(&image) <= 16.0 * rounding::<T>() * frame * norm(&probe)) {
             return Err(Error::parameter("map", "its rows must be orthogonal and of one length"));
         }
-        Ok(Self::new(Framed { outer: SmoothSum::of(self, map, frame), frame }))
+        Ok(Self::builtin(Framed { outer: SmoothSum::of(self, map, frame), frame }))
     }
 }
 
@@ -168,5 +169,24 @@ impl<T: Real> Convex<T> for Framed<T> {
 
     fn dual_gauge(&self, y: &[T]) -> Result<f64> {
         self.parts().0.dual_gauge(&self.preimage(y)?)
+    }
+}
+
+impl<T: Real> Builtin<T> for Framed<T> {
+    fn recast(self: Arc<Self>) -> Arc<dyn Builtin<T::Other>> {
+        let (function, map) = self.parts();
+        Arc::new(Framed {
+            outer: SmoothSum::of(&function.recast(), &map.recast(), self.frame),
+            frame: self.frame,
+        })
+    }
+
+    fn write_inner_dual(&self, workspace: &Workspace<T>, dual: &mut Vec<T>) {
+        self.parts().0.builtin.write_inner_dual(workspace.first_part(), dual);
+    }
+
+    fn definition(&self, _: usize) -> Result<Option<(Function<T>, Linear<T>)>> {
+        let (function, map) = self.parts();
+        Ok(Some((function.clone(), map.clone())))
     }
 }

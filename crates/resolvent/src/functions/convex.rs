@@ -73,6 +73,10 @@ pub struct Properties {
     pub(crate) is_point: bool,
     /// Whether it stands for a monotone operator, and has no value.
     pub(crate) is_operator: bool,
+    /// Whether it is, or is made of, a user's own, whose scale is unknown.
+    pub(crate) is_foreign: bool,
+    /// Whether it may be slightly nonconvex, so that no bound holds.
+    pub(crate) is_doubtful: bool,
 }
 
 impl Properties {
@@ -91,6 +95,8 @@ impl Properties {
             is_inexact: false,
             is_point: false,
             is_operator: false,
+            is_foreign: false,
+            is_doubtful: false,
         }
     }
 }
@@ -141,6 +147,10 @@ impl<T: Real> Workspace<T> {
 
     pub(crate) fn existing<S: Any>(&self) -> Option<&S> {
         self.state.as_ref()?.downcast_ref()
+    }
+
+    pub(super) fn first_part(&self) -> &Self {
+        &self.parts[0]
     }
 
     /// Scratch values, and a workspace for each of `count` inner functions.

@@ -1,9 +1,10 @@
 //! Functions that are computed from another one's prox.
 
-use super::{Convex, Function, Properties, Prox, Workspace, at_most};
+use super::{Builtin, Convex, Entry, Function, Properties, Prox, Side, Workspace, at_most};
 use crate::error::{Result, require_positive};
 use crate::numeric::Real;
 use crate::numeric::vector::{blend, combine, distance, dot, norm};
+use std::sync::Arc;
 
 #[allow(clippy::missing_errors_doc)]
 impl<T: Real> Function<T> {
@@ -11,18 +12,18 @@ impl<T: Real> Function<T> {
     /// identity.
     #[must_use]
     pub fn conjugate(&self) -> Self {
-        Self::new(Conjugate(self.clone()))
+        Self::builtin(Conjugate(self.clone()))
     }
 
     /// The Moreau envelope, `min f(u) + ‖u − x‖² / (2 · width)`: a smooth function below `f`.
     pub fn envelope(&self, width: f64) -> Result<Self> {
-        Ok(Self::new(Envelope(self.clone(), require_positive("width", width)?)))
+        Ok(Self::builtin(Envelope(self.clone(), require_positive("width", width)?)))
     }
 
     /// The Euclidean distance to the set of which this is the indicator.
     pub fn distance(&self) -> Result<Self> {
         if self.properties.is_indicator {
-            Ok(Self::new(Distance(self.clone())))
+            Ok(Self::builtin(Distance(self.clone())))
         } else {
             Err(self.lacks("a set"))
         }
@@ -77,6 +78,8 @@ impl<T: Real> Convex<T> for Conjugate<T> {
             is_indicator: inner.is_homogeneous,
             is_homogeneous: inner.is_indicator,
             is_inexact: inner.is_inexact,
+            is_foreign: inner.is_foreign,
+            is_doubtful: inner.is_doubtful,
             ..Properties::named(format!("the conjugate of {}", inner.name))
         }
     }
@@ -119,6 +122,8 @@ impl<T: Real> Convex<T> for Envelope<T> {
             smoothness: Some(self.1.recip()),
             strong_convexity: inner.strong_convexity / (1.0 + self.1 * inner.strong_convexity),
             is_inexact: inner.is_inexact,
+            is_foreign: inner.is_foreign,
+            is_doubtful: inner.is_doubtful,
             ..Properties::named(format!("the envelope of {}", inner.name))
         }
     }
@@ -162,6 +167,7 @@ impl<T: Real> Convex<T> for Distance<T> {
     fn properties(&self) -> Properties {
         Properties {
             size: self.0.properties.size,
+            is_foreign: self.0.properties.is_foreign,
             ..Properties::named(format!("the distance to {}", self.0.properties.name))
         }
     }
@@ -172,5 +178,67 @@ impl<T: Real> Convex<T> for Distance<T> {
 
     fn dual_gauge(&self, y: &[T]) -> Result<f64> {
         Ok(norm(y))
+    }
+}
+
+impl<T: Real> Builtin<T> for Conjugate<T> {
+    fn recast(self: Arc<Self>) -> Arc<dyn Builtin<T::Other>> {
+        Arc::new(Conjugate(self.0.recast()))
+    }
+
+    fn entry(&self, index: usize) -> Entry {
+        self.0.entry(index).conjugate()
+    }
+
+    fn project(&self, side: Side, values: &mut [T]) -> Option<Result<()>> {
+        Some(self.0.project(side.other(), values))
+    }
+
+    fn support(&self, side: Side, direction: &mut [T]) -> Option<Result<f64>> {
+        // A quadratic's slope at infinity holds only where its caller checks it.
+        self.0.hessian().is_none().then(|| self.0.support(side.other(), direction))
+    }
+}
+
+impl<T: Real> Builtin<T> for Envelope<T> {
+    fn recast(self: Arc<Self>) -> Arc<dyn Builtin<T::Other>> {
+        Arc::new(Envelope(self.0.recast(), self.1))
+    }
+
+    fn entry(&self, index: usize) -> Entry {
+        let Entry { point, slope, .. } = self.0.entry(index);
+        Entry { point, slope, curvature: self.1.recip(), ..Entry::UNKNOWN }
+    }
+
+    fn project(&self, side: Side, values: &mut [T]) -> Option<Result<()>> {
+        (side == Side::Dual).then(|| self.0.project(side, values))
+    }
+
+    fn support(&self, side: Side, direction: &mut [T]) -> Option<Result<f64>> {
+        (side == Side::Dual && self.0.hessian().is_none()).then(|| self.0.support(side, direction))
+    }
+}
+
+/// The conjugate's domain is the set's barrier cone within the unit ball.
+impl<T: Real> Builtin<T> for Distance<T> {
+    fn recast(self: Arc<Self>) -> Arc<dyn Builtin<T::Other>> {
+        Arc::new(Distance(self.0.recast()))
+    }
+
+    fn entry(&self, index: usize) -> Entry {
+        Entry { point: self.0.entry(index).point, slope: 1.0, ..Entry::UNKNOWN }
+    }
+
+    fn project(&self, side: Side, values: &mut [T]) -> Option<Result<()>> {
+        (side == Side::Dual).then(|| {
+            self.0.project(side, values)?;
+            crate::numeric::vector::scale(values, norm(values).max(1.0).recip());
+            Ok(())
+        })
+    }
+
+    fn support(&self, side: Side, direction: &mut [T]) -> Option<Result<f64>> {
+        let mut outward = direction.to_vec();
+        (side == Side::Dual).then(|| self.0.project(side, &mut outward).map(|()| norm(&outward)))
     }
 }

@@ -1,15 +1,29 @@
 //! Sums of one scalar function over all entries.
 
-use super::{Convex, Function, Properties, Prox, Workspace};
+use super::{Builtin, Convex, Entry, Form, Function, Interval, Properties, Prox, Side, Workspace};
 use crate::error::{Result, require_length, require_values};
 use crate::numeric::Real;
-use crate::numeric::vector::{cast, update, vectorized};
+use crate::numeric::blocks::{for_blocks, peak_of_blocks, sum_blocks};
+use crate::numeric::vector::{cast, clamp, peak, sum, update, vectorized};
+use std::sync::Arc;
 
 /// A convex function of one number, with two parameters that may differ from entry to entry.
 pub(crate) trait Scalar: Send + Sync + 'static {
     fn value(x: f64, parameters: [f64; 2]) -> f64;
 
     fn prox(point: f64, step: f64, parameters: [f64; 2]) -> f64;
+
+    /// The closure of the domain.
+    fn domain(_parameters: [f64; 2]) -> (f64, f64) {
+        (f64::NEG_INFINITY, f64::INFINITY)
+    }
+
+    /// The typical sizes that the domains and the curvatures do not tell, and the pieces if there are any.
+    fn describe(_parameters: [f64; 2], _entry: &mut Entry) {}
+
+    fn form<'a, T>() -> Form<'a, T> {
+        Form::Other
+    }
 
     /// The closure of the conjugate's domain.
     fn slopes(_parameters: [f64; 2]) -> (f64, f64) {
@@ -86,7 +100,7 @@ pub(super) fn entrywise<S: Scalar, T: Real>(
         is_separable: true,
         ..properties
     };
-    Function::new(Entrywise::<S> { parameters, properties, scalar: std::marker::PhantomData })
+    Function::builtin(Entrywise::<S> { parameters, properties, scalar: std::marker::PhantomData })
 }
 
 /// As [`entrywise`], with one parameter and no claims.
@@ -97,25 +111,55 @@ pub(super) fn simple<S: Scalar, T: Real>(name: &str, parameter: &[f64]) -> Funct
     )
 }
 
+/// The values that pass through the stack at a time, when they are summed.
+const RUN: usize = 512;
+
 impl<S: Scalar> Entrywise<S> {
-    fn each<'a, T: Real>(&'a self, values: &'a [T]) -> impl Iterator<Item = (f64, [f64; 2])> + 'a {
-        values.iter().map(|value| value.wide()).zip(self.parameters.iter().copied().cycle())
+    /// Applies `f` in place to the entries from `first` on.
+    #[inline(always)]
+    fn change<T: Real>(&self, first: usize, values: &mut [T], f: impl Fn(f64, [f64; 2]) -> f64) {
+        if let [parameters] = self.parameters[..] {
+            return update::<T, T, 0>(values, [], |value, []| T::of(f(value.wide(), parameters)));
+        }
+        update(values, [&self.parameters[first..]], |value, [parameters]| {
+            T::of(f(value.wide(), parameters))
+        });
     }
 
+    /// The sum of `f` over the entries, or with `is_peak` its greatest value.
     #[inline(always)]
-    fn write<T: Real>(&self, result: &mut [T], values: &[T], f: impl Fn(f64, [f64; 2]) -> f64) {
-        if let [parameters] = self.parameters[..] {
-            return update(result, [values], |_, [value]| T::of(f(value.wide(), parameters)));
-        }
-        for ((result, value), &parameters) in result.iter_mut().zip(values).zip(&self.parameters) {
-            *result = T::of(f(value.wide(), parameters));
-        }
+    fn reduce<T: Real>(
+        &self,
+        values: &[T],
+        is_peak: bool,
+        f: impl Fn(f64, [f64; 2]) -> f64 + Sync,
+    ) -> f64 {
+        let work = |span: std::ops::Range<usize>| {
+            let mut terms = [0.0; RUN];
+            let mut total = 0.0;
+            for first in span.clone().step_by(RUN) {
+                let terms = &mut terms[..RUN.min(span.end - first)];
+                crate::numeric::vector::copy(terms, &values[first..]);
+                vectorized!(self.change(first, terms, &f));
+                total = join(total, terms, is_peak);
+            }
+            total
+        };
+        if is_peak { peak_of_blocks(values.len(), &work) } else { sum_blocks(values.len(), &work) }
     }
+}
+
+fn join(total: f64, terms: &[f64], is_peak: bool) -> f64 {
+    vectorized!(if is_peak {
+        peak([terms], |[term]| term).max(total)
+    } else {
+        total + sum([terms], |[term]| term)
+    })
 }
 
 impl<S: Scalar, T: Real> Convex<T> for Entrywise<S> {
     fn value(&self, x: &[T]) -> Result<f64> {
-        Ok(self.each(x).map(|(x, parameters)| S::value(x, parameters)).sum())
+        Ok(self.reduce(x, false, S::value))
     }
 
     fn prox(
@@ -125,19 +169,10 @@ impl<S: Scalar, T: Real> Convex<T> for Entrywise<S> {
         result: &mut [T],
         _: &mut Workspace<T>,
     ) -> Result<f64> {
-        let Some(scales) = request.scales else {
-            vectorized!(self.write(result, point, |point, parameters| S::prox(
-                point,
-                request.step,
-                parameters
-            )));
-            return Ok(0.0);
-        };
-        for ((result, (point, parameters)), scale) in
-            result.iter_mut().zip(self.each(point)).zip(scales)
-        {
-            *result = T::of(S::prox(point, request.step * scale.wide(), parameters));
-        }
+        for_blocks(result, &|first, block| {
+            block.copy_from_slice(&point[first..][..block.len()]);
+            self.prox_block(first, request, block);
+        });
         Ok(0.0)
     }
 
@@ -146,33 +181,116 @@ impl<S: Scalar, T: Real> Convex<T> for Entrywise<S> {
     }
 
     fn gradient(&self, x: &[T], gradient: &mut [T]) -> Result<()> {
-        vectorized!(self.write(gradient, x, S::slope));
+        for_blocks(gradient, &|first, block| {
+            block.copy_from_slice(&x[first..][..block.len()]);
+            vectorized!(self.change(first, block, S::slope));
+        });
         Ok(())
     }
 
     fn conjugate(&self, y: &[T]) -> Result<Option<f64>> {
-        let term = |(y, parameters): (f64, [f64; 2])| {
+        let term = |y: f64, parameters: [f64; 2]| {
             let (low, high) = S::slopes(parameters);
-            let size = [low, high]
-                .into_iter()
-                .filter(|end| end.is_finite())
-                .fold(0.0, |size, end| end.abs().max(size));
-            let inside = y.clamp(low, high);
-            if (y - inside).abs() <= super::rounding::<T>() * size {
+            let size = |end: f64| if end.is_finite() { end.abs() } else { 0.0 };
+            let inside = clamp(y, low, high);
+            if (y - inside).abs() <= super::rounding::<T>() * (size(low) + size(high)) {
                 S::conjugate(inside, parameters)
             } else {
                 f64::INFINITY
             }
         };
-        Ok(Some(self.each(y).map(term).sum()))
+        Ok(Some(self.reduce(y, false, term)))
     }
 
     fn dual_gauge(&self, y: &[T]) -> Result<f64> {
-        let gauge = |(y, parameters): (f64, [f64; 2])| {
+        let gauge = |y: f64, parameters: [f64; 2]| {
             let (low, high) = S::slopes(parameters);
             let end = if y > 0.0 { high } else { low };
             if y * end > 0.0 { y / end } else { 0.0 }
         };
-        Ok(self.each(y).map(gauge).fold(0.0, f64::max))
+        Ok(self.reduce(y, true, gauge))
     }
+}
+
+impl<S: Scalar, T: Real> Builtin<T> for Entrywise<S> {
+    fn recast(self: Arc<Self>) -> Arc<dyn Builtin<T::Other>> {
+        self
+    }
+
+    fn form(&self) -> Form<'_, T> {
+        S::form()
+    }
+
+    fn entry(&self, index: usize) -> Entry {
+        let parameters = self.parameters[index.min(self.parameters.len() - 1)];
+        let [domain, slopes] = [S::domain(parameters), S::slopes(parameters)]
+            .map(|(low, high)| Interval { low, high });
+        let (least, greatest) = S::curvatures(parameters);
+        let curvature = if greatest.is_finite() { greatest } else { least };
+        let mut entry = Entry {
+            domain,
+            slopes,
+            point: domain.nearest_end(),
+            slope: slopes.nearest_end(),
+            curvature,
+            ..Entry::UNKNOWN
+        };
+        S::describe(parameters, &mut entry);
+        entry
+    }
+
+    fn planes(&self) -> Option<usize> {
+        Some(1)
+    }
+
+    fn prox_block(&self, first: usize, request: Prox<'_, T>, values: &mut [T]) {
+        let step = request.step;
+        let Some(scales) = request.scales else {
+            return vectorized!(
+                self.change(first, values, move |point, parameters| S::prox(
+                    point, step, parameters
+                ))
+            );
+        };
+        let prox = |point: T, scale: T, parameters| {
+            T::of(S::prox(point.wide(), step * scale.wide(), parameters))
+        };
+        if let [parameters] = self.parameters[..] {
+            return vectorized!(update(values, [&scales[first..]], move |point, [scale]| prox(
+                point, scale, parameters
+            )));
+        }
+        for ((value, &scale), &parameters) in
+            values.iter_mut().zip(&scales[first..]).zip(&self.parameters[first..])
+        {
+            *value = prox(*value, scale, parameters);
+        }
+    }
+
+    fn project(&self, side: Side, values: &mut [T]) -> Option<Result<()>> {
+        let project = |value: f64, parameters| {
+            let (low, high) =
+                if side == Side::Primal { S::domain(parameters) } else { S::slopes(parameters) };
+            clamp(value, low, high)
+        };
+        for_blocks(values, &|first, block| self.change(first, block, project));
+        Some(Ok(()))
+    }
+
+    fn support(&self, side: Side, direction: &mut [T]) -> Option<Result<f64>> {
+        Some(Ok(support(direction, &|index| {
+            let entry = Builtin::<T>::entry(self, index);
+            if side == Side::Primal { entry.domain } else { entry.slopes }
+        })))
+    }
+}
+
+fn support<T: Real>(direction: &mut [T], interval: &dyn Fn(usize) -> Interval) -> f64 {
+    let mut total = 0.0;
+    for (index, value) in direction.iter_mut().enumerate() {
+        let mut wide = value.wide();
+        total += interval(index).support(&mut wide);
+        *value = T::of(wide);
+    }
+    total
 }

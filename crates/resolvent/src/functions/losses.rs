@@ -1,7 +1,7 @@
 //! Losses that act on each entry alone.
 
-use super::Function;
 use super::entrywise::{Scalar, non_negative, parameter, simple};
+use super::{Entry, Form, Function, Piecewise, Ramp};
 use crate::error::{Error, Result, require_positive};
 use crate::numeric::Real;
 use crate::numeric::scalar::{binary_entropy, kullback_leibler, positive_root, sigmoid, softplus};
@@ -60,9 +60,19 @@ fn margin_slopes(label: f64) -> (f64, f64) {
     (0f64.min(-label), 0f64.max(-label))
 }
 
+fn describe_margin(ramp: Ramp, entry: &mut Entry) {
+    entry.point = 1.0;
+    entry.piecewise = Some(Piecewise { ramp: Some(ramp), ..Piecewise::default() });
+}
+
 struct Huber;
 
 impl Scalar for Huber {
+    fn describe([width, _]: [f64; 2], entry: &mut Entry) {
+        let ramp = Ramp { sign: 1.0, knee: -width, cap: 2.0 * width, softness: 1.0 };
+        entry.piecewise = Some(Piecewise { slope: -width, curvature: 0.0, ramp: Some(ramp) });
+    }
+
     fn value(x: f64, width: [f64; 2]) -> f64 {
         let slope = Self::slope(x, width);
         slope * (x - 0.5 * slope)
@@ -95,6 +105,10 @@ impl Scalar for Huber {
 pub(crate) struct Hinge;
 
 impl Scalar for Hinge {
+    fn describe([label, _]: [f64; 2], entry: &mut Entry) {
+        describe_margin(Ramp { sign: -label, knee: -1.0, cap: 1.0, softness: 0.0 }, entry);
+    }
+
     fn value(x: f64, [label, _]: [f64; 2]) -> f64 {
         (1.0 - label * x).max(0.0)
     }
@@ -116,6 +130,13 @@ impl Scalar for Hinge {
 struct SquaredHinge;
 
 impl Scalar for SquaredHinge {
+    fn describe([label, _]: [f64; 2], entry: &mut Entry) {
+        describe_margin(
+            Ramp { sign: -label, knee: -1.0, cap: f64::INFINITY, softness: 0.5 },
+            entry,
+        );
+    }
+
     fn value(x: f64, label: [f64; 2]) -> f64 {
         Hinge::value(x, label).powi(2)
     }
@@ -150,6 +171,14 @@ const MOST_NEWTON_STEPS: usize = 800;
 pub(crate) struct Logistic;
 
 impl Scalar for Logistic {
+    fn form<'a, T>() -> Form<'a, T> {
+        Form::Logistic
+    }
+
+    fn describe(_: [f64; 2], entry: &mut Entry) {
+        entry.point = 1.0;
+    }
+
     fn value(x: f64, [label, _]: [f64; 2]) -> f64 {
         softplus(-label * x)
     }
@@ -194,6 +223,10 @@ impl Scalar for Logistic {
 struct Quantile;
 
 impl Scalar for Quantile {
+    fn describe([level, _]: [f64; 2], entry: &mut Entry) {
+        entry.piecewise = Some(Piecewise::kink(level - 1.0, level));
+    }
+
     fn value(x: f64, [level, _]: [f64; 2]) -> f64 {
         (level * x).max((level - 1.0) * x)
     }
@@ -215,6 +248,18 @@ impl Scalar for Quantile {
 pub(crate) struct KullbackLeibler;
 
 impl Scalar for KullbackLeibler {
+    fn domain(_: [f64; 2]) -> (f64, f64) {
+        (0.0, f64::INFINITY)
+    }
+
+    fn form<'a, T>() -> Form<'a, T> {
+        Form::Poisson
+    }
+
+    fn describe([count, _]: [f64; 2], entry: &mut Entry) {
+        entry.point = count;
+    }
+
     fn value(x: f64, [count, _]: [f64; 2]) -> f64 {
         if x < 0.0 { f64::INFINITY } else { kullback_leibler(x, count) }
     }

@@ -13,10 +13,15 @@
 //! ```
 
 mod affine;
+mod builtin;
 mod composition;
 mod convex;
 mod derived;
+mod entry;
 mod entrywise;
+mod exponential;
+mod foreign;
+mod least_squares;
 mod losses;
 mod metric;
 mod monotone;
@@ -24,16 +29,22 @@ mod norm_of_map;
 mod norms;
 mod penalties;
 mod quadratic;
+mod rescaled;
 mod separable_sum;
 mod sets;
 mod variation;
 
+pub(crate) use affine::Change;
+use builtin::Builtin;
+pub(crate) use builtin::{Form, Side};
 pub(crate) use composition::SmoothSum;
 pub use convex::{Convex, Properties, Prox, Workspace};
+pub(crate) use entry::{Entry, Interval, Piecewise, Ramp};
 pub(crate) use entrywise::Scalar;
 pub(crate) use losses::{Hinge, KullbackLeibler, Logistic};
 pub use metric::Metric;
 pub use monotone::Monotone;
+pub(crate) use norm_of_map::InnerDual;
 
 use crate::error::{Error, Result, require_length, require_positive};
 use crate::linear::Linear;
@@ -50,7 +61,7 @@ const ROUNDING_UNITS: f64 = 64.0;
 /// A shared convex function.
 #[derive(Clone)]
 pub struct Function<T> {
-    convex: Arc<dyn Convex<T>>,
+    builtin: Arc<dyn Builtin<T>>,
     properties: Properties,
     /// The same function as a simpler one of a linear map, which a problem can split.
     unfolded: Option<Arc<(Function<T>, Linear<T>)>>,
@@ -59,7 +70,7 @@ pub struct Function<T> {
 impl<T: Real> Function<T> {
     /// Wraps a function of your own.
     pub fn new(convex: impl Convex<T> + 'static) -> Self {
-        Self { properties: convex.properties(), convex: Arc::new(convex), unfolded: None }
+        Self::builtin(foreign::Foreign(Arc::new(convex)))
     }
 
     /// What is known of the function.
@@ -74,7 +85,7 @@ impl<T: Real> Function<T> {
     pub fn value(&self, x: &[T]) -> Result<f64> {
         self.require_size(x.len())?;
         if !self.properties.is_indicator {
-            return self.convex.value(x);
+            return self.builtin.value(x);
         }
         let mut miss = self.prox(x, 1.0)?;
         crate::numeric::vector::add(&mut miss, -1.0, x);
@@ -107,7 +118,7 @@ impl<T: Real> Function<T> {
     ) -> Result<f64> {
         self.require_size(point.len())?;
         require_length("the prox's result", result.len(), point.len())?;
-        let mut error = self.convex.prox(point, request, result, workspace)?;
+        let mut error = self.builtin.prox(point, request, result, workspace)?;
         if !self.properties.is_indicator || self.properties.is_separable {
             return Ok(error);
         }
@@ -121,7 +132,7 @@ impl<T: Real> Function<T> {
             }
             let mut again = std::mem::take(&mut workspace.projected);
             result.clone_into(&mut again);
-            error += self.convex.prox(&again, request, result, workspace)?;
+            error += self.builtin.prox(&again, request, result, workspace)?;
             workspace.projected = again;
         }
         result.fill(T::zero());
@@ -136,7 +147,7 @@ impl<T: Real> Function<T> {
         self.require_size(x.len())?;
         require_length("the gradient", gradient.len(), x.len())?;
         self.smoothness()?;
-        self.convex.gradient(x, gradient)
+        self.builtin.gradient(x, gradient)
     }
 
     /// The value of the convex conjugate, if the function knows it.
@@ -145,11 +156,11 @@ impl<T: Real> Function<T> {
     /// As for [`Self::value`].
     pub fn conjugate_value(&self, y: &[T]) -> Result<Option<f64>> {
         self.require_size(y.len())?;
-        self.convex.conjugate(y)
+        self.builtin.conjugate(y)
     }
 
     pub(crate) fn dual_gauge(&self, y: &[T]) -> Result<f64> {
-        self.convex.dual_gauge(y)
+        self.builtin.dual_gauge(y)
     }
 
     /// The gradient's Lipschitz constant, or an error if there is no gradient.

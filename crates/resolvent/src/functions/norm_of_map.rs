@@ -1,11 +1,12 @@
 //! A norm of a linear map, whose prox is an inner iteration.
 
-use super::{Convex, Function, Properties, Prox, Workspace};
+use super::{Builtin, Convex, Function, Properties, Prox, Workspace};
 use crate::engine::Momentum;
 use crate::error::Result;
 use crate::linear::Linear;
 use crate::numeric::Real;
 use crate::numeric::vector::{add, blend, combine, dot, norm, scale};
+use std::sync::{Arc, Mutex, PoisonError};
 
 /// An inexact prox stops here even if it is short of the accuracy, and reports what it reached.
 const MOST_INNER_STEPS: usize = 20_000;
@@ -26,11 +27,11 @@ impl<T: Real> Function<T> {
 
     fn with_inner_iteration(&self, map: &Linear<T>, fixed_steps: Option<usize>) -> Result<Self> {
         self.require_size(map.rows())?;
-        if !self.properties.is_homogeneous {
+        if !self.properties.is_homogeneous || self.properties.is_indicator {
             return Err(self.lacks("the homogeneity of a norm"));
         }
         let squared_norm = map.safe_norm()?.powi(2).max(f64::MIN_POSITIVE);
-        Ok(Self::new(NormOfMap {
+        Ok(Self::builtin(NormOfMap {
             outer: self.clone(),
             map: map.clone(),
             squared_norm,
@@ -55,13 +56,6 @@ struct DualIterate<T> {
     image: Vec<T>,
     next: Vec<T>,
     workspace: Workspace<T>,
-}
-
-impl<T: Real> Workspace<T> {
-    /// After the prox of a [`Function::of`]: the outer function's multiplier.
-    pub(crate) fn inner_dual(&self) -> Option<&[T]> {
-        self.existing::<DualIterate<T>>().map(|iterate| &iterate.dual[..])
-    }
 }
 
 impl<T: Real> NormOfMap<T> {
@@ -145,5 +139,60 @@ impl<T: Real> Convex<T> for NormOfMap<T> {
     fn properties(&self) -> Properties {
         let name = format!("{} of a linear map", self.outer.properties.name);
         Properties { size: Some(self.map.columns()), is_inexact: true, ..Properties::named(name) }
+    }
+}
+
+impl<T: Real> Builtin<T> for NormOfMap<T> {
+    fn recast(self: Arc<Self>) -> Arc<dyn Builtin<T::Other>> {
+        Arc::new(NormOfMap {
+            outer: self.outer.recast(),
+            map: self.map.recast(),
+            squared_norm: self.squared_norm,
+            fixed_steps: self.fixed_steps,
+        })
+    }
+
+    fn write_inner_dual(&self, workspace: &Workspace<T>, dual: &mut Vec<T>) {
+        if let Some(iterate) = workspace.existing::<DualIterate<T>>() {
+            dual.clone_from(&iterate.dual);
+        }
+    }
+}
+
+/// The inner dual of a function's latest prox. It is empty before the first.
+pub(crate) type InnerDual<T> = Arc<Mutex<Vec<T>>>;
+
+impl<T: Real> Function<T> {
+    /// The same function, which shares its inner dual after each prox.
+    pub(crate) fn watched(&self) -> (Self, InnerDual<T>) {
+        let dual = InnerDual::default();
+        (Self::new(Watched(self.clone(), dual.clone())), dual)
+    }
+}
+
+struct Watched<T>(Function<T>, InnerDual<T>);
+
+impl<T: Real> Convex<T> for Watched<T> {
+    fn value(&self, x: &[T]) -> Result<f64> {
+        self.0.value(x)
+    }
+
+    fn prox(
+        &self,
+        point: &[T],
+        request: Prox<'_, T>,
+        result: &mut [T],
+        workspace: &mut Workspace<T>,
+    ) -> Result<f64> {
+        let error = self.0.prox_into(point, request, result, workspace)?;
+        self.0.builtin.write_inner_dual(
+            workspace,
+            &mut self.1.lock().unwrap_or_else(PoisonError::into_inner),
+        );
+        Ok(error)
+    }
+
+    fn properties(&self) -> Properties {
+        self.0.properties.clone()
     }
 }

@@ -1,15 +1,18 @@
 //! Norms that couple their entries, and their balls.
 
 use super::entrywise::non_negative;
-use super::{Convex, Function, Properties, Prox, Workspace, at_most};
+use super::{Builtin, Convex, Entry, Form, Function, Properties, Prox, Side, Workspace, at_most};
 use crate::error::{Error, Result, require_non_negative};
 use crate::linear::checked_size;
 use crate::numeric::Real;
-use crate::numeric::dense::Singular;
+use crate::numeric::blocks::BLOCK;
+use crate::numeric::dense::{Singular, singular_values};
+use crate::numeric::parallel::map_tasks;
 use crate::numeric::vector::{
     blend, cast, cast_into, clamp, larger, largest_size, norm, sum, update, vectorized,
 };
 use ndarray::Array2;
+use std::sync::Arc;
 
 #[derive(Clone)]
 enum Norm {
@@ -30,12 +33,12 @@ enum Norm {
 impl<T: Real> Function<T> {
     /// `‖x‖`.
     pub fn l2() -> Self {
-        Self::new(NormOrBall(Norm::L2, None, "the L2 norm"))
+        Self::builtin(NormOrBall(Norm::L2, None, "the L2 norm"))
     }
 
     /// `max |xᵢ|`.
     pub fn l_infinity() -> Self {
-        Self::new(NormOrBall(Norm::Infinity, None, "the L∞ norm"))
+        Self::builtin(NormOrBall(Norm::Infinity, None, "the L∞ norm"))
     }
 
     /// The sum of the Euclidean norms of groups, where `groups[i]` numbers the group of entry `i`.
@@ -46,13 +49,17 @@ impl<T: Real> Function<T> {
         names.dedup();
         let groups =
             groups.iter().map(|group| names.partition_point(|name| name < group)).collect();
-        Ok(Self::new(NormOrBall(Norm::Groups(groups, names.len()), None, "the group L2,1 norm")))
+        Ok(Self::builtin(NormOrBall(
+            Norm::Groups(groups, names.len()),
+            None,
+            "the group L2,1 norm",
+        )))
     }
 
     /// As [`Self::group_l21`] for a vector of `planes` equal parts, where a group has one entry from
     /// each. Of a [gradient](crate::linear::Linear::gradient), it is the isotropic total variation.
     pub fn l21(planes: usize) -> Result<Self> {
-        Ok(Self::new(NormOrBall(Norm::Planes(checked_size(&[planes])?), None, "the L2,1 norm")))
+        Ok(Self::builtin(NormOrBall(Norm::Planes(checked_size(&[planes])?), None, "the L2,1 norm")))
     }
 
     /// `Σ weightsᵢ · (the i-th largest |x|)`, for weights that never rise and start above zero.
@@ -61,17 +68,17 @@ impl<T: Real> Function<T> {
         if weights[0] == 0.0 || !weights.iter().rev().is_sorted() {
             return Err(Error::parameter("weights", "they must start above zero and never rise"));
         }
-        Ok(Self::new(NormOrBall(Norm::Sorted(weights), None, "the sorted L1 norm")))
+        Ok(Self::builtin(NormOrBall(Norm::Sorted(weights), None, "the sorted L1 norm")))
     }
 
     /// The sum of the singular values of a matrix of `shape`.
     pub fn nuclear(shape: (usize, usize)) -> Result<Self> {
-        Ok(Self::new(NormOrBall(Norm::of_matrix(shape, Norm::L1)?, None, "the nuclear norm")))
+        Ok(Self::builtin(NormOrBall(Norm::of_matrix(shape, Norm::L1)?, None, "the nuclear norm")))
     }
 
     /// The largest singular value of a matrix of `shape`.
     pub fn spectral(shape: (usize, usize)) -> Result<Self> {
-        Ok(Self::new(NormOrBall(
+        Ok(Self::builtin(NormOrBall(
             Norm::of_matrix(shape, Norm::Infinity)?,
             None,
             "the spectral norm",
@@ -94,7 +101,7 @@ impl<T: Real> Function<T> {
     }
 
     fn dual_ball(norm: Norm, radius: f64, name: &'static str) -> Result<Self> {
-        Ok(Self::new(NormOrBall(norm, Some(require_non_negative("radius", radius)?), name)))
+        Ok(Self::builtin(NormOrBall(norm, Some(require_non_negative("radius", radius)?), name)))
     }
 }
 
@@ -126,7 +133,7 @@ impl Norm {
                 (own, dual)
             }
             Self::Singular(shape, of_values) => {
-                of_values.measure::<f64>(&factorize(*shape, x)?.values)?
+                of_values.measure::<f64>(&singular_values(as_matrix(*shape, x).view())?)?
             }
         })
     }
@@ -222,7 +229,7 @@ impl Norm {
                 true
             }
             Self::Singular(shape, of_values) => {
-                let factors = factorize(*shape, point)?;
+                let factors = Singular::of(as_matrix(*shape, point).view())?;
                 let mut values = factors.values.clone();
                 of_values.project::<f64>(
                     &factors.values,
@@ -243,8 +250,26 @@ impl Norm {
     }
 }
 
-fn factorize<T: Real>(shape: (usize, usize), x: &[T]) -> Result<Singular> {
-    Singular::of(Array2::from_shape_vec(shape, cast(x)).expect("the size is checked").view())
+fn as_matrix<T: Real>(shape: (usize, usize), x: &[T]) -> Array2<f64> {
+    Array2::from_shape_vec(shape, cast(x)).expect("the size is checked")
+}
+
+/// The prox of the L2,1 norm in place, on planes of one length.
+fn shrink_planes<T: Real>(planes: &mut [&mut [T]], step: f64) {
+    const RUN: usize = 512;
+    let step = larger(T::of(step), T::min_positive_value());
+    let mut shares = [T::zero(); RUN];
+    vectorized!(for first in (0..planes[0].len()).step_by(RUN) {
+        let shares = &mut shares[..RUN.min(planes[0].len() - first)];
+        update(shares, [&planes[0][first..]], |_, [x]| x * x);
+        for plane in &planes[1..] {
+            update(shares, [&plane[first..]], |square, [x]| square + x * x);
+        }
+        update::<T, T, 0>(shares, [], move |square, []| step / larger(square.sqrt(), step));
+        for plane in planes.iter_mut() {
+            update(&mut plane[first..first + shares.len()], [shares], |x, [share]| x - share * x);
+        }
+    });
 }
 
 /// The level above which the heights add up to `total`. Each round averages over those above the
@@ -309,6 +334,23 @@ impl<T: Real> Convex<T> for NormOrBall {
         result: &mut [T],
         workspace: &mut Workspace<T>,
     ) -> Result<f64> {
+        if let Some(count) = Builtin::<T>::planes(self)
+            .filter(|&count| point.len().is_multiple_of(count) && !point.is_empty())
+        {
+            let width = point.len() / count;
+            let mut blocks: Vec<_> =
+                result.chunks_mut(width).map(|plane| plane.chunks_mut(BLOCK / 2)).collect();
+            let tasks = (0..width).step_by(BLOCK / 2).map(|first| {
+                (first, blocks.iter_mut().filter_map(Iterator::next).collect::<Vec<_>>())
+            });
+            map_tasks(tasks, |(first, mut planes)| {
+                for (plane, source) in planes.iter_mut().zip(point.chunks(width)) {
+                    plane.copy_from_slice(&source[first..first + plane.len()]);
+                }
+                shrink_planes(&mut planes, request.step);
+            });
+            return Ok(0.0);
+        }
         self.0
             .project(point, self.1.unwrap_or(request.step), self.1.is_none(), result, workspace)
             .map(|()| 0.0)
@@ -336,5 +378,52 @@ impl<T: Real> Convex<T> for NormOrBall {
 
     fn dual_gauge(&self, y: &[T]) -> Result<f64> {
         if self.1.is_some() { Ok(0.0) } else { Ok(self.0.measure(y)?.1) }
+    }
+}
+
+impl<T: Real> Builtin<T> for NormOrBall {
+    fn recast(self: Arc<Self>) -> Arc<dyn Builtin<T::Other>> {
+        self
+    }
+
+    fn form(&self) -> Form<'_, T> {
+        match (&self.0, self.1) {
+            (Norm::Planes(planes), None) => Form::Planes(*planes),
+            (Norm::Singular(shape, of_values), None) if matches!(**of_values, Norm::L1) => {
+                Form::Nuclear(*shape)
+            }
+            _ => Form::Other,
+        }
+    }
+
+    fn entry(&self, _: usize) -> Entry {
+        match (&self.0, self.1) {
+            (_, Some(radius)) => Entry { point: radius, width: radius, ..Entry::UNKNOWN },
+            (Norm::Sorted(weights), None) => Entry { slope: weights[0], ..Entry::UNKNOWN },
+            _ => Entry { slope: 1.0, ..Entry::UNKNOWN },
+        }
+    }
+
+    fn planes(&self) -> Option<usize> {
+        if let Form::Planes(planes) = Builtin::<T>::form(self) { Some(planes) } else { None }
+    }
+
+    fn prox_block(&self, _: usize, request: Prox<'_, T>, values: &mut [T]) {
+        let width = values.len() / Builtin::<T>::planes(self).unwrap_or(1);
+        shrink_planes(&mut values.chunks_mut(width).collect::<Vec<_>>(), request.step);
+    }
+
+    fn project(&self, side: Side, values: &mut [T]) -> Option<Result<()>> {
+        if side == Side::Primal || self.1.is_some() {
+            return None;
+        }
+        // A point inside stays as it is, which Moreau's identity would not quite leave it.
+        Some(self.0.measure(values).and_then(|(_, size)| {
+            if size <= 1.0 {
+                Ok(())
+            } else {
+                self.0.project(&values.to_vec(), 1.0, false, values, &mut Workspace::default())
+            }
+        }))
     }
 }

@@ -1,7 +1,7 @@
 //! Penalties and constraints that act on each entry alone.
 
 use super::entrywise::{Scalar, entrywise, finite, non_negative, paired, parameter, simple};
-use super::{Function, Properties};
+use super::{Entry, Function, Piecewise, Properties};
 use crate::error::{Error, Result, require_non_negative};
 use crate::numeric::Real;
 use crate::numeric::scalar::positive_root;
@@ -48,6 +48,12 @@ impl<T: Real> Function<T> {
 
     /// The indicator of the box `low ≤ x ≤ high`, whose ends may be infinite.
     pub fn within(low: &[T], high: &[T]) -> Result<Self> {
+        // A constraint matrix with no rows comes with no bounds.
+        if low.is_empty() && high.is_empty() {
+            let mut nothing = Self::within(&[T::zero()], &[T::zero()])?;
+            nothing.properties.size = Some(0);
+            return Ok(nothing);
+        }
         let low =
             parameter("lower bound", low, "it must be below infinity", |low| low < f64::INFINITY)?;
         let high = parameter("upper bound", high, "it must be above minus infinity", |high| {
@@ -90,6 +96,10 @@ impl<T: Real> Function<T> {
 struct Slope;
 
 impl Scalar for Slope {
+    fn describe([slope, _]: [f64; 2], entry: &mut Entry) {
+        entry.piecewise = Some(Piecewise::kink(slope, slope));
+    }
+
     fn value(x: f64, [slope, _]: [f64; 2]) -> f64 {
         slope * x
     }
@@ -118,6 +128,10 @@ impl Scalar for Slope {
 struct Absolute;
 
 impl Scalar for Absolute {
+    fn describe([weight, _]: [f64; 2], entry: &mut Entry) {
+        entry.piecewise = Some(Piecewise::kink(-weight, weight));
+    }
+
     fn value(x: f64, [weight, _]: [f64; 2]) -> f64 {
         weight * x.abs()
     }
@@ -139,6 +153,11 @@ impl Scalar for Absolute {
 struct ElasticNet;
 
 impl Scalar for ElasticNet {
+    fn describe([l1, l2]: [f64; 2], entry: &mut Entry) {
+        entry.slope = l1;
+        entry.piecewise = Some(Piecewise { curvature: l2, ..Piecewise::kink(-l1, l1) });
+    }
+
     fn value(x: f64, [l1, l2]: [f64; 2]) -> f64 {
         l1 * x.abs() + 0.5 * l2 * x * x
     }
@@ -169,6 +188,14 @@ impl Scalar for ElasticNet {
 struct LogBarrier;
 
 impl Scalar for LogBarrier {
+    fn domain(_: [f64; 2]) -> (f64, f64) {
+        (0.0, f64::INFINITY)
+    }
+
+    fn describe(_: [f64; 2], entry: &mut Entry) {
+        entry.value = 1.0;
+    }
+
     fn value(x: f64, _: [f64; 2]) -> f64 {
         if x > 0.0 { -x.ln() } else { f64::INFINITY }
     }
@@ -189,6 +216,11 @@ impl Scalar for LogBarrier {
 struct Interval;
 
 impl Scalar for Interval {
+    fn describe([low, high]: [f64; 2], entry: &mut Entry) {
+        entry.width = if (high - low).is_finite() { high - low } else { 0.0 };
+        entry.piecewise = Some(Piecewise::default());
+    }
+
     fn value(x: f64, [low, high]: [f64; 2]) -> f64 {
         if (low..=high).contains(&x) { 0.0 } else { f64::INFINITY }
     }
@@ -196,6 +228,15 @@ impl Scalar for Interval {
     #[inline(always)]
     fn prox(point: f64, _: f64, [low, high]: [f64; 2]) -> f64 {
         clamp(point, low, high)
+    }
+
+    fn domain([low, high]: [f64; 2]) -> (f64, f64) {
+        (low, high)
+    }
+
+    fn slopes([low, high]: [f64; 2]) -> (f64, f64) {
+        let cone = super::Interval { low, high }.barrier_cone();
+        (cone.low, cone.high)
     }
 
     fn conjugate(y: f64, [low, high]: [f64; 2]) -> f64 {

@@ -2,7 +2,9 @@
 
 use super::entrywise::finite;
 use super::norms::water_level;
-use super::{Convex, Function, Properties, Prox, Workspace, at_most, rounding};
+use super::{
+    Builtin, Convex, Entry, Function, Properties, Prox, Side, Workspace, at_most, rounding,
+};
 use crate::error::{
     Error, Result, require_finite, require_length, require_non_negative, require_positive,
 };
@@ -13,12 +15,20 @@ use crate::numeric::vector::{
     add, cast, cast_into, combine, distance, dot, norm, update, vectorized,
 };
 use ndarray::{Array2, AsArray, Ix2, aview1, s};
+use std::sync::Arc;
 
 enum Set<T> {
     /// A unit normal, and the offset along it.
     HalfSpace(Vec<T>, f64),
-    /// Orthonormal rows, and the nearest point to the origin.
-    Affine(Linear<T>, Vec<T>),
+    Affine {
+        /// Orthonormal rows with the same span.
+        rows: Linear<T>,
+        /// The nearest point to the origin.
+        nearest: Vec<T>,
+        /// The equations as they were given.
+        matrix: Linear<T>,
+        target: Vec<T>,
+    },
     Simplex(f64),
     SecondOrder,
     Semidefinite(usize),
@@ -30,7 +40,7 @@ impl<T: Real> Function<T> {
     pub fn half_space(normal: &[T], offset: f64) -> Result<Self> {
         let length = require_positive("length of the normal", norm(&finite("normal", normal)?))?;
         require_non_negative("size of the offset", offset.abs())?;
-        Ok(Self::new(Set::HalfSpace(
+        Ok(Self::builtin(Set::HalfSpace(
             normal.iter().map(|value| T::of(value.wide() / length)).collect(),
             offset / length,
         )))
@@ -42,14 +52,17 @@ impl<T: Real> Function<T> {
         let matrix = matrix.into();
         checked_size(matrix.shape()).and(require_finite("matrix", &matrix))?;
         require_length("the target", target.len(), matrix.nrows())?;
+        let given = (Linear::dense(matrix)?, target.to_vec());
+
         // Rows of one length keep a small one from passing for rounding.
         let mut matrix = matrix.mapv(T::wide);
         let mut target = finite("target", target)?;
         for (mut row, target) in matrix.rows_mut().into_iter().zip(&mut target) {
-            let length = Some(row.dot(&row).sqrt()).filter(|&length| length > 0.0).unwrap_or(1.0);
+            let length = crate::numeric::scalar::normal_or_one(row.dot(&row).sqrt());
             row /= length;
             *target /= length;
         }
+
         let factors = Singular::of(matrix.view())?;
         let rank = factors
             .values
@@ -63,25 +76,32 @@ impl<T: Real> Function<T> {
         if miss > T::PRECISION.epsilon().sqrt() * norm(&target) {
             return Err(Error::parameter("affine set", "its equations contradict each other"));
         }
+
         let nearest = right.dot(&(coordinates / aview1(&factors.values[..rank])));
         let rows =
             if rank == 0 { Array2::zeros((1, matrix.ncols())) } else { right.t().to_owned() };
-        Ok(Self::new(Set::Affine(Linear::dense(&rows.mapv(T::of))?, cast(&nearest.to_vec()))))
+        let rows = Linear::dense(&rows.mapv(T::of))?;
+        Ok(Self::builtin(Set::Affine {
+            rows,
+            nearest: cast(&nearest.to_vec()),
+            matrix: given.0,
+            target: given.1,
+        }))
     }
 
     /// The indicator of `x ≥ 0` with `Σ xᵢ = total`, for a positive total.
     pub fn simplex(total: f64) -> Result<Self> {
-        Ok(Self::new(Set::Simplex(require_positive("total", total)?)))
+        Ok(Self::builtin(Set::Simplex(require_positive("total", total)?)))
     }
 
     /// The indicator of `‖x[1..]‖ ≤ x[0]`.
     pub fn second_order_cone() -> Self {
-        Self::new(Set::SecondOrder)
+        Self::builtin(Set::SecondOrder)
     }
 
     /// The indicator of the symmetric positive semidefinite matrices with `side` rows.
     pub fn psd_cone(side: usize) -> Result<Self> {
-        checked_size(&[side, side]).map(|_| Self::new(Set::Semidefinite(side)))
+        checked_size(&[side, side]).map(|_| Self::builtin(Set::Semidefinite(side)))
     }
 }
 
@@ -110,7 +130,7 @@ impl<T: Real> Convex<T> for Set<T> {
             Self::HalfSpace(normal, offset) => {
                 combine(result, [1.0, (offset - dot(normal, point)).min(0.0)], [point, normal])
             }
-            Self::Affine(rows, nearest) => {
+            Self::Affine { rows, nearest, .. } => {
                 let (coordinates, _) = workspace.split(rows.rows(), 0);
                 rows.apply(point, coordinates)?;
                 rows.adjoint(coordinates, result)?;
@@ -140,12 +160,13 @@ impl<T: Real> Convex<T> for Set<T> {
     fn properties(&self) -> Properties {
         let (name, size) = match self {
             Self::HalfSpace(normal, _) => ("a half-space", Some(normal.len())),
-            Self::Affine(_, nearest) => ("an affine set", Some(nearest.len())),
+            Self::Affine { nearest, .. } => ("an affine set", Some(nearest.len())),
             Self::Simplex(_) => ("the simplex", None),
             Self::SecondOrder => ("the second-order cone", None),
             Self::Semidefinite(side) => ("the PSD cone", Some(side * side)),
         };
-        Properties { size, is_indicator: true, ..Properties::named(name) }
+        let is_homogeneous = matches!(self, Self::SecondOrder | Self::Semidefinite(_));
+        Properties { size, is_indicator: true, is_homogeneous, ..Properties::named(name) }
     }
 
     fn conjugate(&self, y: &[T]) -> Result<Option<f64>> {
@@ -157,7 +178,7 @@ impl<T: Real> Convex<T> for Set<T> {
                 add(&mut rest, -along, normal);
                 along * offset + vanishes(norm(&rest))
             }
-            Self::Affine(rows, nearest) => {
+            Self::Affine { rows, nearest, .. } => {
                 dot(nearest, y) + vanishes(distance(&rows.transpose().times(&rows.times(y)?)?, y))
             }
             Self::Simplex(total) => {
@@ -168,5 +189,56 @@ impl<T: Real> Convex<T> for Set<T> {
             }
             Self::Semidefinite(side) => vanishes(eigen(*side, y)?.greatest()),
         }))
+    }
+}
+
+impl<T: Real> Builtin<T> for Set<T> {
+    fn recast(self: Arc<Self>) -> Arc<dyn Builtin<T::Other>> {
+        Arc::new(match &*self {
+            Self::HalfSpace(normal, offset) => Set::HalfSpace(cast(normal), *offset),
+            Self::Affine { rows, nearest, matrix, target } => Set::Affine {
+                rows: rows.recast(),
+                nearest: cast(nearest),
+                matrix: matrix.recast(),
+                target: cast(target),
+            },
+            Self::Simplex(total) => Set::Simplex(*total),
+            Self::SecondOrder => Set::SecondOrder,
+            Self::Semidefinite(side) => Set::Semidefinite(*side),
+        })
+    }
+
+    fn entry(&self, index: usize) -> Entry {
+        let point = match self {
+            Self::HalfSpace(_, offset) => offset.abs(),
+            Self::Affine { nearest, .. } => nearest[index].wide().abs(),
+            Self::Simplex(total) => *total,
+            Self::SecondOrder | Self::Semidefinite(_) => 0.0,
+        };
+        Entry { point, ..Entry::UNKNOWN }
+    }
+
+    fn project(&self, side: Side, values: &mut [T]) -> Option<Result<()>> {
+        match (self, side) {
+            (Self::HalfSpace(normal, _), Side::Dual) => {
+                combine(values, [dot(normal, values).max(0.0)], [normal])
+            }
+            (Self::Affine { rows, .. }, Side::Dual) => {
+                return Some(rows.times(values).and_then(|along| rows.adjoint(&along, values)));
+            }
+            _ => return None,
+        }
+        Some(Ok(()))
+    }
+
+    fn definition(&self, _: usize) -> Result<Option<(Function<T>, Linear<T>)>> {
+        Ok(match self {
+            Self::HalfSpace(normal, offset) => {
+                let row = Linear::dense(aview1(normal).insert_axis(ndarray::Axis(0)))?;
+                Some((Function::within(&[T::neg_infinity()], &[T::of(*offset)])?, row))
+            }
+            Self::Affine { matrix, target, .. } => Some((Function::point(target)?, matrix.clone())),
+            _ => None,
+        })
     }
 }

@@ -1,19 +1,20 @@
 //! Total variation.
 
 use super::entrywise::non_negative;
-use super::{Convex, Function, Properties, Prox, Workspace, at_most, rounding};
+use super::{Builtin, Convex, Entry, Function, Properties, Prox, Workspace, at_most, rounding};
 use crate::error::Result;
 use crate::linear::Linear;
 use crate::numeric::Real;
 use crate::numeric::vector::cast_into;
 use std::collections::VecDeque;
+use std::sync::Arc;
 
 #[allow(clippy::missing_errors_doc)]
 impl<T: Real> Function<T> {
     /// `Σ weightsᵢ |xᵢ₊₁ − xᵢ|`, with one weight or one for each edge. Its prox is exact and takes
     /// linear time.
     pub fn total_variation_1d(weights: &[T]) -> Result<Self> {
-        Ok(Self::new(Chain(non_negative("list of weights", weights)?)))
+        Ok(Self::builtin(Chain(non_negative("list of weights", weights)?)))
     }
 
     /// The isotropic total variation of an array of `shape`. Its prox is [inexact](Self::of).
@@ -137,5 +138,22 @@ impl<T: Real> Convex<T> for Chain {
 
     fn dual_gauge(&self, y: &[T]) -> Result<f64> {
         Ok(self.running_sums(y).0)
+    }
+}
+
+impl<T: Real> Builtin<T> for Chain {
+    fn recast(self: Arc<Self>) -> Arc<dyn Builtin<T::Other>> {
+        self
+    }
+
+    fn entry(&self, index: usize) -> Entry {
+        Entry { slope: self.weight(index), ..Entry::UNKNOWN }
+    }
+
+    fn definition(&self, length: usize) -> Result<Option<(Function<T>, Linear<T>)>> {
+        // The gradient's last row is zero.
+        let count = if self.0.len() == 1 { 1 } else { length };
+        let weights: Vec<_> = (0..count).map(|edge| T::of(self.weight(edge))).collect();
+        Ok(Some((Function::weighted_l1(&weights)?, Linear::gradient(&[length])?)))
     }
 }

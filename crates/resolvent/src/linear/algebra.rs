@@ -1,12 +1,13 @@
 //! Maps made of other maps.
 
-use super::{Facts, Linear, LinearMap, Normal};
+use super::{Facts, Form, Linear, LinearMap, Normal, Structured};
 use crate::error::{Error, Result, require_length};
 use crate::numeric::Real;
 use crate::numeric::parallel::Spares;
 use crate::numeric::vector::{add, scale};
+use std::sync::Arc;
 
-enum Form<T> {
+enum Combination<T> {
     Transposed(Linear<T>),
     Scaled(Linear<T>, f64),
     /// The outer map, then the inner.
@@ -16,7 +17,7 @@ enum Form<T> {
 }
 
 struct Combined<T> {
-    form: Form<T>,
+    form: Combination<T>,
     spares: Spares<T>,
 }
 
@@ -24,10 +25,13 @@ impl<T: Real> Linear<T> {
     /// `Aᵀ`.
     #[must_use]
     pub fn transpose(&self) -> Self {
+        if let Form::Transposed(map) = self.form() {
+            return map.clone();
+        }
         let normal = self.frame().map_or(Normal::General, Normal::Scalar);
         let frame = self.normal().scalar();
         let transposed = Self::combined(
-            Form::Transposed(self.clone()),
+            Combination::Transposed(self.clone()),
             Facts { normal, frame, ..self.facts.clone() },
         );
         Self { norm: self.norm.clone(), ..transposed }
@@ -42,7 +46,7 @@ impl<T: Real> Linear<T> {
         let normal = self.normal().times(factor * factor);
         let frame = self.frame().map(|frame| frame * factor * factor);
         Ok(Self::combined(
-            Form::Scaled(self.clone(), factor),
+            Combination::Scaled(self.clone(), factor),
             Facts { normal, frame, ..self.facts.clone() },
         ))
     }
@@ -53,6 +57,13 @@ impl<T: Real> Linear<T> {
     /// If the shapes do not fit.
     pub fn compose(&self, inner: &Self) -> Result<Self> {
         require_length("the inner map's output", inner.rows(), self.columns())?;
+        if matches!(self.form(), Form::Identity) {
+            return Ok(inner.clone());
+        }
+        if matches!(inner.form(), Form::Identity) {
+            return Ok(self.clone());
+        }
+
         let facts = Facts {
             normal: self
                 .normal()
@@ -63,7 +74,7 @@ impl<T: Real> Linear<T> {
                 || (inner.frame().is_some() && self.facts.has_tight_bound),
             cost: self.cost() + inner.cost(),
         };
-        Ok(Self::combined(Form::Composed([self.clone(), inner.clone()]), facts))
+        Ok(Self::combined(Combination::Composed([self.clone(), inner.clone()]), facts))
     }
 
     /// `A + other`.
@@ -74,7 +85,7 @@ impl<T: Real> Linear<T> {
         require_length("the second map's input", other.columns(), self.columns())?;
         require_length("the second map's output", other.rows(), self.rows())?;
         Ok(Self::combined(
-            Form::Sum([self.clone(), other.clone()]),
+            Combination::Sum([self.clone(), other.clone()]),
             Facts { cost: self.cost() + other.cost(), ..Facts::default() },
         ))
     }
@@ -92,12 +103,12 @@ impl<T: Real> Linear<T> {
             .try_for_each(|map| require_length("a stacked map's input", map.columns(), columns))?;
         let normal = maps.iter().fold(Normal::Scalar(0.0), |total, map| total.plus(map.normal()));
         Ok(Self::combined(
-            Form::Stacked(maps.to_vec()),
+            Combination::Stacked(maps.to_vec()),
             Facts { normal, cost: maps.iter().map(Self::cost).sum(), ..Facts::default() },
         ))
     }
 
-    fn combined(form: Form<T>, facts: Facts) -> Self {
+    fn combined(form: Combination<T>, facts: Facts) -> Self {
         Self::with_facts(Combined { form, spares: Spares::default() }, facts)
     }
 
@@ -109,28 +120,28 @@ impl<T: Real> Linear<T> {
 impl<T: Real> Combined<T> {
     fn run(&self, is_adjoint: bool, input: &[T], image: &mut [T]) -> Result<()> {
         match &self.form {
-            Form::Transposed(map) => map.either_way(!is_adjoint, input, image),
-            Form::Scaled(map, factor) => {
+            Combination::Transposed(map) => map.either_way(!is_adjoint, input, image),
+            Combination::Scaled(map, factor) => {
                 map.either_way(is_adjoint, input, image).map(|()| scale(image, *factor))
             }
-            Form::Composed(maps) => self.spares.with(maps[1].rows(), |between| {
+            Combination::Composed(maps) => self.spares.with(maps[1].rows(), |between| {
                 maps[usize::from(!is_adjoint)].either_way(is_adjoint, input, between)?;
                 maps[usize::from(is_adjoint)].either_way(is_adjoint, between, image)
             }),
-            Form::Sum([first, second]) => self.spares.with(image.len(), |part| {
+            Combination::Sum([first, second]) => self.spares.with(image.len(), |part| {
                 first.either_way(is_adjoint, input, image)?;
                 second.either_way(is_adjoint, input, part).map(|()| add(image, 1.0, part))
             }),
-            Form::Stacked(maps) if is_adjoint => self.spares.with(image.len(), |part| {
+            Combination::Stacked(maps) if is_adjoint => self.spares.with(image.len(), |part| {
                 let mut input = input;
-                image.fill(T::zero());
-                for map in maps {
+                maps[0].adjoint(input.split_off(..maps[0].rows()).unwrap_or_default(), image)?;
+                for map in &maps[1..] {
                     map.adjoint(input.split_off(..map.rows()).unwrap_or_default(), part)?;
                     add(image, 1.0, part);
                 }
                 Ok(())
             }),
-            Form::Stacked(maps) => {
+            Combination::Stacked(maps) => {
                 let mut image = image;
                 maps.iter().try_for_each(|map| {
                     map.apply(input, image.split_off_mut(..map.rows()).unwrap_or_default())
@@ -143,10 +154,10 @@ impl<T: Real> Combined<T> {
 impl<T: Real> LinearMap<T> for Combined<T> {
     fn shape(&self) -> (usize, usize) {
         match &self.form {
-            Form::Transposed(map) => (map.columns(), map.rows()),
-            Form::Scaled(map, _) | Form::Sum([map, _]) => (map.rows(), map.columns()),
-            Form::Composed([outer, inner]) => (outer.rows(), inner.columns()),
-            Form::Stacked(maps) => (maps.iter().map(Linear::rows).sum(), maps[0].columns()),
+            Combination::Transposed(map) => (map.columns(), map.rows()),
+            Combination::Scaled(map, _) | Combination::Sum([map, _]) => (map.rows(), map.columns()),
+            Combination::Composed([outer, inner]) => (outer.rows(), inner.columns()),
+            Combination::Stacked(maps) => (maps.iter().map(Linear::rows).sum(), maps[0].columns()),
         }
     }
 
@@ -160,11 +171,11 @@ impl<T: Real> LinearMap<T> for Combined<T> {
 
     fn norm_bound(&self) -> f64 {
         let bound = match &self.form {
-            Form::Transposed(map) => map.norm_bound(),
-            Form::Scaled(map, factor) => factor.abs() * map.norm_bound(),
-            Form::Composed([outer, inner]) => outer.norm_bound() * inner.norm_bound(),
-            Form::Sum([first, second]) => first.norm_bound() + second.norm_bound(),
-            Form::Stacked(maps) => maps.iter().map(Linear::norm_bound).fold(0.0, f64::hypot),
+            Combination::Transposed(map) => map.norm_bound(),
+            Combination::Scaled(map, factor) => factor.abs() * map.norm_bound(),
+            Combination::Composed([outer, inner]) => outer.norm_bound() * inner.norm_bound(),
+            Combination::Sum([first, second]) => first.norm_bound() + second.norm_bound(),
+            Combination::Stacked(maps) => maps.iter().map(Linear::norm_bound).fold(0.0, f64::hypot),
         };
         // Zero times an unknown map is zero.
         if bound.is_nan() { 0.0 } else { bound }
@@ -172,13 +183,42 @@ impl<T: Real> LinearMap<T> for Combined<T> {
 
     fn absolute_sums(&self) -> Option<[Vec<f64>; 2]> {
         match &self.form {
-            Form::Transposed(map) => map.map.absolute_sums().map(|[rows, columns]| [columns, rows]),
-            Form::Scaled(map, factor) => Some(
+            Combination::Transposed(map) => {
+                map.map.absolute_sums().map(|[rows, columns]| [columns, rows])
+            }
+            Combination::Scaled(map, factor) => Some(
                 map.map
                     .absolute_sums()?
                     .map(|sums| sums.iter().map(|sum| factor.abs() * sum).collect()),
             ),
             _ => None,
+        }
+    }
+}
+
+impl<T: Real> Structured<T> for Combined<T> {
+    fn recast(self: Arc<Self>) -> Arc<dyn Structured<T::Other>> {
+        let form = match &self.form {
+            Combination::Transposed(map) => Combination::Transposed(map.recast()),
+            Combination::Scaled(map, factor) => Combination::Scaled(map.recast(), *factor),
+            Combination::Composed(maps) => {
+                Combination::Composed(maps.each_ref().map(Linear::recast))
+            }
+            Combination::Sum(maps) => Combination::Sum(maps.each_ref().map(Linear::recast)),
+            Combination::Stacked(maps) => {
+                Combination::Stacked(maps.iter().map(Linear::recast).collect())
+            }
+        };
+        Arc::new(Combined { form, spares: Spares::default() })
+    }
+
+    fn form(&self) -> Form<'_, T> {
+        match &self.form {
+            Combination::Transposed(map) => Form::Transposed(map),
+            Combination::Scaled(map, factor) => Form::Scaled(map, *factor),
+            Combination::Composed(maps) => Form::Composed(maps),
+            Combination::Sum(maps) => Form::Sum(maps),
+            Combination::Stacked(maps) => Form::Stacked(maps),
         }
     }
 }

@@ -1,9 +1,11 @@
 //! Diagonal maps.
 
-use super::{Facts, Linear, LinearMap, Normal};
+use super::{Facts, Form, Linear, LinearMap, Normal, Structured};
 use crate::error::{Result, require_finite};
 use crate::numeric::Real;
-use crate::numeric::vector::{largest_size, update, vectorized};
+use crate::numeric::blocks::for_blocks;
+use crate::numeric::vector::{cast, copy, largest_size, update, vectorized};
+use std::sync::Arc;
 
 struct Identity(usize);
 
@@ -54,7 +56,7 @@ impl<T: Real> LinearMap<T> for Identity {
     }
 
     fn apply(&self, x: &[T], image: &mut [T]) -> Result<()> {
-        image.copy_from_slice(x);
+        copy(image, x);
         Ok(())
     }
 
@@ -73,7 +75,9 @@ impl<T: Real> LinearMap<T> for Diagonal<T> {
     }
 
     fn apply(&self, x: &[T], image: &mut [T]) -> Result<()> {
-        vectorized!(update(image, [x, &self.0], |_, [x, factor]| factor * x));
+        for_blocks(image, &|first, block| {
+            vectorized!(update(block, [&x[first..], &self.0[first..]], |_, [x, factor]| factor * x))
+        });
         Ok(())
     }
 
@@ -87,5 +91,25 @@ impl<T: Real> LinearMap<T> for Diagonal<T> {
 
     fn absolute_sums(&self) -> Option<[Vec<f64>; 2]> {
         Some([0; 2].map(|_| self.0.iter().map(|factor| factor.wide().abs()).collect()))
+    }
+}
+
+impl<T: Real> Structured<T> for Identity {
+    fn recast(self: Arc<Self>) -> Arc<dyn Structured<T::Other>> {
+        self
+    }
+
+    fn form(&self) -> Form<'_, T> {
+        Form::Identity
+    }
+}
+
+impl<T: Real> Structured<T> for Diagonal<T> {
+    fn recast(self: Arc<Self>) -> Arc<dyn Structured<T::Other>> {
+        Arc::new(Diagonal(cast(&self.0)))
+    }
+
+    fn form(&self) -> Form<'_, T> {
+        Form::Diagonal(&self.0)
     }
 }

@@ -1,12 +1,14 @@
 //! Forward differences along every axis.
 
-use super::normal::Basis;
-use super::{Facts, Linear, LinearMap, Normal, checked_size};
+use super::spectrum::{Basis, over_axes};
+use super::{Facts, Form, Linear, LinearMap, Normal, Structured, checked_size};
 use crate::error::Result;
 use crate::numeric::Real;
+use crate::numeric::blocks::for_blocks;
 use crate::numeric::fourier::{self, Fourier};
 use crate::numeric::vector::{update, vectorized};
 use std::f64::consts::PI;
+use std::sync::Arc;
 
 struct Gradient {
     shape: Vec<usize>,
@@ -23,10 +25,8 @@ impl<T: Real> Linear<T> {
     pub fn gradient(shape: &[usize]) -> Result<Self> {
         let gradient =
             Gradient { shape: shape.to_vec(), size: checked_size(shape)?, is_periodic: false };
-        let eigenvalue = |index: ndarray::IxDyn| {
-            (0..shape.len()).map(|axis| squared_chord(index[axis], 2 * shape[axis])).sum()
-        };
-        let eigenvalues = ndarray::ArrayD::from_shape_fn(shape, eigenvalue).into_iter().collect();
+        let eigenvalues =
+            over_axes(shape, |k, length| squared_chord(k, 2 * length), 0.0, |a, b| a + b).into();
         Ok(gradient.wrap(Normal::Spectrum(Basis::Cosine(shape.to_vec()), eigenvalues)))
     }
 
@@ -38,9 +38,10 @@ impl<T: Real> Linear<T> {
         let gradient =
             Gradient { shape: shape.to_vec(), size: checked_size(shape)?, is_periodic: true };
         let normal = fourier::grid_of(shape).map_or(Normal::General, |grid| {
-            let eigenvalue = |frequency: [usize; 3]| {
-                (0..3).map(|axis| squared_chord(frequency[axis], grid[axis])).sum()
-            };
+            let along = grid
+                .map(|length| (0..length).map(|k| squared_chord(k, length)).collect::<Vec<_>>());
+            let eigenvalue =
+                |frequency: [usize; 3]| (0..3).map(|axis| along[axis][frequency[axis]]).sum();
             Normal::Spectrum(
                 Basis::Fourier(grid),
                 Fourier::<T>::frequencies(grid).map(eigenvalue).collect(),
@@ -67,6 +68,32 @@ impl Gradient {
             Some((*block / length, std::mem::replace(block, *block / length)))
         })
     }
+
+    /// Cuts the `length` values from `first` on into runs that lie alike along an axis: all at its start,
+    /// all inside or all at its end. Gives each run's place among those values, and if it is first and last.
+    fn runs(
+        first: usize,
+        length: usize,
+        (stride, block): (usize, usize),
+    ) -> impl Iterator<Item = (std::ops::Range<usize>, bool, bool)> {
+        let mut done = 0;
+        let mut place = first % block;
+        std::iter::from_fn(move || {
+            let is_first = place < stride;
+            let is_last = place >= block - stride;
+            let end = if is_last {
+                block
+            } else if is_first {
+                stride
+            } else {
+                block - stride
+            };
+            let run = done..length.min(done + end - place);
+            done = run.end;
+            place = if is_last { 0 } else { end };
+            (!run.is_empty()).then_some((run, is_first, is_last))
+        })
+    }
 }
 
 impl<T: Real> LinearMap<T> for Gradient {
@@ -75,36 +102,44 @@ impl<T: Real> LinearMap<T> for Gradient {
     }
 
     fn apply(&self, x: &[T], image: &mut [T]) -> Result<()> {
-        vectorized!(
-            for ((stride, block), image) in self.strides().zip(image.chunks_mut(self.size)) {
-                for (x, image) in x.chunks(block).zip(image.chunks_mut(block)) {
-                    let (inside, last) = image.split_at_mut(block - stride);
-                    update(inside, [&x[stride..], x], |_, [next, own]| next - own);
-                    update(last, [x, &x[block - stride..]], |_, [next, own]| {
-                        if self.is_periodic { next - own } else { T::zero() }
-                    });
-                }
-            }
-        );
+        for ((stride, block), image) in self.strides().zip(image.chunks_mut(self.size)) {
+            for_blocks(image, &|first, image| {
+                vectorized!(
+                    for (run, _, is_last) in Self::runs(first, image.len(), (stride, block)) {
+                        let own = first + run.start;
+                        let next = if is_last { own + stride - block } else { own + stride };
+                        if is_last && !self.is_periodic {
+                            image[run].fill(T::zero());
+                        } else {
+                            update(&mut image[run], [&x[next..], &x[own..]], |_, [next, own]| {
+                                next - own
+                            });
+                        }
+                    }
+                )
+            });
+        }
         Ok(())
     }
 
     fn adjoint(&self, y: &[T], image: &mut [T]) -> Result<()> {
-        image.fill(T::zero());
-        vectorized!(for ((stride, block), y) in self.strides().zip(y.chunks(self.size)) {
-            for (y, image) in y.chunks(block).zip(image.chunks_mut(block)) {
-                update(&mut image[stride..], [y], |total, [before]| total + before);
-                update(
-                    &mut image[..if self.is_periodic { block } else { block - stride }],
-                    [y],
-                    |total, [own]| total - own,
-                );
-                if self.is_periodic {
-                    update(&mut image[..stride], [&y[block - stride..]], |total, [before]| {
-                        total + before
-                    });
+        for_blocks(image, &|first, image| {
+            image.fill(T::zero());
+            vectorized!(for ((stride, block), y) in self.strides().zip(y.chunks(self.size)) {
+                for (run, is_first, is_last) in Self::runs(first, image.len(), (stride, block)) {
+                    let own = first + run.start;
+                    let before = if is_first { own + block - stride } else { own - stride };
+                    let counts = |is_cut: bool| {
+                        if is_cut && !self.is_periodic { T::zero() } else { T::one() }
+                    };
+                    let gains = [counts(is_first), counts(is_last)];
+                    update(
+                        &mut image[run],
+                        [&y[before..], &y[own..]],
+                        move |total, [before, own]| total + (gains[0] * before - gains[1] * own),
+                    );
                 }
-            }
+            });
         });
         Ok(())
     }
@@ -118,5 +153,15 @@ impl<T: Real> LinearMap<T> for Gradient {
             }
         };
         self.shape.iter().map(largest).sum::<f64>().sqrt()
+    }
+}
+
+impl<T: Real> Structured<T> for Gradient {
+    fn recast(self: Arc<Self>) -> Arc<dyn Structured<T::Other>> {
+        self
+    }
+
+    fn form(&self) -> Form<'_, T> {
+        Form::Gradient { shape: &self.shape, is_periodic: self.is_periodic }
     }
 }

@@ -1,12 +1,13 @@
 //! Dense and sparse matrices.
 
-use super::{Facts, Linear, LinearMap, checked_size};
+use super::{Facts, Form, Linear, LinearMap, Structured, checked_size};
 use crate::error::{Result, require_finite};
 use crate::numeric::Real;
 use crate::numeric::parallel::map_tasks;
 use crate::numeric::sparse::Compressed;
-use crate::numeric::vector::{norm, quick_sum, update, vectorized};
-use ndarray::{AsArray, Ix2};
+use crate::numeric::vector::{cast, norm, quick_sum, update, vectorized};
+use ndarray::{ArrayView2, AsArray, Ix2};
+use std::sync::Arc;
 
 /// The entries that one parallel task reads.
 const TASK: usize = 1 << 16;
@@ -15,20 +16,24 @@ const TASK: usize = 1 << 16;
 struct Dense<T> {
     entries: Vec<T>,
     columns: usize,
+    norm_bound: std::sync::OnceLock<f64>,
 }
 
 impl<T: Real> Linear<T> {
     /// A copy of a matrix.
     ///
     /// # Errors
-    /// If it is empty or an entry is not finite.
+    /// If it has no columns, or an entry is not finite.
     pub fn dense<'a>(matrix: impl AsArray<'a, T, Ix2>) -> Result<Self> {
         let matrix = matrix.into();
         require_finite("matrix", &matrix)?;
+        if matrix.nrows() == 0 && matrix.ncols() > 0 {
+            return Ok(Self::from_rows(Compressed::empty(matrix.ncols())));
+        }
         let cost = checked_size(matrix.shape())?;
         let entries = matrix.as_slice().map_or_else(|| matrix.iter().copied().collect(), Vec::from);
         Ok(Self::with_facts(
-            Dense { entries, columns: matrix.ncols() },
+            Dense { entries, columns: matrix.ncols(), norm_bound: Default::default() },
             Facts { cost, ..Facts::default() },
         ))
     }
@@ -44,7 +49,7 @@ impl<T: Real> Linear<T> {
         indices: &[usize],
         values: &[T],
     ) -> Result<Self> {
-        checked_size(&[shape.0.min(shape.1)])?;
+        checked_size(&[shape.1])?;
         Compressed::new(shape, starts, indices, values).map(Self::from_rows)
     }
 
@@ -63,7 +68,10 @@ impl<T: Real> Linear<T> {
         indices: &[usize],
         values: &[T],
     ) -> Result<Self> {
-        Ok(Self::csr((shape.1, shape.0), starts, indices, values)?.transpose())
+        checked_size(&[shape.1])?;
+        Ok(Self::from_rows(
+            Compressed::new((shape.1, shape.0), starts, indices, values)?.transposed(),
+        ))
     }
 }
 
@@ -97,7 +105,7 @@ impl<T: Real> LinearMap<T> for Dense<T> {
     }
 
     fn norm_bound(&self) -> f64 {
-        norm(&self.entries).min(schur_bound(self.absolute_sums()))
+        *self.norm_bound.get_or_init(|| norm(&self.entries).min(schur_bound(self.absolute_sums())))
     }
 
     fn absolute_sums(&self) -> Option<[Vec<f64>; 2]> {
@@ -116,7 +124,7 @@ struct Sparse<T>([Compressed<T>; 2]);
 
 impl<T: Real> Sparse<T> {
     fn multiply(matrix: &Compressed<T>, x: &[T], image: &mut [T]) -> Result<()> {
-        let height = (TASK / 4 * image.len()).div_ceil(matrix.values.len().max(1));
+        let height = (TASK / 4 * image.len()).div_ceil(matrix.values.len().max(1)).max(1);
         map_tasks(image.chunks_mut(height).enumerate(), |(task, image)| {
             for (value, row) in image.iter_mut().zip(task * height..) {
                 *value = T::of(
@@ -161,4 +169,28 @@ impl<T: Real> LinearMap<T> for Sparse<T> {
 /// `√(‖A‖₁ ‖A‖∞)`.
 fn schur_bound(sums: Option<[Vec<f64>; 2]>) -> f64 {
     sums.into_iter().flatten().map(|sums| sums.into_iter().fold(0.0, f64::max).sqrt()).product()
+}
+
+impl<T: Real> Structured<T> for Dense<T> {
+    fn recast(self: Arc<Self>) -> Arc<dyn Structured<T::Other>> {
+        Arc::new(Dense {
+            entries: cast(&self.entries),
+            columns: self.columns,
+            norm_bound: self.norm_bound.clone(),
+        })
+    }
+
+    fn form(&self) -> Form<'_, T> {
+        Form::Dense(ArrayView2::from_shape(self.shape(), &self.entries).expect("whole rows"))
+    }
+}
+
+impl<T: Real> Structured<T> for Sparse<T> {
+    fn recast(self: Arc<Self>) -> Arc<dyn Structured<T::Other>> {
+        Arc::new(Sparse(self.0.each_ref().map(Compressed::cast)))
+    }
+
+    fn form(&self) -> Form<'_, T> {
+        Form::Sparse(&self.0[1])
+    }
 }

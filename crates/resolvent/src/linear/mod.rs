@@ -15,14 +15,21 @@
 mod algebra;
 mod convolution;
 mod diagonal;
+mod entries;
+mod form;
 mod gradient;
 mod matrix;
 mod norm;
-mod normal;
+mod selection;
+mod spectrum;
+mod system;
 mod transforms;
 
 pub use convolution::Padding;
-pub(crate) use normal::{Normal, NormalSystem};
+pub(crate) use form::Form;
+use form::Structured;
+pub(crate) use spectrum::{Normal, picture_basis};
+pub(crate) use system::{NormalSystem, Way, is_affordable};
 pub use transforms::Wavelet;
 
 use crate::error::{Error, Result, require_length};
@@ -63,7 +70,7 @@ pub trait LinearMap<T: Real>: Send + Sync {
 /// A shared linear map.
 #[derive(Clone)]
 pub struct Linear<T> {
-    map: Arc<dyn LinearMap<T>>,
+    map: Arc<dyn Structured<T>>,
     facts: Facts,
     norm: Arc<OnceLock<f64>>,
 }
@@ -84,7 +91,7 @@ struct Facts {
 impl<T: Real> Linear<T> {
     /// Wraps a map of your own.
     pub fn new(map: impl LinearMap<T> + 'static) -> Self {
-        Self::with_facts(map, Facts::default())
+        Self::with_facts(form::Foreign(Arc::new(map)), Facts::default())
     }
 
     /// A map from two closures, `|x, image|` and its adjoint, with `(rows, columns)` as its shape.
@@ -96,7 +103,7 @@ impl<T: Real> Linear<T> {
         Self::new(Closures { shape, apply, adjoint })
     }
 
-    fn with_facts(map: impl LinearMap<T> + 'static, facts: Facts) -> Self {
+    fn with_facts(map: impl Structured<T> + 'static, facts: Facts) -> Self {
         Self { map: Arc::new(map), facts, norm: Arc::default() }
     }
 
@@ -144,6 +151,9 @@ impl<T: Real> Linear<T> {
     /// # Errors
     /// If a user's map fails.
     pub fn to_dense(&self) -> Result<Array2<f64>> {
+        if let Form::Dense(matrix) = self.form() {
+            return Ok(matrix.mapv(T::wide));
+        }
         let mut unit = zeros(self.columns());
         let mut image = zeros(self.rows());
         let mut columns = Array2::zeros((self.columns(), self.rows()));
@@ -161,25 +171,32 @@ impl<T: Real> Linear<T> {
     /// # Errors
     /// If the two differ by more than rounding.
     pub fn check_adjoint(&self) -> Result<()> {
+        self.require_adjoint(T::PRECISION.epsilon().sqrt()).map(|_| ())
+    }
+
+    /// As [`Self::check_adjoint`], for a relative miss of `allowed`. Returns the largest that it met.
+    pub(crate) fn require_adjoint(&self, allowed: f64) -> Result<f64> {
         let mut random = random::seeded(1);
         let transposed = self.transpose();
+        let mut largest = 0.0;
         for _ in 0..3 {
             let x = random::gaussian(&mut random, self.columns());
             let y = random::gaussian(&mut random, self.rows());
             let image = self.times(&x)?;
-            let pulled = transposed.times(&y)?;
+            let adjoint_image = transposed.times(&y)?;
+
             let forward = vector::dot(&image, &y);
-            let backward = vector::dot(&x, &pulled);
-            let allowed =
-                T::PRECISION.epsilon().sqrt() * (vector::norm(&image) + vector::norm(&pulled));
-            if !(-allowed..=allowed).contains(&(forward - backward)) {
+            let backward = vector::dot(&x, &adjoint_image);
+            let size = vector::norm(&image) + vector::norm(&adjoint_image);
+            if !(0.0..=allowed * size).contains(&(forward - backward).abs()) {
                 return Err(Error::parameter(
                     "adjoint",
                     format!("⟨Ax, y⟩ is {forward:e}, but ⟨x, Aᵀy⟩ is {backward:e}"),
                 ));
             }
+            largest = ((forward - backward).abs() / size).max(largest);
         }
-        Ok(())
+        Ok(largest)
     }
 
     pub(crate) fn normal(&self) -> &Normal {

@@ -1,11 +1,12 @@
 //! Orthogonal transforms that work one axis at a time.
 
-use super::{Facts, Linear, LinearMap, Normal, checked_size};
+use super::{Facts, Linear, LinearMap, Normal, Structured, checked_size};
 use crate::error::{Error, Result};
 use crate::numeric::Real;
 use crate::numeric::cosine::Cosine;
 use crate::numeric::parallel::Spares;
 use ndarray::{ArrayViewMutD, Axis, Slice, aview_mut1, aview1};
+use std::sync::Arc;
 
 /// An orthogonal wavelet.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -18,7 +19,7 @@ pub enum Wavelet {
 }
 
 struct CosineTransform<T> {
-    size: usize,
+    shape: Vec<usize>,
     cosine: Cosine<T>,
 }
 
@@ -26,7 +27,7 @@ struct WaveletTransform<T> {
     shape: Vec<usize>,
     levels: usize,
     /// The low-pass filter.
-    taps: Vec<T>,
+    taps: Vec<f64>,
     spares: Spares<T>,
 }
 
@@ -36,8 +37,8 @@ impl<T: Real> Linear<T> {
     /// # Errors
     /// If the shape is empty.
     pub fn dct(shape: &[usize]) -> Result<Self> {
-        let size = checked_size(shape)?;
-        Ok(Self::orthogonal(CosineTransform { size, cosine: Cosine::new(shape) }))
+        checked_size(shape)?;
+        Ok(Self::orthogonal(CosineTransform { shape: shape.to_vec(), cosine: Cosine::new(shape) }))
     }
 
     /// The periodic wavelet transform of an array of `shape`. Each level splits the leading corner
@@ -57,7 +58,7 @@ impl<T: Real> Linear<T> {
             Wavelet::Haar => vec![4.0, 4.0],
             Wavelet::Daubechies2 => vec![1.0 + root, 3.0 + root, 3.0 - root, 1.0 - root],
         };
-        let taps = taps.iter().map(|tap| T::of(tap / 32f64.sqrt())).collect();
+        let taps = taps.iter().map(|tap| tap / 32f64.sqrt()).collect();
         Ok(Self::orthogonal(WaveletTransform {
             shape: shape.to_vec(),
             levels,
@@ -66,7 +67,7 @@ impl<T: Real> Linear<T> {
         }))
     }
 
-    fn orthogonal(map: impl LinearMap<T> + 'static) -> Self {
+    fn orthogonal(map: impl Structured<T> + 'static) -> Self {
         let cost = 40 * map.shape().0;
         Self::with_facts(
             map,
@@ -77,7 +78,7 @@ impl<T: Real> Linear<T> {
 
 impl<T: Real> LinearMap<T> for CosineTransform<T> {
     fn shape(&self) -> (usize, usize) {
-        (self.size, self.size)
+        (self.shape.iter().product(), self.shape.iter().product())
     }
 
     fn apply(&self, x: &[T], image: &mut [T]) -> Result<()> {
@@ -100,6 +101,7 @@ impl<T: Real> LinearMap<T> for CosineTransform<T> {
 impl<T: Real> WaveletTransform<T> {
     fn run(&self, input: &[T], image: &mut [T], is_inverse: bool) -> Result<()> {
         image.copy_from_slice(input);
+        let taps = crate::numeric::vector::cast(&self.taps);
         let mut array =
             ArrayViewMutD::from_shape(&self.shape[..], image).expect("the length is checked");
         for count in 0..self.levels {
@@ -111,7 +113,7 @@ impl<T: Real> WaveletTransform<T> {
                     let (line, spare) = buffer.split_at_mut(length);
                     for mut lane in corner.lanes_mut(Axis(axis)) {
                         aview_mut1(line).assign(&lane);
-                        filter_bank(&self.taps, line, spare, is_inverse);
+                        filter_bank(&taps, line, spare, is_inverse);
                         lane.assign(&aview1(line));
                     }
                 });
@@ -154,5 +156,22 @@ impl<T: Real> LinearMap<T> for WaveletTransform<T> {
 
     fn norm_bound(&self) -> f64 {
         1.0
+    }
+}
+
+impl<T: Real> Structured<T> for CosineTransform<T> {
+    fn recast(self: Arc<Self>) -> Arc<dyn Structured<T::Other>> {
+        Arc::new(CosineTransform { shape: self.shape.clone(), cosine: Cosine::new(&self.shape) })
+    }
+}
+
+impl<T: Real> Structured<T> for WaveletTransform<T> {
+    fn recast(self: Arc<Self>) -> Arc<dyn Structured<T::Other>> {
+        Arc::new(WaveletTransform {
+            shape: self.shape.clone(),
+            levels: self.levels,
+            taps: self.taps.clone(),
+            spares: Spares::default(),
+        })
     }
 }

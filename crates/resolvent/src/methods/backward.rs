@@ -100,6 +100,11 @@ impl<T: Real> Backward<T> {
         (self.output.clone(), dual)
     }
 
+    /// The least and the greatest eigenvalue of `Q`.
+    pub fn metric_range(&self) -> (f64, f64) {
+        self.metric.as_ref().map_or((1.0, 1.0), Metric::range)
+    }
+
     /// `⟨a, Q b⟩`.
     pub fn inner_product(&self, a: &[T], b: &[T]) -> f64 {
         self.metric.as_ref().map_or_else(|| dot(a, b), |metric| metric.inner_product(a, b))
@@ -123,6 +128,9 @@ impl<T: Real> Forward<T> {
         if let Some(function) = &self.function {
             function.require_size(length)?;
             self.lipschitz = function.smoothness()?;
+            if let Some((outer, map)) = function.unfolded() {
+                self.lipschitz = outer.smoothness()? * map.safe_norm()?.powi(2);
+            }
         }
         Ok(())
     }
@@ -148,12 +156,16 @@ impl<T: Real> Forward<T> {
 
     /// `(I / step − B) from − (I / step − B) to`, which the papers' termination criteria are made of.
     pub fn stationarity(&mut self, step: f64, from: &[T], to: &[T]) -> Result<f64> {
+        Ok(crate::numeric::vector::norm(&self.stationarity_vector(step, from, to)?))
+    }
+
+    pub fn stationarity_vector(&mut self, step: f64, from: &[T], to: &[T]) -> Result<Vec<T>> {
         let mut total = self.evaluate(to)?.to_vec();
         self.evaluate(from)?;
         let inverse = T::of(step.recip());
         update(&mut total, [from, to, &self.value], |at_to, [from, to, at_from]| {
             inverse * (from - to) - (at_from - at_to)
         });
-        Ok(crate::numeric::vector::norm(&total))
+        Ok(total)
     }
 }

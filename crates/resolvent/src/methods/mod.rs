@@ -68,7 +68,7 @@ pub use primal_dual::{PrimalDual, condat_vu, generalized_douglas_rachford, pdhg}
 pub use proximal_point::{ProximalPoint, proximal_point};
 pub use sharing::{Sharing, exchange, sharing};
 pub use step_size::StepSize;
-pub(crate) use sum_admm::SumAdmm;
+pub(crate) use sum_admm::{Penalty, SumAdmm};
 pub use theta::{Theta, theta_method};
 
 use crate::engine::{Iteration, Operator};

@@ -14,8 +14,9 @@ use super::{Method, OVERRELAXATION, REFLECTION_GAIN, checked_start};
 use crate::engine::{Iteration, Operator};
 use crate::error::{Result, require_positive};
 use crate::functions::Function;
-use crate::linear::{Linear, NormalSystem};
+use crate::linear::{Linear, NormalSystem, Way};
 use crate::numeric::Real;
+use crate::numeric::scalar::normal_or_one;
 use crate::numeric::vector::{add, combine, dot, update, vectorized, zeros};
 
 // A term's stiffness is `ρ ‖A‖²`, its weight in the linear system. Each aims at the ratio of how far
@@ -29,6 +30,20 @@ const LEAST_POINT_MOVE: f64 = 1e-2;
 const LEAST_STIFFNESS: f64 = 1e-4;
 /// The proximal term's stiffness is the total times the machine epsilon to this power.
 const PROXIMAL_POWER: f64 = 0.85;
+/// In equilibrated units it can be this share, which a sparse factor needs and which damps the drift of
+/// rounding in directions that no term sees.
+const FIRM_PROXIMAL: f64 = 1e-9;
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Penalty {
+    /// The inverse of the penalty.
+    Fixed {
+        step: f64,
+    },
+    Automatic,
+    /// Automatic, from one for every term.
+    Equilibrated,
+}
 
 /// A term with a prox and a penalty `ρ = 1 / backward.step` of its own.
 struct Split<T> {
@@ -52,7 +67,7 @@ pub(crate) struct SumAdmm<T> {
     /// The quadratic terms' part of the right side: minus their gradient at zero.
     constant_side: Vec<T>,
     system: NormalSystem<T>,
-    adapts: bool,
+    penalty: Penalty,
     balance: Balance<T>,
     x: Vec<T>,
     right_side: Vec<T>,
@@ -60,34 +75,46 @@ pub(crate) struct SumAdmm<T> {
     product: Vec<T>,
 }
 
-fn positive_or_one(value: f64) -> f64 {
-    if value > 0.0 { value } else { 1.0 }
-}
-
 impl<T: Real> SumAdmm<T> {
-    /// Each of `quadratic` has a constant curvature. `step` is the inverse of a fixed penalty.
+    /// Each of `quadratic` has a constant curvature. The others without one of `duals` start at zero.
     pub fn start(
         quadratic: &[(Function<T>, Linear<T>)],
         others: &[(Function<T>, Linear<T>)],
-        step: Option<f64>,
+        penalty: Penalty,
         x: &[T],
+        duals: &[&[T]],
     ) -> Result<Iteration<T, Self>> {
         let x = checked_start(x)?;
         let mut constant_side = zeros(x.len());
         let mut product = zeros(x.len());
         let mut quadratics = Vec::new();
+        let mut folded = Vec::new();
+        let mut hessian: Option<Linear<T>> = None;
+        let mut hessian_stiffness = 0.0;
         for (function, map) in quadratic {
             let mut gradient = zeros(map.rows());
             function.gradient(&zeros(map.rows()), &mut gradient)?;
             map.adjoint(&gradient, &mut product)?;
             add(&mut constant_side, -1.0, &product);
-            let curvature = function.smoothness()?;
-            let stiffness = curvature * map.safe_norm()?.powi(2);
-            quadratics.push(Quadratic { curvature, stiffness });
+
+            if let Some(own) = function.hessian() {
+                let own = map.transpose().compose(&own)?.compose(map)?;
+                hessian_stiffness += own.safe_norm()?;
+                hessian = Some(hessian.map_or(Ok(own.clone()), |others| others.plus(&own))?);
+            } else if let curvature = function.smoothness()?
+                && curvature > 0.0
+            {
+                quadratics
+                    .push(Quadratic { curvature, stiffness: curvature * map.safe_norm()?.powi(2) });
+                folded.push(map.clone());
+            }
+        }
+        if hessian.is_some() {
+            quadratics.push(Quadratic { curvature: 1.0, stiffness: hessian_stiffness });
         }
 
         let total: f64 = quadratics.iter().map(|term| term.stiffness).sum();
-        let stiffness = positive_or_one(FIRST_STIFFNESS * total);
+        let stiffness = normal_or_one(FIRST_STIFFNESS * total);
         let proximal_term = (Function::zero(), Linear::identity(x.len()));
         let mut splits = Vec::new();
         let mut state = Vec::new();
@@ -96,22 +123,26 @@ impl<T: Real> SumAdmm<T> {
             state.extend(map.times(&x)?);
             let mut backward = Backward::new(function);
             backward.begin(&state[start..])?;
-            let norm = positive_or_one(map.safe_norm()?);
-            backward.step = match step {
-                Some(step) => require_positive("step size", step)?,
-                None => norm * norm / stiffness,
+            let norm = normal_or_one(map.safe_norm()?);
+            backward.step = match penalty {
+                Penalty::Fixed { step } => require_positive("step size", step)?,
+                Penalty::Automatic => norm * norm / stiffness,
+                Penalty::Equilibrated => 1.0,
             };
+            if let Some(dual) = duals.get(splits.len()) {
+                add(&mut state[start..], backward.step, dual);
+            }
             splits.push(Split { backward, map: map.clone(), norm, span: start..state.len() });
         }
 
         let mut maps: Vec<_> = splits.iter().map(|split| split.map.clone()).collect();
-        maps.extend(quadratic.iter().map(|(_, map)| map.clone()));
+        maps.extend(folded);
         let mut method = Self {
             splits,
             quadratics,
             constant_side,
-            system: NormalSystem::new(maps, x.len())?,
-            adapts: step.is_none(),
+            system: NormalSystem::with_hessian(maps, hessian, x.len())?,
+            penalty,
             balance: Balance::default(),
             right_side: zeros(x.len()),
             product,
@@ -129,9 +160,16 @@ impl<T: Real> SumAdmm<T> {
         let of_splits =
             self.terms().iter().map(|split| split.norm * split.norm / split.backward.step);
         let of_quadratics = self.quadratics.iter().map(|term| term.stiffness);
-        let total = positive_or_one(of_splits.chain(of_quadratics).sum());
+        let total = normal_or_one(of_splits.chain(of_quadratics).sum());
         if let Some(proximal_term) = self.splits.last_mut() {
-            let stiffness = T::PRECISION.epsilon().powf(PROXIMAL_POWER) * total;
+            let is_firm =
+                self.penalty == Penalty::Equilibrated || self.system.way() == Way::SparseFactor;
+            let stiffness = total
+                * T::PRECISION.epsilon().powf(PROXIMAL_POWER).max(if is_firm {
+                    FIRM_PROXIMAL
+                } else {
+                    0.0
+                });
             proximal_term.backward.step = stiffness.recip();
         }
 
@@ -165,7 +203,7 @@ impl<T: Real> SumAdmm<T> {
 
 impl<T: Real> Operator<T> for SumAdmm<T> {
     fn prepare(&mut self, index: usize, state: &mut [T], _: bool) -> Result<bool> {
-        if !self.adapts || !self.balance.is_due(index) {
+        if matches!(self.penalty, Penalty::Fixed { .. }) || !self.balance.is_due(index) {
             return Ok(false);
         }
         let pairs = self.subgradients();

@@ -6,7 +6,7 @@ use super::implicit::MOST_INNER_STEPS;
 use super::{Method, SLACK, checked_start, require};
 use crate::engine::{Iteration, Operator};
 use crate::error::{Result, require_non_negative, require_positive};
-use crate::functions::Monotone;
+use crate::functions::{Metric, Monotone};
 use crate::linear::Linear;
 use crate::methods::{OVERRELAXATION, REFLECTION_GAIN, SAFETY};
 use crate::numeric::Real;
@@ -31,7 +31,8 @@ const DEFAULT_THETA: f64 = 0.98;
 /// ```
 ///
 /// where `1 − |θ|` stands for its size, and strictly so for θ = 0. The default steps are the longest
-/// that meet it, in a ratio that balances the primal and the dual progress.
+/// that meet it, in a ratio that balances the primal and the dual progress. The steps may also be
+/// [matrices](Theta::metrics).
 pub fn theta_method<T: Real>(
     f: impl Into<Monotone<T>>,
     g: impl Into<Monotone<T>>,
@@ -41,6 +42,8 @@ pub fn theta_method<T: Real>(
         backward: [Backward::new(f), Backward::new(g)],
         map: map.clone(),
         norm: 0.0,
+        metric_norm: 0.0,
+        dual_metric: None,
         theta: DEFAULT_THETA,
         given_steps: None,
         ratio: 1.0,
@@ -57,6 +60,10 @@ pub struct Theta<T> {
     backward: [Backward<T>; 2],
     map: Linear<T>,
     norm: f64,
+    /// `‖Q^(−½) L P^(−½)‖`.
+    metric_norm: f64,
+    /// `Q`.
+    dual_metric: Option<Metric<T>>,
     theta: f64,
     given_steps: Option<(f64, f64)>,
     /// `√(τ / σ)`.
@@ -81,6 +88,16 @@ impl<T: Real> Theta<T> {
         self
     }
 
+    /// Takes the proxes in the metrics `P / τ` and `Q / σ`, where τ and σ are one unless they are set. In the
+    /// condition, `max(τ, σ)` becomes `max(τ ‖P⁻¹‖, σ ‖Q⁻¹‖)`, and the last norm `‖Q^(−½) L P^(−½)‖`.
+    pub fn metrics(mut self, p: Metric<T>, q: Metric<T>) -> Self {
+        self.backward[0].metric = Some(p);
+        self.backward[1].metric = Some(q.inverse());
+        self.dual_metric = Some(q);
+        self.given_steps.get_or_insert((1.0, 1.0));
+        self
+    }
+
     /// Takes this many inner steps whatever the budget, for research. No theorem covers that.
     pub fn inner_steps(mut self, count: usize) -> Self {
         self.inner_steps = Some(count.max(1));
@@ -95,7 +112,7 @@ impl<T: Real> Theta<T> {
     /// The left side of Theorem 4.6's condition.
     pub fn condition(&self) -> f64 {
         let (tau, sigma) = self.current_steps();
-        self.load(tau, sigma)
+        self.condition_value(tau, sigma)
     }
 
     /// Starts at `x`, with the dual zero.
@@ -107,27 +124,39 @@ impl<T: Real> Theta<T> {
         self.backward[0].begin(x).and(self.backward[1].begin(&image))?;
         require_non_negative("size of θ", self.theta.abs())?;
         self.norm = require_positive("norm of the map", self.map.safe_norm()?)?;
+        self.metric_norm = match (&self.backward[0].metric, &self.dual_metric) {
+            (Some(p), Some(q)) => {
+                q.inverse_root().compose(&self.map)?.compose(p.inverse_root())?.safe_norm()?
+            }
+            _ => self.norm,
+        };
+
         let (tau, sigma) = self.current_steps();
         require_positive("primal step", tau).and(require_positive("dual step", sigma))?;
         self.spare = [x.len(), image.len(), image.len()].map(zeros);
         Ok(Iteration::new(self, [x, &zeros(image.len()), &image].concat()))
     }
 
-    fn load(&self, tau: f64, sigma: f64) -> f64 {
-        self.norm
-            * (2.0 * (1.0 - self.theta.abs()).abs() * tau.max(sigma)
-                + self.theta.abs() * (tau * sigma).sqrt())
+    /// `τ ‖P⁻¹‖` and `σ ‖Q⁻¹‖`.
+    fn longest_steps(&self, tau: f64, sigma: f64) -> (f64, f64) {
+        (tau / self.backward[0].metric_range().0, sigma * self.backward[1].metric_range().1)
+    }
+
+    fn condition_value(&self, tau: f64, sigma: f64) -> f64 {
+        let (primal, dual) = self.longest_steps(tau, sigma);
+        let of_lag = 2.0 * (1.0 - self.theta.abs()).abs() * primal.max(dual) * self.norm;
+        of_lag + self.theta.abs() * (tau * sigma).sqrt() * self.metric_norm
     }
 
     fn current_steps(&self) -> (f64, f64) {
-        let size = SAFETY / self.load(self.ratio, self.ratio.recip());
+        let size = SAFETY / self.condition_value(self.ratio, self.ratio.recip());
         self.given_steps.unwrap_or((size * self.ratio, size / self.ratio))
     }
 
     /// `θ² τσ ‖L‖²`, below one where the method has a norm.
     fn coupling(&self) -> f64 {
         let (tau, sigma) = self.current_steps();
-        (self.theta * self.norm).powi(2) * tau * sigma
+        (self.theta * self.metric_norm).powi(2) * tau * sigma
     }
 }
 
@@ -144,27 +173,28 @@ impl<T: Real> Operator<T> for Theta<T> {
         let has_changed = moves.is_some_and(|moves| {
             nudge(&mut self.ratio, (moves[0] / moves[1]).clamp(most.recip(), most))
         });
-        let load = self.condition();
+        let condition_value = self.condition();
         let limit = if self.theta == 0.0 { 1.0 - f64::EPSILON } else { SLACK };
         require(
             checked,
-            load <= limit,
+            condition_value <= limit,
             "the θ method",
             "2 |1 − |θ|| max(τ, σ) ‖L‖ + |θ| √(τσ) ‖L‖ ≤ 1",
-            load,
+            condition_value,
         )
         .map(|()| has_changed)
     }
 
     fn apply(&mut self, w: &[T], z: &mut [T], accuracy: f64) -> Result<f64> {
         let (tau, sigma) = self.current_steps();
+        let (longest_tau, longest_sigma) = self.longest_steps(tau, sigma);
         let theta = self.theta;
         let columns = self.map.columns();
         // A lagged variable upsets the inclusion, which is strongly monotone in the method's norm.
         let gain = (1.0 - theta.abs()).abs()
             / (1.0 - self.coupling()).abs().max(T::PRECISION.epsilon()).sqrt();
         let [primal, dual] = &mut self.backward;
-        let [pulled, mixed, lagged] = &mut self.spare;
+        let [adjoint_dual, mixed, lagged] = &mut self.spare;
         primal.step = tau;
         dual.step = sigma.recip();
 
@@ -190,14 +220,14 @@ impl<T: Real> Operator<T> for Theta<T> {
                             v,
                             accuracy / (4.0 * REFLECTION_GAIN * sigma.sqrt()),
                         )?;
-                    dual.write_dual(y, &mut []);
+                    dual.write_dual(y, mixed);
                 } else {
                     combine(mixed, [theta, -1.0 - theta], [v, y]);
-                    self.map.adjoint(mixed, pulled)?;
+                    self.map.adjoint(mixed, adjoint_dual)?;
                     slips += primal.evaluate_from(
                         u,
                         1.0,
-                        pulled,
+                        adjoint_dual,
                         accuracy * tau.sqrt() / (4.0 * REFLECTION_GAIN),
                     )? / tau.sqrt();
                     x.copy_from_slice(&primal.output);
@@ -205,8 +235,11 @@ impl<T: Real> Operator<T> for Theta<T> {
                 }
             }
 
-            let (latest, weight) =
-                if theta >= 0.0 { (&*mapped, sigma.sqrt()) } else { (&*y, self.norm * tau.sqrt()) };
+            let (latest, weight) = if theta >= 0.0 {
+                (&*mapped, longest_sigma.sqrt())
+            } else {
+                (&*y, self.norm * longest_tau.sqrt())
+            };
             let moved = distance(latest, lagged);
             error = gain * weight * moved + REFLECTION_GAIN * slips;
             if self.inner_steps.is_none()
@@ -238,7 +271,11 @@ impl<T: Real> Operator<T> for Theta<T> {
         } else {
             0.0
         };
-        dot(&a[..columns], &b[..columns]) / tau + dot(y, other_y) / sigma + cross
+        let duals = self
+            .dual_metric
+            .as_ref()
+            .map_or_else(|| dot(y, other_y), |q| q.inner_product(y, other_y));
+        self.backward[0].inner_product(&a[..columns], &b[..columns]) / tau + duals / sigma + cross
     }
 }
 

@@ -48,6 +48,13 @@ impl<T: Real> Cosine<T> {
         Self { axes: long_axes.map(transform).collect(), spares: Spares::default() }
     }
 
+    /// Multiplies each coefficient of `values` by its gain.
+    pub fn filter(&self, values: &mut [T], gains: &[T]) {
+        self.apply(values, false);
+        super::vector::multiply(values, gains);
+        self.apply(values, true);
+    }
+
     /// Transforms in place along every axis.
     pub fn apply(&self, values: &mut [T], is_inverse: bool) {
         for axis in &self.axes {

@@ -30,6 +30,15 @@ impl Singular {
     }
 }
 
+/// The falling singular values alone.
+pub(crate) fn singular_values(matrix: ArrayView2<'_, f64>) -> Result<Vec<f64>> {
+    let (scaled, size) = normalized(matrix)?;
+    match resolvent_dense::singular_values(scaled.view()) {
+        Some(values) => Ok(values.into_iter().map(|value| size * value).collect()),
+        None => Singular::of(matrix).map(|factors| factors.values),
+    }
+}
+
 /// A symmetric matrix as its rising eigenvalues, and their vectors as columns.
 pub(crate) struct Eigen {
     pub values: Vec<f64>,
@@ -60,12 +69,16 @@ impl Eigen {
     }
 }
 
-/// The greatest eigenvalue of a symmetric matrix, from its lower triangle.
-pub(crate) fn greatest_eigenvalue(matrix: ArrayView2<'_, f64>) -> Result<f64> {
+/// The rising eigenvalues of a symmetric matrix, from its lower triangle.
+pub(crate) fn eigenvalues(matrix: ArrayView2<'_, f64>) -> Result<Vec<f64>> {
     let (scaled, size) = normalized(matrix)?;
     let values =
         resolvent_dense::eigenvalues(scaled.view()).ok_or(Error::Factorization("eigenvalue"))?;
-    Ok(size * values[values.len() - 1])
+    Ok(values.into_iter().map(|value| size * value).collect())
+}
+
+pub(crate) fn greatest_eigenvalue(matrix: ArrayView2<'_, f64>) -> Result<f64> {
+    eigenvalues(matrix).map(|values| values[values.len() - 1])
 }
 
 pub(crate) fn symmetric_part(matrix: &Array2<f64>) -> Array2<f64> {

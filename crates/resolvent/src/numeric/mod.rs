@@ -1,5 +1,6 @@
 //! Floats, vector kernels, threads, Fourier transforms and factorizations.
 
+pub(crate) mod blocks;
 pub(crate) mod cosine;
 pub(crate) mod dense;
 pub(crate) mod fourier;
@@ -9,11 +10,12 @@ pub(crate) mod pack;
 pub(crate) mod parallel;
 pub(crate) mod random;
 mod real;
+pub(crate) mod saddle;
 pub(crate) mod scalar;
 pub(crate) mod sparse;
 pub(crate) mod statistics;
 pub(crate) mod tall;
 pub(crate) mod vector;
 
-pub(crate) use real::{EitherView, View};
+pub(crate) use real::{EitherView, View, same_type};
 pub use real::{Precision, Real};

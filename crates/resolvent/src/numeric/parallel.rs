@@ -114,14 +114,48 @@ pub(crate) struct Spares<T>(Mutex<Vec<Vec<T>>>);
 impl<T: Copy + Default> Spares<T> {
     /// Lends `length` values of arbitrary content.
     pub(crate) fn with<R>(&self, length: usize, body: impl FnOnce(&mut [T]) -> R) -> R {
-        let stack = || self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        let mut buffer = stack().pop().unwrap_or_default();
-        if buffer.len() < length {
-            buffer = super::memory::filled(length, T::default());
-        }
-        let result = body(&mut buffer[..length]);
-        stack().push(buffer);
-        result
+        body(&mut self.lend(length))
+    }
+
+    /// As [`Self::with`], until the loan is dropped.
+    pub(crate) fn lend(&self, length: usize) -> Loan<'_, T> {
+        let mut stack = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let fitting = (0..stack.len()).rev().filter(|&index| stack[index].len() >= length);
+        let buffer = match fitting.min_by_key(|&index| stack[index].len()) {
+            Some(index) => stack.remove(index),
+            None => super::memory::filled(length, T::default()),
+        };
+        Loan { owner: self, buffer, length }
+    }
+}
+
+pub(crate) struct Loan<'a, T> {
+    owner: &'a Spares<T>,
+    buffer: Vec<T>,
+    length: usize,
+}
+
+impl<T> std::ops::Deref for Loan<'_, T> {
+    type Target = [T];
+
+    fn deref(&self) -> &[T] {
+        &self.buffer[..self.length]
+    }
+}
+
+impl<T> std::ops::DerefMut for Loan<'_, T> {
+    fn deref_mut(&mut self) -> &mut [T] {
+        &mut self.buffer[..self.length]
+    }
+}
+
+impl<T> Drop for Loan<'_, T> {
+    fn drop(&mut self) {
+        self.owner
+            .0
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .push(std::mem::take(&mut self.buffer));
     }
 }
 

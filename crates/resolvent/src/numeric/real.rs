@@ -48,6 +48,11 @@ pub trait Real:
     fn wide(self) -> f64;
 }
 
+/// The value as a `B`, if that is its type.
+pub(crate) fn same_type<A: 'static, B: 'static>(value: A) -> Option<B> {
+    (&mut Some(value) as &mut dyn std::any::Any).downcast_mut::<Option<B>>()?.take()
+}
+
 pub(crate) use sealed::EitherView;
 
 mod sealed {
@@ -66,13 +71,18 @@ mod sealed {
         + resolvent_fft::Transforms
         + resolvent_dense::Products
     {
+        /// The other float type.
+        type Other: super::Real;
+
         fn erase<D: Dimension>(view: ArrayView<'_, Self, D>) -> EitherView<'_, D>;
     }
 }
 
 macro_rules! implement_real {
-    ($float:ty, $name:ident) => {
+    ($float:ty, $name:ident, $other:ty) => {
         impl sealed::Sealed for $float {
+            type Other = $other;
+
             fn erase<D: Dimension>(view: ArrayView<'_, Self, D>) -> EitherView<'_, D> {
                 EitherView::$name(view)
             }
@@ -94,5 +104,5 @@ macro_rules! implement_real {
     };
 }
 
-implement_real!(f32, F32);
-implement_real!(f64, F64);
+implement_real!(f32, F32, f64);
+implement_real!(f64, F64, f32);

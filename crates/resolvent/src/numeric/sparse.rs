@@ -66,6 +66,124 @@ impl<T: Real> Compressed<T> {
         Self { starts, indices, values, width }
     }
 
+    /// With no line yet.
+    pub fn empty(width: usize) -> Self {
+        Self { starts: vec![0], indices: Vec::new(), values: Vec::new(), width }
+    }
+
+    pub fn push_line(&mut self, entries: impl IntoIterator<Item = (usize, T)>) {
+        for (index, value) in entries {
+            self.indices.push(index as u32);
+            self.values.push(value);
+        }
+        self.starts.push(self.values.len());
+    }
+
+    /// The lines of all parts, in their order.
+    pub fn stacked(width: usize, parts: Vec<Self>) -> Self {
+        let join = |mut whole: Self, part: Self| {
+            whole.starts.extend(part.starts[1..].iter().map(|start| whole.values.len() + start));
+            whole.indices.extend(part.indices);
+            whole.values.extend(part.values);
+            whole
+        };
+        parts.into_iter().reduce(join).unwrap_or_else(|| Self::empty(width))
+    }
+
+    pub fn cast<U: Real>(&self) -> Compressed<U> {
+        let values = super::vector::cast(&self.values);
+        Compressed {
+            starts: self.starts.clone(),
+            indices: self.indices.clone(),
+            values,
+            width: self.width,
+        }
+    }
+
+    /// Each entry as `(line, index, value)`.
+    pub fn cells(&self) -> impl Iterator<Item = (usize, usize, T)> + Clone {
+        (0..self.lines())
+            .flat_map(|line| self.entries(line).map(move |(index, value)| (line, index, value)))
+    }
+
+    /// One entry, if the indices rise.
+    pub fn get(&self, line: usize, index: usize) -> T {
+        let start = self.starts[line];
+        let found = self.indices[start..self.starts[line + 1]].binary_search(&(index as u32));
+        found.map_or(T::zero(), |place| self.values[start + place])
+    }
+
+    pub fn diagonal(&self) -> Vec<T> {
+        (0..self.lines()).map(|line| self.get(line, line)).collect()
+    }
+
+    /// With each entry multiplied by the factors of its line and of its index.
+    pub fn scaled(mut self, of_line: impl Fn(usize) -> T, of_index: impl Fn(usize) -> T) -> Self {
+        for (line, ends) in self.starts.windows(2).enumerate() {
+            let factor = of_line(line);
+            for (value, &index) in
+                self.values[ends[0]..ends[1]].iter_mut().zip(&self.indices[ends[0]..])
+            {
+                *value = *value * factor * of_index(index as usize);
+            }
+        }
+        self
+    }
+
+    pub fn without_zeros(self) -> Self {
+        if !self.values.contains(&T::zero()) {
+            return self;
+        }
+        Self::from_entries(
+            (self.lines(), self.width),
+            self.cells().filter(|cell| cell.2 != T::zero()),
+        )
+    }
+
+    /// The product of two matrices by rows, unless it takes more than `most` multiplications.
+    pub fn times(&self, inner: &Self, most: usize) -> Option<Self> {
+        let length = |&line: &u32| inner.starts[line as usize + 1] - inner.starts[line as usize];
+        if self.indices.iter().map(length).sum::<usize>() > most {
+            return None;
+        }
+
+        let mut product = Self::empty(inner.width);
+        let mut totals = vec![T::zero(); inner.width];
+        let mut last_line = vec![usize::MAX; inner.width];
+        let mut touched = Vec::new();
+        for line in 0..self.lines() {
+            for (middle, factor) in self.entries(line) {
+                for (index, value) in inner.entries(middle) {
+                    if std::mem::replace(&mut last_line[index], line) != line {
+                        touched.push(index);
+                    }
+                    totals[index] += factor * value;
+                }
+            }
+            touched.sort_unstable();
+            let entries =
+                touched.drain(..).map(|index| (index, std::mem::take(&mut totals[index])));
+            product.push_line(entries.filter(|entry| entry.1 != T::zero()));
+        }
+        Some(product)
+    }
+
+    /// Writes each line's product with `x`.
+    pub fn multiply(&self, x: &[T], image: &mut [T]) {
+        for (line, value) in image.iter_mut().enumerate() {
+            *value = self
+                .entries(line)
+                .fold(T::zero(), |total, (index, entry)| total + entry * x[index]);
+        }
+    }
+
+    /// Adds the sum of the lines, each times its factor.
+    pub fn add_transposed(&self, factors: &[T], image: &mut [T]) {
+        for (line, &factor) in factors.iter().enumerate() {
+            self.entries(line).for_each(|(index, entry)| image[index] += factor * entry);
+        }
+    }
+
     pub fn lines(&self) -> usize {
         self.starts.len() - 1
     }
@@ -116,8 +234,7 @@ impl<T: Real> Compressed<T> {
     }
 
     pub fn transposed(&self) -> Self {
-        let entries = (0..self.lines())
-            .flat_map(|line| self.entries(line).map(move |(index, value)| (index, line, value)));
+        let entries = self.cells().map(|(line, index, value)| (index, line, value));
         Self::from_entries((self.width, self.lines()), entries)
     }
 }

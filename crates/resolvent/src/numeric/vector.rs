@@ -1,9 +1,11 @@
 //! Loops over slices that the compiler turns into vector instructions.
 //!
 //! Everything here is inlined into a `vectorized!` block, which is compiled once for each
-//! instruction set. Sums have a fixed order, so every instruction set gives the same bits.
+//! instruction set. Sums have a fixed order, so every instruction set gives the same bits. The
+//! functions on whole vectors, such as [`dot`] and [`blend`], also share long ones among the threads.
 
 use super::Real;
+use super::blocks::{for_blocks, peak_of_blocks, sum_blocks};
 
 const LANES: usize = 16;
 
@@ -148,7 +150,7 @@ pub(crate) fn extremes(values: &[f64]) -> (f64, f64) {
 
 /// The Euclidean norm.
 pub(crate) fn norm<T: Real>(values: &[T]) -> f64 {
-    vectorized!(sum([values], |[v]| v.wide() * v.wide()),).sqrt()
+    dot(values, values).sqrt()
 }
 
 #[inline(always)]
@@ -192,15 +194,18 @@ fn at<S: Copy, const N: usize>(sources: &[&[S]; N], i: usize) -> [S; N] {
 }
 
 pub(crate) fn dot<T: Real>(a: &[T], b: &[T]) -> f64 {
-    vectorized!(sum([a, b], |[a, b]| a.wide() * b.wide()))
+    sum_blocks(a.len(), &|span| {
+        vectorized!(sum([&a[span.clone()], &b[span]], |[a, b]| a.wide() * b.wide()))
+    })
 }
 
 pub(crate) fn distance<T: Real>(a: &[T], b: &[T]) -> f64 {
-    vectorized!(sum([a, b], |[a, b]| (a.wide() - b.wide()).powi(2))).sqrt()
+    let square = |[a, b]: [T; 2]| (a.wide() - b.wide()).powi(2);
+    sum_blocks(a.len(), &|span| vectorized!(sum([&a[span.clone()], &b[span]], square))).sqrt()
 }
 
 pub(crate) fn largest_size<T: Real>(values: &[T]) -> f64 {
-    vectorized!(peak([values], |[value]| value.abs()))
+    peak_of_blocks(values.len(), &|span| vectorized!(peak([&values[span]], |[value]| value.abs())))
 }
 
 /// `target = Σ factors[i] · sources[i]`.
@@ -210,15 +215,22 @@ pub(crate) fn combine<T: Real, const N: usize>(
     sources: [&[T]; N],
 ) {
     let factors = factors.map(T::of);
-    vectorized!(update(target, sources, |_, values| (1..N)
-        .fold(factors[0] * values[0], |total, i| total + factors[i] * values[i])));
+    for_blocks(target, &|first, block| {
+        let sources = cut(sources, first, block.len());
+        vectorized!(update(block, sources, move |_, values| (1..N)
+            .fold(factors[0] * values[0], |total, i| total + factors[i] * values[i])));
+    });
 }
 
 /// `target = own · target + factor · source`.
 pub(crate) fn blend<T: Real>(target: &mut [T], own: f64, factor: f64, source: &[T]) {
     let own = T::of(own);
     let factor = T::of(factor);
-    vectorized!(update(target, [source], |value, [source]| own * value + factor * source));
+    for_blocks(target, &|first, block| {
+        vectorized!(
+            update(block, [&source[first..]], move |value, [source]| own * value + factor * source)
+        )
+    });
 }
 
 /// `target += factor · source`.
@@ -228,7 +240,23 @@ pub(crate) fn add<T: Real>(target: &mut [T], factor: f64, source: &[T]) {
 
 pub(crate) fn scale<T: Real>(target: &mut [T], factor: f64) {
     let factor = T::of(factor);
-    vectorized!(update::<T, T, 0>(target, [], |value, []| factor * value));
+    for_blocks(target, &|_, block| {
+        vectorized!(update::<T, T, 0>(block, [], move |value, []| factor * value))
+    });
+}
+
+/// Multiplies each value by its own factor.
+pub(crate) fn multiply<T: Real>(target: &mut [T], factors: &[T]) {
+    for_blocks(target, &|first, block| {
+        vectorized!(update(block, [&factors[first..]], |value, [factor]| factor * value))
+    });
+}
+
+/// Copies, and converts if the types differ.
+pub(crate) fn copy<S: Real, T: Real>(target: &mut [T], source: &[S]) {
+    for_blocks(target, &|first, block| {
+        vectorized!(update(block, [&source[first..]], |_, [value]| T::of(value.wide())))
+    });
 }
 
 pub(crate) fn zeros<T: Real>(length: usize) -> Vec<T> {

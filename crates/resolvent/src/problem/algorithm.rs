@@ -63,6 +63,9 @@ algorithms! {
     Theta = "theta",
     /// For one plain term and one equality: a point at a map.
     AugmentedLagrangian = "augmented-lagrangian",
+    /// For piecewise quadratic terms with sparse or small matrices, such as linear and quadratic programs:
+    /// the proximal method of multipliers with interior Newton steps.
+    InteriorPoint = "interior-point",
 }
 
 impl fmt::Display for Algorithm {

@@ -1,15 +1,15 @@
 //! Starting a method on a problem's terms.
 
-use super::choice::choose;
-use super::roles::Roles;
+use super::roles::{Roles, Taken};
 use super::{Algorithm, Problem, Term};
-use crate::engine::{Acceleration, Iteration, Team};
+use crate::engine::{Acceleration, FixedPointMap, Iteration, Relaxation, Step, StepReport, Team};
 use crate::error::Result;
 use crate::functions::Function;
 use crate::linear::Linear;
-use crate::methods::{self, Block, Method, SumAdmm};
+use crate::methods::{self, Block, Method, Penalty, SumAdmm};
 use crate::numeric::Real;
-use crate::numeric::vector::zeros;
+use crate::numeric::vector::{scale, zeros};
+use std::sync::PoisonError;
 
 // Anderson acceleration pays while its passes over the history stay in the cache.
 const ANDERSON_MEMORY: usize = 10;
@@ -22,51 +22,94 @@ type Run<T> = Box<Iteration<T, dyn Method<T>>>;
 /// A method at work on a problem.
 pub(crate) struct Running<T: Real> {
     pub iteration: Run<T>,
-    pub algorithm: Algorithm,
-    pub(super) reason: &'static str,
-    /// In the user's order, and in the form in which optimality is checked.
-    pub(super) terms: Vec<Term<T>>,
+    /// In the user's order, with the maps inside their functions moved outside.
+    terms: Vec<Term<T>>,
+    taken: Vec<Taken<T>>,
     /// For each of the method's subgradients, the terms that it joins.
     slots: Vec<Vec<usize>>,
 }
 
 impl<T: Real> Running<T> {
-    /// For each term, a point near its image of `x`, and a subgradient there.
-    pub fn subgradients(&self) -> Result<Vec<(Vec<T>, Vec<T>)>> {
+    /// For each term `f(A x)`, a subgradient of `f` near the image of `x`.
+    pub fn duals(&self) -> Result<Vec<Vec<T>>> {
         let x = self.iteration.x();
-        let mut pairs = vec![None; self.terms.len()];
-        let joined = self.iteration.operator().subgradients();
-        for (slot, (mut point, mut dual)) in self.slots.iter().zip(joined) {
-            for &index in slot.iter().rev() {
+        let mut joined = vec![None; self.terms.len()];
+        for (slot, mut dual) in self.slots.iter().zip(self.iteration.duals()) {
+            for &index in slot.iter().skip(1).rev() {
                 let length = self.terms[index].map.as_ref().map_or(x.len(), Linear::rows);
-                let start = point.len().saturating_sub(length);
-                pairs[index] = Some((point.split_off(start), dual.split_off(start)));
+                joined[index] = Some(dual.split_off(dual.len() - length));
+            }
+            if let Some(&first) = slot.first() {
+                joined[first] = Some(dual);
             }
         }
 
-        // A term that is in no slot is smooth.
-        let by_gradient = |term: &Term<T>| {
-            let point = term.image(x)?;
-            let mut gradient = zeros(point.len());
-            term.function.gradient(&point, &mut gradient)?;
-            Ok((point, gradient))
-        };
-        let terms = pairs.into_iter().zip(&self.terms);
-        terms.map(|(pair, term)| pair.map_or_else(|| by_gradient(term), Ok)).collect()
+        let mut duals = Vec::new();
+        for ((term, taken), own) in self.terms.iter().zip(&self.taken).zip(joined) {
+            let map = term.map_or_identity(x.len());
+            let mut dual = match (own, taken) {
+                (Some(own), Taken::Apart) => own,
+                (Some(own), Taken::Frame(_)) => map.times(&own)?,
+                (_, Taken::Watched(dual)) => {
+                    dual.lock().unwrap_or_else(PoisonError::into_inner).clone()
+                }
+                // A term that is in no slot is smooth.
+                (None, _) => {
+                    let mut gradient = zeros(map.rows());
+                    term.function.gradient(&map.times(x)?, &mut gradient)?;
+                    gradient
+                }
+            };
+            if let Taken::Frame(frame) = taken {
+                scale(&mut dual, frame.recip());
+            }
+            dual.resize(map.rows(), T::zero());
+            duals.push(dual);
+        }
+        Ok(duals)
+    }
+
+    pub fn took_as_plain(&self, term: usize) -> bool {
+        !matches!(self.taken[term], Taken::Apart)
+    }
+}
+
+impl<T: Real> FixedPointMap for Running<T> {
+    fn prepare(&mut self, checked: bool) -> Result<()> {
+        self.iteration.prepare(checked)
+    }
+
+    fn step(&mut self, step: &Step) -> Result<StepReport> {
+        self.iteration.step(step)
+    }
+
+    fn averagedness(&self) -> f64 {
+        self.iteration.averagedness()
+    }
+
+    fn default_relaxation(&self) -> Relaxation {
+        self.iteration.default_relaxation()
     }
 }
 
 impl<T: Real> Problem<T> {
+    /// With the method that was asked for.
     pub(crate) fn launch(&self) -> Result<Running<T>> {
+        self.launch_as(self.algorithm)
+    }
+
+    pub(super) fn launch_as(&self, algorithm: Algorithm) -> Result<Running<T>> {
         let size = self.size()?;
-        let (algorithm, reason) = if self.algorithm == Algorithm::Auto {
-            choose(&self.terms, size)?
-        } else {
-            (self.algorithm, "it was asked for")
-        };
         let mut roles = Roles::new(&self.terms, algorithm, size)?;
         let x = self.start.clone().unwrap_or_else(|| zeros(size));
-        let mut launch = Launch { roles: &mut roles, x: &x, step: self.step_size };
+        let duals = self.start_duals.as_deref();
+        let mut launch = Launch {
+            roles: &mut roles,
+            x: &x,
+            duals,
+            step: self.step_size,
+            is_equilibrated: self.is_equilibrated,
+        };
         let mut iteration = launch.start(&self.team)?;
 
         let is_exact = roles.terms.iter().all(|term| !term.function.properties().is_inexact);
@@ -77,13 +120,15 @@ impl<T: Real> Problem<T> {
         let default =
             if pays { Acceleration::Anderson(ANDERSON_MEMORY) } else { Acceleration::None };
         iteration.accelerate(self.acceleration.unwrap_or(default));
-        Ok(Running { iteration, algorithm, reason, terms: roles.terms, slots: roles.slots })
+        Ok(Running { iteration, terms: roles.terms, taken: roles.taken, slots: roles.slots })
     }
 }
 
 struct Launch<'a, 'terms, T> {
     roles: &'a mut Roles<'terms, T>,
     x: &'a [T],
+    duals: Option<&'a [Vec<T>]>,
+    is_equilibrated: bool,
     /// A hand-picked step size.
     step: Option<f64>,
 }
@@ -99,6 +144,7 @@ impl<T: Real> Launch<'_, '_, T> {
             Algorithm::DavisYin | Algorithm::ForwardDouglasRachford => self.three_operators(),
             Algorithm::DouglasRachford | Algorithm::PeacemanRachford => self.two_operators(),
             Algorithm::Auto | Algorithm::Admm => self.admm(),
+            Algorithm::InteriorPoint => self.roles.refuse("a plan"),
             Algorithm::Pdhg | Algorithm::CondatVu => self.primal_dual(team),
             Algorithm::LinearizedAdmm => self.linearized_admm(),
             Algorithm::Theta => self.theta(),
@@ -164,9 +210,24 @@ impl<T: Real> Launch<'_, '_, T> {
     }
 
     fn admm(&mut self) -> Result<Run<T>> {
-        let quadratic = self.roles.take(|term| term.function.properties().curvature.is_some());
+        let is_quadratic = |term: &Term<T>| {
+            term.function.properties().curvature.is_some() || term.function.hessian().is_some()
+        };
+        let quadratic = self.roles.take(is_quadratic);
         let quadratic = self.roles.mapped(&quadratic);
-        Ok(Box::new(SumAdmm::start(&quadratic, &self.roles.separate(), self.step, self.x)?))
+        let others = self.roles.separate();
+        let penalty = match self.step {
+            Some(step) => Penalty::Fixed { step },
+            None if self.is_equilibrated => Penalty::Equilibrated,
+            None => Penalty::Automatic,
+        };
+        Ok(Box::new(SumAdmm::start(&quadratic, &others, penalty, self.x, &self.separate_duals(0))?))
+    }
+
+    /// The starting duals of the terms that have the slots from `first` on to themselves.
+    fn separate_duals(&self, first: usize) -> Vec<&[T]> {
+        let Some(duals) = self.duals else { return Vec::new() };
+        self.roles.slots[first..].iter().map(|slot| &duals[slot[0]][..]).collect()
     }
 
     fn primal_dual(&mut self, team: &Team) -> Result<Run<T>> {
@@ -184,7 +245,8 @@ impl<T: Real> Launch<'_, '_, T> {
         if let Some(smooth) = smooth {
             method = method.smooth(smooth);
         }
-        Ok(Box::new(self.with_step(method, methods::PrimalDual::primal_step).start(self.x)?))
+        let method = self.with_step(method, methods::PrimalDual::primal_step);
+        Ok(Box::new(method.start_with_duals(self.x, &self.separate_duals(1))?))
     }
 
     /// For `f(x) + g(u)` with `A x − u = 0`.

@@ -28,11 +28,8 @@
 
 mod algorithm;
 mod best;
-mod certifier;
-mod choice;
 mod launch;
 pub(crate) mod low_rank;
-mod optimality;
 pub(crate) mod regression;
 mod roles;
 mod solution;
@@ -43,16 +40,15 @@ pub(crate) mod total_variation;
 
 pub use algorithm::Algorithm;
 pub(crate) use launch::Running;
-pub use solution::Solution;
+pub use solution::{Ray, Solution};
 
 use crate::engine::{Acceleration, Driver, Team};
 use crate::error::{Error, Result, require_length};
 use crate::functions::Function;
 use crate::linear::Linear;
-use crate::numeric::Real;
-use crate::numeric::parallel::with_threads;
+use crate::numeric::vector::cast;
+use crate::numeric::{Precision, Real};
 use std::ops::Add;
-use std::time::Instant;
 
 #[derive(Clone)]
 pub(crate) struct Term<T> {
@@ -75,10 +71,6 @@ impl<T: Real> Term<T> {
     fn map_or_identity(&self, size: usize) -> Linear<T> {
         self.map.clone().unwrap_or_else(|| Linear::identity(size))
     }
-
-    fn image(&self, x: &[T]) -> Result<Vec<T>> {
-        self.map.as_ref().map_or_else(|| Ok(x.to_vec()), |map| map.times(x))
-    }
 }
 
 /// A sum of terms. Add [functions](Function), or functions [`at`](Function::at) a linear map.
@@ -87,6 +79,11 @@ impl<T: Real> Term<T> {
 pub struct Problem<T> {
     terms: Vec<Term<T>>,
     start: Option<Vec<T>>,
+    start_duals: Option<Vec<Vec<T>>>,
+    /// That of the iteration, if it is fixed.
+    precision: Option<Precision>,
+    /// Whether the plan has put the terms into units in which their data is about one.
+    is_equilibrated: bool,
     algorithm: Algorithm,
     step_size: Option<f64>,
     acceleration: Option<Acceleration>,
@@ -109,6 +106,9 @@ impl<T> From<Function<T>> for Problem<T> {
         Self {
             terms: vec![Term { function, map: None }],
             start: None,
+            start_duals: None,
+            precision: None,
+            is_equilibrated: false,
             algorithm: Algorithm::Auto,
             step_size: None,
             acceleration: None,
@@ -139,6 +139,13 @@ impl<T: Real> Problem<T> {
     /// Starts at `x`. The default is zero, if some term fixes the length.
     pub fn start_from(mut self, x: &[T]) -> Self {
         self.start = Some(x.to_vec());
+        self
+    }
+
+    /// Starts with a dual for each term too, as [`Solution::duals`] gives them. One that does not fit its
+    /// term counts as zero.
+    pub fn start_duals(mut self, duals: &[Vec<T>]) -> Self {
+        self.start_duals = Some(duals.to_vec());
         self
     }
 
@@ -173,26 +180,32 @@ impl<T: Real> Problem<T> {
     /// # Errors
     /// As for [`Self::solve`] and [`Driver::run`].
     pub fn solve_with(&self, driver: Driver<'_>) -> Result<Solution<T>> {
-        let start = Instant::now();
-        let work: usize = self
-            .terms
-            .iter()
-            .filter_map(|term| term.unfolded().ok()?.map)
-            .map(|map| map.cost())
-            .sum();
-        with_threads(driver.thread_limit()?, work / 40, || {
-            let route = sum::SumRoute { running: self.launch()?, scales: Default::default() };
-            let mut solver =
-                solver::Solver::new(route, best::Best::new(None, f64::NEG_INFINITY, 1.0));
-            let summary = driver.run_since(start, &mut solver)?;
-            let Running { algorithm, reason, .. } = solver.route.running;
-            Ok(Solution {
-                assessment: solver.best.point.expect("a run ends with a proof"),
-                summary,
-                algorithm,
-                reason,
-            })
-        })
+        let mut problem = self.cast::<f64>();
+        if T::PRECISION == Precision::F32 {
+            problem.precision.get_or_insert(Precision::F32);
+        }
+        sum::solve(&problem, T::PRECISION, driver).map(Solution::narrowed)
+    }
+
+    fn cast<U: Real>(&self) -> Problem<U> {
+        let term = |term: &Term<T>| Term {
+            function: term.function.cast(),
+            map: term.map.as_ref().map(Linear::cast),
+        };
+        Problem {
+            terms: self.terms.iter().map(term).collect(),
+            start: self.start.as_deref().map(cast),
+            start_duals: self
+                .start_duals
+                .as_ref()
+                .map(|duals| duals.iter().map(|dual| cast(dual)).collect()),
+            precision: self.precision,
+            is_equilibrated: self.is_equilibrated,
+            algorithm: self.algorithm,
+            step_size: self.step_size,
+            acceleration: self.acceleration,
+            team: self.team.clone(),
+        }
     }
 
     /// The length of `x`, on which all terms and the start must agree.
@@ -210,7 +223,7 @@ impl<T: Real> Problem<T> {
                 )?;
             }
         }
-        size.ok_or_else(|| {
+        size.map(|size| crate::linear::checked_size(&[size])).transpose()?.ok_or_else(|| {
             Error::Shape("no term fixes the length of x; give a starting point".into())
         })
     }

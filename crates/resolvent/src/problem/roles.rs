@@ -2,15 +2,25 @@
 
 use super::{Algorithm, Term};
 use crate::error::{Error, Result};
-use crate::functions::{Function, SmoothSum};
+use crate::functions::{Function, InnerDual, SmoothSum};
 use crate::linear::Linear;
 use crate::numeric::Real;
+
+/// How the dual of a term that was taken as one function of `x` is found.
+pub(super) enum Taken<T> {
+    /// It was not.
+    Apart,
+    /// From `Aᵀy`, for a map with `A Aᵀ = ν I`.
+    Frame(f64),
+    Watched(InnerDual<T>),
+}
 
 /// The terms while they are given their roles. Each request takes some of those that are left.
 pub(super) struct Roles<'a, T> {
     given: &'a [Term<T>],
-    /// In the user's order, and in the form in which optimality is checked.
+    /// In the user's order, with the maps inside their functions moved outside.
     pub terms: Vec<Term<T>>,
+    pub taken: Vec<Taken<T>>,
     unassigned: Vec<usize>,
     /// For each of the method's subgradients, the terms that it joins.
     pub slots: Vec<Vec<usize>>,
@@ -23,7 +33,8 @@ impl<'a, T: Real> Roles<'a, T> {
     pub fn new(given: &'a [Term<T>], algorithm: Algorithm, size: usize) -> Result<Self> {
         let terms = given.iter().map(Term::unfolded).collect::<Result<_>>()?;
         let unassigned = (0..given.len()).collect();
-        Ok(Self { given, terms, unassigned, slots: Vec::new(), algorithm, size })
+        let taken = given.iter().map(|_| Taken::Apart).collect();
+        Ok(Self { given, terms, taken, unassigned, slots: Vec::new(), algorithm, size })
     }
 
     pub fn refuse<R>(&self, needs: &str) -> Result<R> {
@@ -50,18 +61,25 @@ impl<'a, T: Real> Roles<'a, T> {
     /// Takes a term as one function of `x` with a prox, if it can be that.
     fn take_as_plain(&mut self, index: usize) -> Option<Function<T>> {
         let Term { function, map } = &self.given[index];
-        let plain = match map {
+        let mut plain = match map {
             None => function.clone(),
             Some(map) if map.frame().is_some() => function.precompose(map).ok()?,
             Some(map) => function.of(map).or_else(|_| function.quadratic_of(map)).ok()?,
         };
 
-        // Least squares is checked by its gradient, in the form whose conjugate is known.
-        if self.terms[index].is_smooth() && self.terms[index].map.is_some() {
-            self.slots.push(Vec::new());
-        } else {
-            self.terms[index] = Term { function: plain.clone(), map: None };
-            self.slots.push(vec![index]);
+        // Least squares has its gradient for a dual.
+        let term = &self.terms[index];
+        let takes_gradient = term.is_smooth() && term.map.is_some();
+        self.slots.push(if takes_gradient { Vec::new() } else { vec![index] });
+        if let Some(own) = term.map.as_ref().filter(|_| !takes_gradient) {
+            self.taken[index] = match own.frame() {
+                Some(frame) => Taken::Frame(frame),
+                None => {
+                    let (watched, dual) = plain.watched();
+                    plain = watched;
+                    Taken::Watched(dual)
+                }
+            };
         }
         self.unassigned.retain(|&other| other != index);
         Some(plain)

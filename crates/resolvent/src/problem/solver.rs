@@ -3,7 +3,8 @@
 use super::best::Best;
 use super::timing::{Proof, Timing};
 use crate::engine::{
-    Certificate, ErrorBudget, FixedPointMap, Relaxation, Step, StepReport, StoppingRule, Team,
+    Certificate, ErrorBudget, FixedPointMap, Relaxation, Status, Step, StepReport, StoppingRule,
+    Team,
 };
 use crate::error::Result;
 
@@ -73,6 +74,8 @@ pub(crate) struct Occasion {
     /// Whether the relative residual has promised that this proof will do.
     pub was_promised: bool,
     pub steps: usize,
+    /// Whether the driver wants it, as at the end of a run, and not the route.
+    pub is_forced: bool,
 }
 
 #[derive(Default)]
@@ -81,6 +84,8 @@ pub(crate) struct Findings {
     pub gap: Option<f64>,
     /// For a run that the optimality conditions may end.
     pub stationarity: Option<f64>,
+    /// How the run must end, short of a solution.
+    pub verdict: Option<Status>,
 }
 
 pub(crate) struct Solver<R: Route> {
@@ -102,9 +107,9 @@ impl<R: Route> Solver<R> {
         self.is_proved = false;
     }
 
-    fn prove(&mut self, tolerance: f64) -> Result<Findings> {
+    fn prove(&mut self, tolerance: f64, is_forced: bool) -> Result<Findings> {
         let was_promised = self.timing.estimated_gap().is_some_and(|gap| gap <= tolerance);
-        let occasion = Occasion { tolerance, was_promised, steps: self.timing.steps };
+        let occasion = Occasion { tolerance, was_promised, steps: self.timing.steps, is_forced };
         let findings = self.route.prove(&mut self.best, occasion)?;
         self.timing.count_proof(findings.gap);
         self.is_proved = true;
@@ -126,10 +131,12 @@ impl<R: Route> FixedPointMap for Solver<R> {
             report = report.with_estimated_gap(gap.min(1.0));
         }
 
-        if self.timing.is_due(proof, step.tolerance)
-            && let Some(stationarity) = self.prove(step.tolerance)?.stationarity
-        {
-            report = report.with_stationarity(stationarity);
+        if self.timing.is_due(proof, step.tolerance) {
+            let findings = self.prove(step.tolerance, false)?;
+            report.verdict = findings.verdict;
+            if let Some(stationarity) = findings.stationarity {
+                report = report.with_stationarity(stationarity);
+            }
         }
         Ok(report)
     }
@@ -142,7 +149,7 @@ impl<R: Route> FixedPointMap for Solver<R> {
 
     fn certify(&mut self, tolerance: f64) -> Result<Option<Certificate>> {
         if !self.is_proved {
-            self.prove(tolerance)?;
+            self.prove(tolerance, true)?;
         }
         Ok(self.route.certificate(&self.best))
     }

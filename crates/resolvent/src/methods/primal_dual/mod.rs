@@ -1,5 +1,6 @@
 //! The Condat–Vũ method, and the methods that are special cases of it.
 
+mod criterion;
 mod step;
 mod steps;
 
@@ -24,8 +25,9 @@ use crate::numeric::vector::zeros;
 /// [`parallel_term`](PrimalDual::parallel_term). With `s = τ Σ σᵢ ‖Lᵢ‖²`, it converges if
 /// `s + τL/2 < 1` (Condat). With parallel sums it needs `√s + max(τL, σᵢ L(Dᵢ⁻¹))/2 < 1`, which Vũ's
 /// condition implies. The default steps meet that, and balance the primal and the dual progress.
-/// Its [criterion](crate::engine::Criterion) is that of Proposition 5.13 in Liang, Fadili and
-/// Peyré, §5.3, whose weights and offsets are a scaling and a translation of the terms here.
+/// Its [criteria](crate::engine::Criterion) are those of Propositions 5.13 and 5.12 in Liang, Fadili and
+/// Peyré, §5.3, whose weights and offsets are a scaling and a translation of the terms here. The ergodic
+/// one is multiplied by their matrix `F`, as in their Remark 5.11.
 pub fn condat_vu<T: Real>(plain: impl Into<Monotone<T>>) -> PrimalDual<T> {
     PrimalDual {
         primal: Backward::new(plain),
@@ -35,6 +37,7 @@ pub fn condat_vu<T: Real>(plain: impl Into<Monotone<T>>) -> PrimalDual<T> {
         preconditions: false,
         given_steps: (None, None),
         balance: Balance::default(),
+        averages: Default::default(),
         spare: Default::default(),
     }
 }
@@ -82,6 +85,7 @@ pub struct PrimalDual<T> {
     preconditions: bool,
     given_steps: (Option<f64>, Option<Vec<f64>>),
     balance: Balance<T>,
+    averages: criterion::Averages<T>,
     spare: [Vec<T>; 2],
 }
 
@@ -167,7 +171,16 @@ impl<T: Real> PrimalDual<T> {
     ///
     /// # Errors
     /// If there is no term, the sizes differ, a step is not positive or `B` is not cocoercive.
-    pub fn start(mut self, x: &[T]) -> Result<Iteration<T, Self>> {
+    pub fn start(self, x: &[T]) -> Result<Iteration<T, Self>> {
+        self.start_with_duals(x, &[])
+    }
+
+    /// The terms without a dual start at zero.
+    pub(crate) fn start_with_duals(
+        mut self,
+        x: &[T],
+        duals: &[&[T]],
+    ) -> Result<Iteration<T, Self>> {
         let mut z = checked_start(x)?;
         if self.terms.is_empty() {
             return Err(Error::Unsupported(
@@ -175,11 +188,12 @@ impl<T: Real> PrimalDual<T> {
             ));
         }
         self.forward.begin_known(x.len()).and(self.primal.begin(x))?;
-        for term in &mut self.terms {
+        for (index, term) in self.terms.iter_mut().enumerate() {
             require_length("the starting point", x.len(), term.map.columns())?;
             let image = term.map.times(x)?;
             term.backward.begin(&image).and(term.parallel.begin_known(image.len()))?;
-            z.extend(zeros::<T>(image.len()).into_iter().chain(image));
+            z.extend(duals.get(index).map_or_else(|| zeros(image.len()), |dual| dual.to_vec()));
+            z.extend(image);
         }
         self.spare = [0; 2].map(|_| zeros(x.len()));
         self.choose_steps()?;

@@ -28,7 +28,7 @@ impl<T: Real> Term<T> {
 
 impl<T: Real> PrimalDual<T> {
     /// `x`, then each term's dual and image.
-    fn parts<'a>(&self, z: &'a [T]) -> (&'a [T], Vec<Pair<'a, T>>) {
+    pub(super) fn parts<'a>(&self, z: &'a [T]) -> (&'a [T], Vec<Pair<'a, T>>) {
         let (x, mut rest) = z.split_at(self.primal.input.len());
         let part = |term: &Term<T>| {
             rest.split_off(..2 * term.spare.len()).unwrap_or_default().split_at(term.spare.len())
@@ -40,6 +40,9 @@ impl<T: Real> PrimalDual<T> {
 impl<T: Real> Operator<T> for PrimalDual<T> {
     fn prepare(&mut self, index: usize, _: &mut [T], checked: bool) -> Result<bool> {
         let has_changed = self.rebalance(index)?;
+        if has_changed {
+            self.averages = Default::default();
+        }
         self.check(checked).map(|()| has_changed)
     }
 
@@ -133,16 +136,7 @@ impl<T: Real> Operator<T> for PrimalDual<T> {
         if self.primal.metric.is_some() {
             return Ok(None);
         }
-        let (x, parts) = self.parts(z);
-        let mut length = self.forward.stationarity(self.primal.step, x, &self.primal.output)?;
-        for (term, (dual, _)) in self.terms.iter_mut().zip(parts) {
-            length = length.hypot(term.parallel.stationarity(
-                term.backward.step.recip(),
-                dual,
-                &term.backward.subgradient().1,
-            )?);
-        }
-        Ok(Some(Criterion::new(length, None)))
+        Ok(Some(Criterion::new(self.pointwise_criterion(z)?, Some(self.ergodic_criterion(z)?))))
     }
 }
 

@@ -82,12 +82,12 @@ impl Scheme for General<'_> {
     }
 
     fn check(&self, certifier: &Certifier<'_>, margin: f64) -> Result<Check> {
-        let pairs = self.running.subgradients()?;
+        let duals = self.running.duals()?;
         certifier.check(&lock(&self.latest).0, margin, &|place, _, block| {
             block.fill(0.0);
-            pairs[1..].iter().for_each(|(_, dual)| {
-                crate::numeric::vector::add(block, -1.0, &dual[place.clone()])
-            });
+            duals[1..]
+                .iter()
+                .for_each(|dual| crate::numeric::vector::add(block, -1.0, &dual[place.clone()]));
         })
     }
 }

@@ -6,7 +6,7 @@ use super::DEFAULT_TOLERANCE;
 use super::certificate::{Certifier, Scene};
 use crate::engine::{FixedPointMap, Step};
 use crate::error::{Error, Result};
-use crate::functions::{Convex, Function, Properties, Prox, Workspace};
+use crate::functions::Function;
 use crate::kernels::total_variation::problem::Problem;
 use crate::kernels::total_variation::{Dual, Loss, TotalVariation};
 use crate::linear::Linear;
@@ -14,7 +14,6 @@ use crate::problem::solver::{Defaults, Findings, Occasion, Route, Stepped};
 use crate::problem::timing::Proof;
 use crate::problem::{Algorithm, Running};
 use maps::{Differences, FramedBlur, clear_outside_frame};
-use std::sync::{Arc, Mutex, PoisonError};
 
 /// The relative gap at which rounding may end progress.
 const RESOLUTION: f64 = 1e-10;
@@ -44,8 +43,6 @@ pub(super) struct General<'a> {
     certifier: Certifier<'a>,
     /// On the loss, the total variation and, if they matter, the bounds.
     running: Running<f64>,
-    /// The multiplier of a total variation that has an inner iteration.
-    inner_dual: Arc<Mutex<Vec<f64>>>,
 }
 
 impl<'a> General<'a> {
@@ -78,7 +75,7 @@ impl<'a> General<'a> {
         let mut sum = blur.map_or_else(|| loss.clone().into(), |blur| loss.at(&blur));
 
         let differences = Linear::new(Differences(lattice.clone()));
-        let inner_dual = Arc::default();
+
         let norm = match problem.variation {
             TotalVariation::Isotropic => {
                 Function::l21(lattice.directions.len().max(1) * lattice.channels)?
@@ -86,12 +83,10 @@ impl<'a> General<'a> {
             TotalVariation::Anisotropic => Function::l1(),
         };
         let norm = norm.scale(problem.weight)?;
-        sum = match algorithm {
-            _ if lattice.directions.is_empty() => sum + Function::zero(),
-            Algorithm::GeneralizedForwardBackward => {
-                sum + Function::new(Watched(norm.of(&differences)?, Arc::clone(&inner_dual)))
-            }
-            _ => sum + norm.at(&differences),
+        sum = if lattice.directions.is_empty() {
+            sum + Function::zero()
+        } else {
+            sum + norm.at(&differences)
         };
         if problem.bounds_matter() {
             let ends = (0..lattice.field_len())
@@ -100,7 +95,7 @@ impl<'a> General<'a> {
             sum = sum + Function::within(&low, &high)?;
         }
         let running = sum.method(algorithm).start_from(&start).launch()?;
-        Ok(Self { problem, certifier, running, inner_dual })
+        Ok(Self { problem, certifier, running })
     }
 }
 
@@ -134,41 +129,11 @@ impl Route for General<'_> {
             return Ok(Findings::default());
         }
 
-        let pairs = self.running.subgradients()?;
-        let inner = self.inner_dual.lock().unwrap_or_else(PoisonError::into_inner);
-        let planes = if inner.is_empty() { &pairs[1].1 } else { &*inner };
+        let duals = self.running.duals()?;
         let differences = Differences(self.problem.lattice.clone());
-        let edges = |strip, edges: &mut [f64]| differences.read_strip(planes, strip, edges);
-        let bounds = pairs.get(2).map_or(&[][..], |(_, dual)| dual);
-        self.certifier.offer_dual(best, &Dual { loss: &pairs[0].1, bounds, edges: &edges });
+        let edges = |strip, edges: &mut [f64]| differences.read_strip(&duals[1], strip, edges);
+        let bounds = duals.get(2).map_or(&[][..], |dual| dual);
+        self.certifier.offer_dual(best, &Dual { loss: &duals[0], bounds, edges: &edges });
         Ok(Findings::default())
-    }
-}
-
-/// A norm of a map that shares its multiplier after each prox.
-struct Watched(Function<f64>, Arc<Mutex<Vec<f64>>>);
-
-impl Convex<f64> for Watched {
-    fn value(&self, x: &[f64]) -> Result<f64> {
-        self.0.value(x)
-    }
-
-    fn prox(
-        &self,
-        point: &[f64],
-        request: Prox<'_, f64>,
-        result: &mut [f64],
-        workspace: &mut Workspace<f64>,
-    ) -> Result<f64> {
-        let error = self.0.prox_into(point, request, result, workspace)?;
-        workspace
-            .inner_dual()
-            .unwrap_or_default()
-            .clone_into(&mut self.1.lock().unwrap_or_else(PoisonError::into_inner));
-        Ok(error)
-    }
-
-    fn properties(&self) -> Properties {
-        self.0.properties().clone()
     }
 }

@@ -1,0 +1,149 @@
+//! The exponential cone.
+
+use super::{Builtin, Convex, Function, Properties, Prox, Workspace, at_most, rounding};
+use crate::error::{Error, Result};
+use crate::numeric::Real;
+use crate::numeric::vector::{largest_size, norm};
+use std::sync::Arc;
+
+/// Beyond this ratio `a / b`, a boundary point is on one of the cone's flat edges to within rounding.
+const GREATEST_RATIO: f64 = 1e16;
+const MOST_STEPS: usize = 200;
+
+type Triple = [f64; 3];
+
+impl<T: Real> Function<T> {
+    /// The indicator of the closure of `b · exp(a / b) ≤ c` with `b > 0`, for each three consecutive
+    /// entries `(a, b, c)`.
+    pub fn exponential_cone() -> Self {
+        Self::builtin(ExponentialCone)
+    }
+}
+
+struct ExponentialCone;
+
+/// The boundary's rays are `(ρ, 1, exp ρ)`. The one that the point projects onto is the root of a rising
+/// function of ρ on an interval (Friberg, *Projection onto the exponential cone*).
+fn project([a, b, c]: Triple) -> Triple {
+    if b > 0.0 && b * (a / b).exp() <= c {
+        return [a, b, c];
+    }
+    if a <= 0.0 && b <= 0.0 {
+        return [a, 0.0, c.max(0.0)];
+    }
+    if a > 0.0 && a * (b / a - 1.0).exp() <= -c {
+        return [0.0; 3];
+    }
+
+    let mut low = if a > 0.0 {
+        (1.0 - b / a).clamp(-GREATEST_RATIO, GREATEST_RATIO)
+    } else {
+        -GREATEST_RATIO
+    };
+    let mut high =
+        if b > 0.0 { (a / b).clamp(-GREATEST_RATIO, GREATEST_RATIO) } else { GREATEST_RATIO };
+    // Bisection in `asinh ρ` finds the size of the root as quickly as its digits.
+    for _ in 0..MOST_STEPS {
+        let is_wide = high - low > 1.0;
+        let ratio =
+            if is_wide { (0.5 * (low.asinh() + high.asinh())).sinh() } else { 0.5 * (low + high) };
+        if ratio <= low || ratio >= high || high - low <= f64::EPSILON {
+            break;
+        }
+        let damping = (-ratio.abs()).exp();
+        let (rising, falling) =
+            if ratio > 0.0 { (1.0, damping * damping) } else { (damping * damping, 1.0) };
+        let value = ((ratio - 1.0) * a + b) * rising
+            - (a - ratio * b) * falling
+            - (ratio * (ratio - 1.0) + 1.0) * c * damping;
+        if value < 0.0 { low = ratio } else { high = ratio }
+    }
+
+    // The projection lies along the ray, and what it takes off along the normal there. Near the flat edges
+    // the ray is all but an axis, and what it misses goes with an exponentially small weight.
+    let ratio = 0.5 * (low + high);
+    let damping = (-ratio.abs()).exp();
+    let ray = if ratio > 0.0 { [ratio * damping, damping, 1.0] } else { [ratio, 1.0, damping] };
+    let length = ((ray[0] * a + ray[1] * b + ray[2] * c)
+        / ray.iter().map(|value| value * value).sum::<f64>())
+    .max(0.0);
+    let on_ray = ray.map(|value| length * value);
+    if ratio > 0.0 { on_ray } else { [on_ray[0], on_ray[1], on_ray[2].max(c)] }
+}
+
+impl<T: Real> Convex<T> for ExponentialCone {
+    fn value(&self, _: &[T]) -> Result<f64> {
+        unreachable!("an indicator's value comes from its projection")
+    }
+
+    fn prox(
+        &self,
+        point: &[T],
+        _: Prox<'_, T>,
+        result: &mut [T],
+        _: &mut Workspace<T>,
+    ) -> Result<f64> {
+        let (triples, []) = point.as_chunks::<3>() else {
+            return Err(Error::Shape(format!(
+                "the exponential cone takes triples, but gets {} values",
+                point.len()
+            )));
+        };
+        for (result, triple) in result.as_chunks_mut().0.iter_mut().zip(triples) {
+            *result = project(triple.map(T::wide)).map(T::of);
+        }
+        Ok(0.0)
+    }
+
+    fn properties(&self) -> Properties {
+        Properties {
+            is_indicator: true,
+            is_homogeneous: true,
+            ..Properties::named("the exponential cone")
+        }
+    }
+
+    fn conjugate(&self, y: &[T]) -> Result<Option<f64>> {
+        let inside = Function::exponential_cone().prox(y, 1.0)?;
+        Ok(Some(at_most::<T>(largest_size(&inside), rounding::<T>() * norm(y))))
+    }
+}
+
+impl<T: Real> Builtin<T> for ExponentialCone {
+    fn recast(self: Arc<Self>) -> Arc<dyn Builtin<T::Other>> {
+        self
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::numeric::random;
+
+    #[test]
+    fn a_point_splits_into_orthogonal_parts_in_the_cone_and_its_polar() {
+        let values: Vec<f64> = random::gaussian(&mut random::seeded(1), 30_000);
+        for six in values.chunks(6) {
+            let point = [0, 1, 2].map(|index| six[index] * (3.0 * six[index + 3]).exp());
+            let [a, b, c] = project(point);
+            let rest = [point[0] - a, point[1] - b, point[2] - c];
+            let slack = 1e-9 * norm(&point);
+
+            assert!(
+                b >= 0.0 && (b == 0.0 && a <= slack || b * ((a - slack) / b).exp() <= c + slack),
+                "{point:?}"
+            );
+            assert!(
+                (a * rest[0] + b * rest[1] + c * rest[2]).abs() <= slack * norm(&point),
+                "{point:?}"
+            );
+            for ratio in (-400..400).map(|step| (f64::from(step) / 60.0).sinh()) {
+                let ray = [ratio, 1.0, ratio.min(300.0).exp()];
+                assert!(
+                    ray[0] * rest[0] + rest[1] + ray[2] * rest[2] <= slack * norm(&ray),
+                    "{point:?}"
+                );
+            }
+        }
+    }
+}

@@ -1,0 +1,176 @@
+//! What the library's own maps tell a plan about themselves.
+
+use super::{Linear, LinearMap, Padding};
+use crate::error::Result;
+use crate::numeric::parallel::Spares;
+use crate::numeric::sparse::Compressed;
+use crate::numeric::vector::cast_into;
+use crate::numeric::{Real, same_type};
+use ndarray::{Array3, ArrayView2};
+use std::sync::Arc;
+
+pub(crate) trait Structured<T: Real>: LinearMap<T> {
+    /// The same map in the other precision.
+    fn recast(self: Arc<Self>) -> Arc<dyn Structured<T::Other>>;
+
+    fn form(&self) -> Form<'_, T> {
+        Form::Other
+    }
+}
+
+pub(crate) enum Form<'a, T> {
+    Identity,
+    Diagonal(&'a [T]),
+    /// The input that each output copies. None is copied twice.
+    Selection(&'a [usize]),
+    Dense(ArrayView2<'a, T>),
+    Sparse(&'a Compressed<T>),
+    Gradient {
+        shape: &'a [usize],
+        is_periodic: bool,
+    },
+    Convolution {
+        shape: &'a [usize],
+        kernel: &'a Array3<f64>,
+        padding: Padding,
+    },
+    Transposed(&'a Linear<T>),
+    Scaled(&'a Linear<T>, f64),
+    /// The outer map, then the inner.
+    Composed(&'a [Linear<T>; 2]),
+    Sum(&'a [Linear<T>; 2]),
+    Stacked(&'a [Linear<T>]),
+    /// A user's own, whose adjoint is not to be trusted unchecked.
+    Foreign,
+    Other,
+}
+
+impl<T: Real> Linear<T> {
+    pub(crate) fn form(&self) -> Form<'_, T> {
+        self.map.form()
+    }
+
+    pub(crate) fn recast(&self) -> Linear<T::Other> {
+        Linear {
+            map: self.map.clone().recast(),
+            facts: self.facts.clone(),
+            norm: self.norm.clone(),
+        }
+    }
+
+    /// The same map in the precision `U`.
+    pub(crate) fn cast<U: Real>(&self) -> Linear<U> {
+        same_type(self.clone()).or_else(|| same_type(self.recast())).expect("there are two types")
+    }
+
+    /// The diagonal, if the map is known to be one.
+    pub(crate) fn as_diagonal(&self) -> Option<Vec<T>> {
+        match self.form() {
+            Form::Identity => Some(vec![T::one(); self.rows()]),
+            Form::Diagonal(factors) => Some(factors.to_vec()),
+            Form::Transposed(map) => map.as_diagonal(),
+            Form::Scaled(map, factor) => {
+                Some(map.as_diagonal()?.into_iter().map(|own| T::of(factor) * own).collect())
+            }
+            Form::Composed([outer, inner]) => Some(
+                outer
+                    .as_diagonal()?
+                    .into_iter()
+                    .zip(inner.as_diagonal()?)
+                    .map(|(a, b)| a * b)
+                    .collect(),
+            ),
+            _ => None,
+        }
+    }
+
+    /// The maps that this one is made of.
+    pub(crate) fn parts(&self) -> &[Self] {
+        match self.form() {
+            Form::Transposed(map) | Form::Scaled(map, _) => std::slice::from_ref(map),
+            Form::Composed(maps) | Form::Sum(maps) => maps,
+            Form::Stacked(maps) => maps,
+            _ => &[],
+        }
+    }
+
+    /// This map and all that it is made of.
+    pub(crate) fn descendants(&self) -> Vec<&Self> {
+        std::iter::once(self).chain(self.parts().iter().flat_map(Self::descendants)).collect()
+    }
+}
+
+/// A user's map.
+pub(super) struct Foreign<T>(pub Arc<dyn LinearMap<T>>);
+
+impl<T: Real> LinearMap<T> for Foreign<T> {
+    fn shape(&self) -> (usize, usize) {
+        self.0.shape()
+    }
+
+    fn apply(&self, x: &[T], image: &mut [T]) -> Result<()> {
+        self.0.apply(x, image)
+    }
+
+    fn adjoint(&self, y: &[T], image: &mut [T]) -> Result<()> {
+        self.0.adjoint(y, image)
+    }
+
+    fn norm_bound(&self) -> f64 {
+        self.0.norm_bound()
+    }
+
+    fn absolute_sums(&self) -> Option<[Vec<f64>; 2]> {
+        self.0.absolute_sums()
+    }
+}
+
+impl<T: Real> Structured<T> for Foreign<T> {
+    fn recast(self: Arc<Self>) -> Arc<dyn Structured<T::Other>> {
+        Arc::new(Foreign(Arc::new(Converted { map: self.0.clone(), spares: Spares::default() })))
+    }
+
+    fn form(&self) -> Form<'_, T> {
+        Form::Foreign
+    }
+}
+
+/// A user's map behind conversions of its input and its output.
+struct Converted<T> {
+    map: Arc<dyn LinearMap<T>>,
+    spares: Spares<T>,
+}
+
+impl<T: Real> Converted<T> {
+    fn run<U: Real>(&self, input: &[U], image: &mut [U], is_adjoint: bool) -> Result<()> {
+        self.spares.with(input.len() + image.len(), |values| {
+            let (own_input, own_image) = values.split_at_mut(input.len());
+            cast_into(own_input, input);
+            if is_adjoint {
+                self.map.adjoint(own_input, own_image)?
+            } else {
+                self.map.apply(own_input, own_image)?
+            }
+            cast_into(image, &*own_image);
+            Ok(())
+        })
+    }
+}
+
+impl<T: Real, U: Real> LinearMap<U> for Converted<T> {
+    fn shape(&self) -> (usize, usize) {
+        self.map.shape()
+    }
+
+    fn apply(&self, x: &[U], image: &mut [U]) -> Result<()> {
+        self.run(x, image, false)
+    }
+
+    fn adjoint(&self, y: &[U], image: &mut [U]) -> Result<()> {
+        self.run(y, image, true)
+    }
+
+    fn norm_bound(&self) -> f64 {
+        self.map.norm_bound()
+    }
+}

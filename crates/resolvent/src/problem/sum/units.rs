@@ -1,0 +1,337 @@
+//! A problem's own units: a typical size for each unknown, each row and the objective.
+//!
+//! They come from the data alone, and change with the user's units just as the solution does. So nothing
+//! that is measured in them depends on the user's units, or on the start.
+//!
+//! 1. Least squares in the logarithms brings every entry, bound, slope and curvature near one (Curtis and
+//!    Reid). Its answer is the same in any units.
+//! 2. Ruiz's method then evens out the largest entries, since the tiny ones matter little.
+//! 3. Medians set the levels of the point and of the objective, which no single datum can spoil.
+
+use super::instance::{Piece, Placed};
+use crate::error::Result;
+use crate::functions::Entry;
+use crate::numeric::blocks::{peak_of_blocks, sum_blocks};
+use crate::numeric::scalar::normal_or_one;
+use crate::numeric::sparse::Compressed;
+use crate::numeric::statistics::{median, quantile};
+use crate::numeric::vector::{add, blend, dot, peak, scale, sum, vectorized};
+
+// Beside an entry of the matrix, these are the weights of a bound that admits zero, which may be
+// far from the solution, and of a datum about the objective.
+const LOOSE_WEIGHT: f64 = 0.02;
+const OBJECTIVE_WEIGHT: f64 = 0.2;
+/// Of the bounds that admit zero, this quantile sets the level. The large ones may stand for infinity.
+const LOOSE_QUANTILE: f64 = 0.2;
+/// A row or a column of a large matrix takes part with about so many of its entries.
+const SAMPLED_ENTRIES: usize = 12;
+/// A piece tells the levels with about so many of its rows.
+const SAMPLED_ROWS: usize = 500;
+// The least squares end at this residual, or after so many visits of an equation.
+const LOG_ACCURACY: f64 = 1e-3;
+const MOST_VISITS: usize = 10_000_000;
+const FEWEST_STEPS: usize = 12;
+const RUIZ_PASSES: usize = 6;
+/// Units stay within this and its inverse, so that products of a few of them are finite.
+const LARGEST_UNIT: f64 = 1e140;
+
+pub(super) struct Units {
+    pub columns: Vec<f64>,
+    /// They are alike within a piece whose prox takes only one step.
+    pub rows: Vec<f64>,
+    /// What one row typically adds to the objective.
+    pub objective: f64,
+    /// Whether the data tells the levels. A user's own function tells nothing.
+    pub is_anchored: bool,
+    /// Whether rows and columns have units of their own.
+    pub is_entrywise: bool,
+}
+
+impl Units {
+    pub fn new(
+        terms: &[Placed],
+        pieces: &[Piece],
+        entries: Option<&Compressed<f64>>,
+    ) -> Result<Self> {
+        let (columns, rows) = match entries {
+            Some(entries) => equilibrate(entries, pieces),
+            None => {
+                let mut rows = Vec::new();
+                for term in terms {
+                    rows.resize(term.span.end, normal_or_one(term.map.safe_norm()?));
+                }
+                (vec![1.0; terms[0].map.columns()], rows)
+            }
+        };
+        let mut units = Self {
+            columns,
+            rows,
+            objective: 1.0,
+            is_anchored: false,
+            is_entrywise: entries.is_some(),
+        };
+        units.set_levels(pieces);
+        Ok(units)
+    }
+
+    fn set_levels(&mut self, pieces: &[Piece]) {
+        let [mut firm, mut loose, mut slopes, mut curvatures, mut values] =
+            [0; 5].map(|_| Vec::new());
+        for piece in pieces {
+            // An odd step does not fall in with the rows of a picture.
+            for row in piece.span.clone().step_by((piece.span.len() / SAMPLED_ROWS) | 1) {
+                let entry = piece.entry(row);
+                let unit = self.rows[row];
+                if is_loose(piece, &entry) { &mut loose } else { &mut firm }
+                    .push(entry.point / unit);
+                slopes.push(entry.slope * unit);
+                curvatures.push(entry.curvature * unit * unit);
+                values.push(entry.value);
+            }
+        }
+        for sizes in [&mut firm, &mut loose, &mut slopes, &mut curvatures, &mut values] {
+            sizes.retain(|size| size.is_normal());
+        }
+
+        let [slope, curvature, value] =
+            [&mut slopes, &mut curvatures, &mut values].map(|sizes| median(sizes));
+        let from_points = [median(&mut firm), quantile(&mut loose, LOOSE_QUANTILE)]
+            .into_iter()
+            .filter(|level| level.is_normal());
+        let from_objective = [slope / curvature, value / slope, (value / curvature).sqrt()];
+        let level = from_points
+            .reduce(f64::min)
+            .or_else(|| from_objective.into_iter().find(|level| level.is_normal()));
+        self.is_anchored =
+            level.is_some() && pieces.iter().all(|piece| !piece.function.properties().is_foreign);
+
+        let level = level.unwrap_or(1.0);
+        for unit in self.columns.iter_mut().chain(&mut self.rows) {
+            *unit = (*unit * level).clamp(LARGEST_UNIT.recip(), LARGEST_UNIT);
+        }
+        scale(&mut slopes, level);
+        scale(&mut curvatures, level * level);
+        self.objective = normal_or_one(median(&mut [slopes, curvatures, values].concat()));
+    }
+
+    /// The largest entry of a point, in these units.
+    pub fn level(&self, x: &[f64]) -> f64 {
+        peak_of_blocks(x.len(), &|span| {
+            vectorized!(peak([&x[span.clone()], &self.columns[span]], |[x, unit]| (x / unit).abs()))
+        })
+    }
+
+    /// Its root mean square.
+    pub fn typical_level(&self, x: &[f64]) -> f64 {
+        let squares = sum_blocks(x.len(), &|span| {
+            vectorized!(sum([&x[span.clone()], &self.columns[span]], |[x, unit]| (x / unit).powi(2)))
+        });
+        (squares / x.len() as f64).sqrt()
+    }
+
+    /// The largest entry of a dual.
+    pub fn dual_level(&self, y: &[f64]) -> f64 {
+        self.largest_product(y, &self.rows)
+    }
+
+    /// The largest entry of a gradient with respect to `x`.
+    pub fn gradient_level(&self, gradient: &[f64]) -> f64 {
+        self.largest_product(gradient, &self.columns)
+    }
+
+    fn largest_product(&self, values: &[f64], units: &[f64]) -> f64 {
+        peak_of_blocks(values.len(), &|span| {
+            vectorized!(
+                peak([&values[span.clone()], &units[span]], |[value, unit]| (value * unit).abs())
+            )
+        }) / self.objective
+    }
+}
+
+/// Whether the entry's typical point is only a limit on its size.
+fn is_loose(piece: &Piece, entry: &Entry) -> bool {
+    if piece.is_separable() {
+        let has_bound = entry.domain.nearest_end() > 0.0;
+        return has_bound && entry.domain.low <= 0.0 && 0.0 <= entry.domain.high;
+    }
+    entry.width >= entry.point
+}
+
+/// `unknowns[own] − power · unknowns[other] = target`.
+struct Equation {
+    own: u32,
+    other: u32,
+    power: f64,
+    target: f64,
+    weight: f64,
+}
+
+/// The units of the columns and of the rows, up to the level.
+fn equilibrate(entries: &Compressed<f64>, pieces: &[Piece]) -> (Vec<f64>, Vec<f64>) {
+    // The unknowns are the columns, then the rows, then the objective. Rows that must share a unit all
+    // use that of the first.
+    let width = entries.width;
+    let mut nodes: Vec<usize> = (width..width + entries.lines()).collect();
+    for piece in pieces.iter().filter(|piece| !piece.is_separable() && piece.hessian.is_none()) {
+        nodes[piece.span.clone()].fill(width + piece.span.start);
+    }
+    let mut equations = sampled_entries(entries, &nodes);
+    let links = equations.len();
+    add_data(&mut equations, pieces, &nodes, width + entries.lines());
+    let mut logarithms = least_squares(&equations, width + entries.lines() + 1);
+
+    // A row with one entry suits any unit of its column, and so has no say in that.
+    let mut degrees = vec![0; logarithms.len()];
+    equations[..links].iter().for_each(|link| degrees[link.other as usize] += 1);
+    equations.truncate(links);
+    equations.retain(|link| degrees[link.other as usize] > 1);
+    for _ in 0..RUIZ_PASSES {
+        let mut largest = vec![f64::NEG_INFINITY; logarithms.len()];
+        for link in &equations {
+            let size =
+                logarithms[link.own as usize] - logarithms[link.other as usize] - link.target;
+            for node in [link.own as usize, link.other as usize] {
+                largest[node] = largest[node].max(size);
+            }
+        }
+        for (node, size) in largest.into_iter().enumerate().filter(|(_, size)| size.is_finite()) {
+            logarithms[node] += if node < width { -0.5 * size } else { 0.5 * size };
+        }
+    }
+
+    let columns: Vec<_> = logarithms[..width].iter().map(|logarithm| logarithm.exp()).collect();
+    let mut norms = vec![0.0; logarithms.len()];
+    for (row, &node) in nodes.iter().enumerate() {
+        let squares: f64 =
+            entries.entries(row).map(|(column, entry)| (entry * columns[column]).powi(2)).sum();
+        norms[node] = squares.sqrt().max(norms[node]);
+    }
+    let rows = nodes
+        .iter()
+        .map(|&node| if norms[node].is_normal() { norms[node] } else { logarithms[node].exp() });
+    (columns, rows.collect())
+}
+
+/// The sample depends on the pattern alone, and so not on the units.
+fn sampled_entries(entries: &Compressed<f64>, nodes: &[usize]) -> Vec<Equation> {
+    const SCRAMBLE: u64 = 0x9e37_79b9_7f4a_7c15;
+    let mut heights = vec![0; entries.width];
+    entries.indices.iter().for_each(|&column| heights[column as usize] += 1);
+
+    let mut equations = Vec::new();
+    for (row, ends) in entries.starts.windows(2).enumerate() {
+        for (column, entry) in entries.entries(row) {
+            let mixed = ((row as u64) << 32 | column as u64).wrapping_mul(SCRAMBLE);
+            let draw = (mixed ^ (mixed >> 29)).wrapping_mul(SCRAMBLE) >> 32;
+            let fewest = (ends[1] - ends[0]).min(heights[column]);
+            if (draw * fewest as u64) >> 32 < SAMPLED_ENTRIES as u64 {
+                equations.push(Equation {
+                    own: column as u32,
+                    other: nodes[row] as u32,
+                    power: 1.0,
+                    target: -entry.abs().ln(),
+                    weight: 1.0,
+                });
+            }
+        }
+    }
+    equations
+}
+
+fn add_data(equations: &mut Vec<Equation>, pieces: &[Piece], nodes: &[usize], objective: usize) {
+    for piece in pieces {
+        for row in piece.span.clone() {
+            let entry = piece.entry(row);
+            let mut push = |own: usize, power: f64, size: f64, weight: f64| {
+                if size.is_normal() {
+                    equations.push(Equation {
+                        own: own as u32,
+                        other: nodes[row] as u32,
+                        power,
+                        target: size.ln(),
+                        weight,
+                    });
+                }
+            };
+            push(
+                nodes[row],
+                0.0,
+                entry.point,
+                if is_loose(piece, &entry) { LOOSE_WEIGHT } else { 1.0 },
+            );
+            for (power, size) in [(0.0, entry.value), (1.0, entry.slope), (2.0, entry.curvature)] {
+                push(objective, power, size, OBJECTIVE_WEIGHT);
+            }
+        }
+    }
+}
+
+/// By conjugate gradients on the normal equations, with their diagonal as the preconditioner.
+fn least_squares(equations: &[Equation], count: usize) -> Vec<f64> {
+    let [mut solution, mut residual, mut diagonal, mut direction] =
+        [0; 4].map(|_| vec![0.0; count]);
+    for &Equation { own, other, power, target, weight } in equations {
+        residual[own as usize] += weight * target;
+        residual[other as usize] -= weight * power * target;
+        diagonal[own as usize] += weight;
+        diagonal[other as usize] += weight * power * power;
+    }
+
+    let mut earlier = f64::INFINITY;
+    let mut image = vec![0.0; count];
+    for _ in 0..(MOST_VISITS / equations.len().max(1)).clamp(FEWEST_STEPS, FEWEST_STEPS + count) {
+        for ((value, residual), diagonal) in image.iter_mut().zip(&residual).zip(&diagonal) {
+            *value = if *diagonal > 0.0 { residual / diagonal } else { 0.0 };
+        }
+        if crate::numeric::vector::largest_size(&image) <= LOG_ACCURACY {
+            break;
+        }
+        let product = dot(&image, &residual);
+        blend(&mut direction, product / earlier, 1.0, &image);
+        earlier = product;
+
+        image.fill(0.0);
+        for &Equation { own, other, power, weight, .. } in equations {
+            let miss = weight * (direction[own as usize] - power * direction[other as usize]);
+            image[own as usize] += miss;
+            image[other as usize] -= power * miss;
+        }
+        let length = product / dot(&direction, &image);
+        add(&mut solution, length, &direction);
+        add(&mut residual, -length, &image);
+    }
+    solution
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::instance::Instance;
+    use crate::functions::Function;
+    use crate::linear::Linear;
+    use ndarray::{array, aview1};
+
+    #[test]
+    fn the_units_change_with_the_users() -> crate::Result<()> {
+        let units = |columns: [f64; 3], rows: [f64; 2], objective: f64| {
+            let matrix = array![[1.0, 2.0, 0.0], [0.0, 30.0, -0.5]]
+                * aview1(&columns)
+                * array![[rows[0]], [rows[1]]];
+            let slopes =
+                [0, 1, 2].map(|index| objective * columns[index] * [1.0, -4.0, 0.2][index]);
+            let problem = Function::linear(&slopes)?
+                + Function::point(&[3.0 * rows[0], 7.0 * rows[1]])?.at(&Linear::dense(&matrix)?);
+            Instance::new(&problem.terms, 3, f64::EPSILON).map(|instance| instance.units)
+        };
+        let plain = units([1.0; 3], [1.0; 2], 1.0)?;
+        let odd = units([1e5, 1e-4, 3.0], [1e-6, 1e3], 1e7)?;
+
+        let ratios = [
+            odd.columns[0] * 1e5 / plain.columns[0],
+            odd.columns[1] * 1e-4 / plain.columns[1],
+            odd.rows[3] / 1e-6 / plain.rows[3],
+            odd.objective / 1e7 / plain.objective,
+        ];
+        assert!(ratios.iter().all(|ratio| (ratio - 1.0).abs() < 0.02), "{ratios:?}");
+        Ok(())
+    }
+}

@@ -1,0 +1,143 @@
+"""Resolvent as a solver for CVXPY: ``problem.solve(solver=Resolvent())``."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+from cvxpy import settings
+from cvxpy.constraints import PSD, SOC, ExpCone
+from cvxpy.reductions.solution import Solution as Answer
+from cvxpy.reductions.solution import failure_solution
+from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
+from cvxpy.reductions.solvers.utilities import extract_dual_value, get_dual_values
+
+from . import _functions as functions
+from ._results import ConvergenceWarning, Solution
+from ._solvers import minimize
+from ._terms import Function, Sum
+
+__all__ = ["Resolvent"]
+
+_STATUSES = {
+    "converged": settings.OPTIMAL,
+    "infeasible": settings.INFEASIBLE,
+    "unbounded": settings.UNBOUNDED,
+    "max_iterations": settings.USER_LIMIT,
+    "time_limit": settings.USER_LIMIT,
+    "interrupted": settings.USER_LIMIT,
+}
+# CVXPY's users compare values to fixed places, as its interior-point solvers allow.
+_TOLERANCE = 1e-8
+
+
+class Resolvent(ConicSolver):
+    """Solves LPs, QPs and programs on the second-order, semidefinite and exponential cones.
+
+    Keywords of ``problem.solve`` go to `resolvent.minimize`; ``tol`` is 1e-8 by default. Its result
+    is ``problem.solver_stats.extra_stats``. An infeasible problem's duals hold the ray.
+
+    Examples
+    --------
+    >>> import cvxpy as cp
+    >>> x = cp.Variable(2)
+    >>> problem = cp.Problem(cp.Maximize(cp.sum(x)), [cp.norm(x) <= 2])
+    >>> print(f"{problem.solve(solver=Resolvent()):.5f}")
+    2.82843
+    """
+
+    SUPPORTED_CONSTRAINTS = [*ConicSolver.SUPPORTED_CONSTRAINTS, SOC, PSD, ExpCone]
+    EXP_CONE_ORDER = [0, 1, 2]
+
+    def name(self) -> str:
+        """Name the solver."""
+        return "RESOLVENT"
+
+    def import_solver(self) -> None:
+        """Do nothing, since it is imported."""
+
+    def supports_quad_obj(self) -> bool:
+        """Take a quadratic objective as it is."""
+        return True
+
+    def cite(self, data: Any) -> str:
+        """Give no citation."""
+        return ""
+
+    def solve_via_data(
+        self,
+        data: dict[str, Any],
+        warm_start: bool,
+        verbose: bool,
+        solver_opts: dict[str, Any],
+        solver_cache: dict[str, Any] | None = None,
+    ) -> Solution:
+        """Minimize ``½ xᵀPx + cᵀx`` with ``b − A x`` in the cones."""
+        slopes = data[settings.C]
+        terms: Sum = functions.Linear(slopes)
+        if settings.P in data and data[settings.P].nnz > 0:
+            terms = functions.Quadratic(data[settings.P], slopes)
+        if data[settings.B].size > 0:
+            terms += _constraint(data[settings.A], data[settings.B], data[self.DIMS])
+
+        cache = {} if solver_cache is None else solver_cache
+        start = cache.get(self.name()) if warm_start else None
+        if start is None or start.status != "converged" or start.x.size != slopes.size:
+            start = np.zeros(slopes.size)
+
+        options: dict[str, Any] = {"tol": _TOLERANCE, "progress": verbose, **solver_opts}
+        options.pop("use_quad_obj", None)
+        with warnings.catch_warnings():
+            # CVXPY reports the status.
+            warnings.simplefilter("ignore", ConvergenceWarning)
+            solution = minimize(terms, start, **options)
+        cache[self.name()] = solution
+        return solution
+
+    def invert(self, solution: Solution, inverse_data: Any) -> Answer:
+        """Give the result in CVXPY's terms."""
+        status = _STATUSES.get(solution.status, settings.SOLVER_ERROR)
+        statistics = {
+            settings.SOLVE_TIME: solution.seconds,
+            settings.NUM_ITERS: solution.iterations,
+            settings.EXTRA_STATS: solution,
+        }
+
+        duals = {}
+        by_term = solution.ray if status == settings.INFEASIBLE else solution.duals
+        if len(by_term) > 1 and status != settings.UNBOUNDED:
+            equations, others = np.split(-by_term[1], [inverse_data[self.DIMS].zero])
+            duals = get_dual_values(equations, extract_dual_value, inverse_data[self.EQ_CONSTR])
+            duals |= get_dual_values(others, extract_dual_value, inverse_data[self.NEQ_CONSTR])
+
+        if status not in settings.SOLUTION_PRESENT:
+            return failure_solution(status, statistics, duals)
+        value = solution.objective + inverse_data[settings.OFFSET]
+        return Answer(status, value, {inverse_data[self.VAR_ID]: solution.x}, duals, statistics)
+
+
+def _constraint(matrix: Any, offsets: Any, cones: Any) -> Sum:
+    """Return the term for ``offsets − matrix @ x`` in the cones."""
+    parts: list[tuple[Function, int]] = [
+        (functions.Point(0.0), cones.zero),
+        (functions.Box(0.0), cones.nonneg),
+        *((functions.SecondOrderCone(), length) for length in cones.soc),
+        *((functions.PSDCone(side), side * side) for side in cones.psd),
+        # Each piece gets one unit, so each exponential cone is a piece.
+        *[(functions.ExponentialCone(), 3)] * cones.exp,
+    ]
+
+    # CVXPY constrains the symmetric part of a matrix.
+    mirrored = np.arange(offsets.size)
+    start = cones.zero + cones.nonneg + sum(cones.soc)
+    for side in cones.psd:
+        block = mirrored[start : start + side * side]
+        block[:] = block.reshape(side, side).T.ravel()
+        start += side * side
+    matrix = scipy.sparse.csr_array(matrix)
+    if cones.psd:
+        matrix = (matrix + matrix[mirrored]) / 2
+        offsets = (offsets + offsets[mirrored]) / 2
+
+    cone = functions.SeparableSum([part for part in parts if part[1] > 0])
+    return cone.translate(-offsets) @ -matrix
