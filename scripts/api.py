@@ -18,7 +18,7 @@ from typing import Any
 
 ROOT = Path(__file__).resolve().parent.parent
 RUST_CRATES = ["resolvent", "resolvent_mpi"]
-PYTHON_MODULES = ["resolvent", "resolvent.methods", "resolvent.estimators"]
+PYTHON_MODULES = ["resolvent", "resolvent.methods", "resolvent.estimators", "resolvent.cvxpy"]
 # The compiler's other automatic traits come and go with its version.
 UNSTABLE_TRAITS = re.compile(r"Freeze|Unpin|UnwindSafe|StructuralPartialEq|TrivialClone|!")
 

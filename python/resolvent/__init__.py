@@ -66,7 +66,7 @@ from ._results import (
     Solution,
 )
 from ._running import SolverOptions
-from ._solvers import fixed_point, minimize
+from ._solvers import explain, fixed_point, minimize
 from ._terms import Custom, Function, Sum
 
 __version__ = _native.VERSION
@@ -134,6 +134,7 @@ __all__ = [
     "complete",
     "deblur",
     "denoise",
+    "explain",
     "fit",
     "fixed_point",
     "methods",

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from . import _arrays, _native
 from ._arrays import Vector
+from ._linear import LinearMap
 from ._results import FixedPoint, Solution
 from ._running import SolverOptions, run
 from ._terms import Function, Sum, as_function, as_sum
@@ -28,6 +29,28 @@ def _size(problem: Sum) -> int:
     raise ValueError("no term fixes the length of x; give x0")
 
 
+def _pairs(problem: Sum, size: int) -> list[tuple[Function, LinearMap | None]]:
+    return [
+        (as_function(f, size if inner is None else inner.shape[0]), inner)
+        for f, inner in problem.terms
+    ]
+
+
+def explain(terms: Any, x0: ArrayLike | None = None) -> str:
+    """Say which method `minimize` would take and why, with hints for a faster route.
+
+    Examples
+    --------
+    >>> import resolvent as rv
+    >>> rv.explain(rv.SquaredL2().translate([3.0]) + rv.L1(0.5))[:28]
+    'The method is interior-point'
+    """
+    problem = as_sum(terms)
+    start = np.zeros(_size(problem) if x0 is None else np.size(x0))
+    native = [(f._native, a._native if a else None) for f, a in _pairs(problem, start.size)]
+    return _native.explain(native, {"x0": start})
+
+
 def minimize(
     terms: Any,
     x0: ArrayLike | Solution | None = None,
@@ -35,9 +58,10 @@ def minimize(
     method: str = "auto",
     step_size: float | None = None,
     acceleration: str | None = None,
+    precision: str | None = None,
     **solver: Unpack[SolverOptions],
 ) -> Solution:
-    """Minimize a sum of terms ``f(A @ x)``, in float64.
+    """Minimize a sum of terms ``f(A @ x)``. The result is in float64.
 
     Parameters
     ----------
@@ -53,6 +77,9 @@ def minimize(
         A hand-picked step, which is checked against the method's condition.
     acceleration : {'none', 'anderson', 'halpern'}, optional
         The default is Anderson's method where that measures faster.
+    precision : {'f32', 'f64'}, optional
+        That of a splitting method's iteration; the proof is in float64. The default is float32
+        for a large problem, for as long as that makes progress.
     **solver
         See `SolverOptions`. The default tolerance is 1e-6.
 
@@ -70,12 +97,10 @@ def minimize(
     earlier = x0 if isinstance(x0, Solution) else None
     x0 = x0.x if isinstance(x0, Solution) else x0
     start = np.zeros(_size(problem)) if x0 is None else _arrays.doubles(x0, "x0")
-    pairs = [
-        (as_function(f, start.size if inner is None else inner.shape[0]), inner)
-        for f, inner in problem.terms
-    ]
+    pairs = _pairs(problem, start.size)
     native = [(function._native, inner._native if inner else None) for function, inner in pairs]
     how: dict[str, Any] = {"method": method, "step_size": step_size, "acceleration": acceleration}
+    how["precision"] = precision
     if earlier is not None and earlier.ray is None and len(earlier.duals) == len(pairs):
         how["duals"] = [_arrays.vector(dual, "a dual") for dual in earlier.duals]
     solution = Solution(**run(partial(_native.minimize, native), solver, x0=start.ravel(), **how))

@@ -7,12 +7,20 @@ use faer::sparse::linalg::cholesky::{
 };
 use faer::sparse::{SparseColMatRef, SymbolicSparseColMatRef};
 use faer::{Conj, MatMut, Par, Side};
+use std::sync::Arc;
 
 /// For matrices of one pattern, given as the upper triangle by columns with rising rows.
 pub struct SparseLdl {
-    symbolic: SymbolicCholesky<usize>,
+    symbolic: Arc<SymbolicCholesky<usize>>,
     factor: Vec<f64>,
     scratch: Option<MemBuffer>,
+}
+
+/// A clone shares the analysis, and is not yet factorized.
+impl Clone for SparseLdl {
+    fn clone(&self) -> Self {
+        Self { symbolic: self.symbolic.clone(), factor: Vec::new(), scratch: None }
+    }
 }
 
 fn pattern<'a>(starts: &'a [usize], rows: &'a [usize]) -> SymbolicSparseColMatRef<'a, usize> {
@@ -30,7 +38,7 @@ impl SparseLdl {
             ordering,
             Default::default(),
         );
-        Some(Self { symbolic: symbolic.ok()?, factor: Vec::new(), scratch: None })
+        Some(Self { symbolic: Arc::new(symbolic.ok()?), factor: Vec::new(), scratch: None })
     }
 
     /// The values that the factor stores.

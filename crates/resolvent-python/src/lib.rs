@@ -30,7 +30,7 @@ mod _native {
         },
         models::{State, complete, fit, separate},
         restore::restore,
-        solvers::{fixed_point, minimize},
+        solvers::{explain, fixed_point, minimize},
     };
 
     #[pymodule_export]

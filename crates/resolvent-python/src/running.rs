@@ -283,7 +283,7 @@ pub fn call_into(
                 output.len()
             )));
         }
-        output.iter_mut().zip(values.as_array()).for_each(|(output, value)| *output = *value);
+        numpy::ndarray::aview_mut1(output).assign(&values.as_array());
         Ok(())
     })
     .map_err(|error: PyErr| Error::Callback(Box::new(error)))

@@ -9,28 +9,43 @@ use pyo3::prelude::*;
 use resolvent::engine::{Iteration, Operator};
 use resolvent::problem::{Problem, Ray};
 
-#[pyfunction]
-pub fn minimize<'py>(
-    terms: Vec<(Function, Option<Linear>)>,
-    options: Dict<'py>,
-) -> PyResult<Dict<'py>> {
-    let py = options.py();
-    let options = Options(options);
+type Terms = Vec<(Function, Option<Linear>)>;
+
+fn problem(terms: Terms, options: &Options<'_>) -> PyResult<Problem<f64>> {
     let terms = terms.into_iter().map(|(function, map)| {
         map.map_or_else(|| function.0.clone().into(), |map| function.0.at(&map.0))
     });
     let problem: Problem<f64> = terms
         .reduce(|sum, term| sum + term)
         .ok_or_else(|| PyValueError::new_err("a problem needs at least one term"))?;
+
     let problem =
         options.set(problem.method(options.method()?), "step_size", Problem::step_size)?;
     let mut problem = problem.start_from(&options.vector("x0")?);
     if let Some(acceleration) = options.acceleration()? {
         problem = problem.acceleration(acceleration);
     }
+    if let Some(precision) = options.precision()? {
+        problem = problem.precision(precision);
+    }
     if let Some(duals) = options.get::<Vec<Vector<'_>>>("duals")? {
         problem = problem.start_duals(&duals.iter().map(owned).collect::<Vec<_>>());
     }
+    Ok(problem)
+}
+
+#[pyfunction]
+pub fn explain(terms: Terms, options: Dict<'_>) -> PyResult<String> {
+    let options = Options(options);
+    let problem = problem(terms, &options)?;
+    options.run(|_| problem.explain()).map(|explanation| explanation.to_string())
+}
+
+#[pyfunction]
+pub fn minimize(terms: Terms, options: Dict<'_>) -> PyResult<Dict<'_>> {
+    let py = options.py();
+    let options = Options(options);
+    let problem = problem(terms, &options)?;
 
     let solution = options.run(|driver| problem.solve_with(driver))?;
     let fields = report(py, solution.summary(), solution.method())?;

@@ -120,7 +120,7 @@ impl<'a> Driver<'a> {
         self
     }
 
-    /// Limits the threads of a model's solve. The default is one for each core, and fewer for a
+    /// Limits the threads of a solve. The default is one for each core, and fewer for a
     /// small problem. The result does not depend on it.
     pub fn threads(mut self, threads: usize) -> Self {
         self.threads = Some(threads);
@@ -171,7 +171,11 @@ impl<'a> Driver<'a> {
             || self.diagnoses
             || matches!(
                 self.rule,
-                Some(StoppingRule::RelativeResidual | StoppingRule::AbsoluteResidual)
+                Some(
+                    StoppingRule::RelativeResidual
+                        | StoppingRule::AbsoluteResidual
+                        | StoppingRule::Stationarity
+                )
             )
     }
 
@@ -258,6 +262,7 @@ impl<'a> Driver<'a> {
                 accuracy: budget.at(iteration, monitor.residuals()),
                 tolerance,
                 diagnoses: self.diagnoses,
+                threads: self.threads,
             };
             let report = map.step(&step)?;
             iteration += 1;

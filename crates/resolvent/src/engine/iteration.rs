@@ -5,6 +5,7 @@ use super::progress::Stretch;
 use super::{Acceleration, FixedPointMap, Operator, Relaxation, Step, StepReport, Team};
 use crate::error::Result;
 use crate::numeric::Real;
+use crate::numeric::parallel::Pool;
 use crate::numeric::vector::{add, blend, combine, zeros};
 
 /// Rounding may hold the iterate still at a residual of this many units of its norm.
@@ -18,6 +19,7 @@ pub struct Iteration<T, O: ?Sized> {
     steps: usize,
     accelerator: Accelerator<T>,
     averages: Option<Averages<T>>,
+    pool: Pool,
     operator: O,
 }
 
@@ -37,8 +39,8 @@ impl<T: Real> Averages<T> {
     }
 
     fn include(&mut self, weight: f64, point: &[T], residual: &[T]) {
-        self.steps = self.steps + 1;
-        self.weight = self.weight + weight;
+        self.steps += 1;
+        self.weight += weight;
         let share = weight / self.weight;
         blend(&mut self.point, 1.0 - share, share, point);
         blend(&mut self.residual, 1.0 - share, share, residual);
@@ -50,11 +52,12 @@ impl<T: Real, O: Operator<T>> Iteration<T, O> {
     pub fn new(operator: O, start: Vec<T>) -> Self {
         Self {
             start_size: operator.norm(&start),
-            difference: zeros(start.len()),
+            difference: Vec::new(),
             point: start,
             steps: 0,
             accelerator: Accelerator::new(Acceleration::None),
             averages: None,
+            pool: Pool::default(),
             operator,
         }
     }
@@ -84,21 +87,10 @@ impl<T: Real, O: Operator<T> + ?Sized> Iteration<T, O> {
         &self.operator
     }
 
-    pub(crate) fn accelerate(&mut self, acceleration: Acceleration) {
-        self.accelerator = Accelerator::new(acceleration);
-    }
-}
-
-impl<T: Real, O: Operator<T> + ?Sized> FixedPointMap for Iteration<T, O> {
-    fn prepare(&mut self, checked: bool) -> Result<()> {
-        if self.operator.prepare(self.steps, &mut self.point, checked)? {
-            self.accelerator.forget();
-            self.averages = None;
+    fn plain_step(&mut self, step: &Step) -> Result<StepReport> {
+        if self.difference.is_empty() {
+            self.difference = zeros(self.point.len());
         }
-        Ok(())
-    }
-
-    fn step(&mut self, step: &Step) -> Result<StepReport> {
         let error = self.operator.apply(&self.point, &mut self.difference, step.accuracy)?;
         add(&mut self.difference, -1.0, &self.point);
         let residual = self.operator.norm(&self.difference);
@@ -135,6 +127,40 @@ impl<T: Real, O: Operator<T> + ?Sized> FixedPointMap for Iteration<T, O> {
         Ok(report.with_resolution(
             RESOLUTION_UNITS * T::PRECISION.epsilon() * self.operator.norm(&self.point),
         ))
+    }
+
+    pub(crate) fn accelerate(&mut self, acceleration: Acceleration) {
+        self.accelerator = Accelerator::new(acceleration);
+    }
+}
+
+impl<T: Real, O: Operator<T> + ?Sized> FixedPointMap for Iteration<T, O> {
+    fn prepare(&mut self, checked: bool) -> Result<()> {
+        if self.operator.prepare(self.steps, &mut self.point, checked)? {
+            self.accelerator.forget();
+            self.averages = None;
+        }
+        Ok(())
+    }
+
+    fn step(&mut self, step: &Step) -> Result<StepReport> {
+        let _offer = self.pool.offer(step.threads, self.point.len());
+        let is_plain = matches!(self.accelerator, Accelerator::None)
+            && !step.diagnoses
+            && self.averages.is_none();
+        if is_plain
+            && let Some(relaxed) =
+                self.operator.relax(&mut self.point, step.relaxation, step.accuracy)?
+        {
+            self.steps += 1;
+            let report = StepReport::new(relaxed.residual)
+                .with_error(relaxed.error)
+                .with_scale(self.start_size);
+            return Ok(
+                report.with_resolution(RESOLUTION_UNITS * T::PRECISION.epsilon() * relaxed.size)
+            );
+        }
+        self.plain_step(step)
     }
 
     fn averagedness(&self) -> f64 {

@@ -84,6 +84,7 @@ pub struct Step {
     pub tolerance: f64,
     /// Whether [diagnostics](super::Driver::diagnostics) are asked for.
     pub diagnoses: bool,
+    pub(crate) threads: Option<usize>,
 }
 
 /// What a map says about the step it took.
@@ -119,6 +120,11 @@ impl StepReport {
             stretch: None,
             verdict: None,
         }
+    }
+
+    /// Whether rounding may be what holds the residual up.
+    pub(crate) fn is_near_resolution(&self) -> bool {
+        self.residual <= self.resolution
     }
 
     pub(crate) fn residual(&self) -> f64 {

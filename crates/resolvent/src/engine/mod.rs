@@ -43,6 +43,7 @@ pub use driver::Driver;
 pub use iteration::Iteration;
 pub use map::{FixedPointMap, Step, StepReport};
 pub(crate) use momentum::Momentum;
+pub(crate) use operator::Relaxed;
 pub use operator::{Criterion, Operator};
 pub use progress::{CancelToken, Progress};
 pub use sampling::{sampled_averagedness, sampled_quasi_averagedness};

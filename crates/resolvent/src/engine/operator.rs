@@ -13,6 +13,12 @@ pub trait Operator<T: Real> {
     /// An error ends the run; wrap your own in [`Error::Callback`](crate::Error::Callback).
     fn apply(&mut self, z: &[T], image: &mut [T], accuracy: f64) -> Result<f64>;
 
+    /// For the library's own maps: the whole relaxed step in place, if that is faster.
+    #[doc(hidden)]
+    fn relax(&mut self, _z: &mut [T], _relaxation: f64, _accuracy: f64) -> Result<Option<Relaxed>> {
+        Ok(None)
+    }
+
     /// The α in (0, 1] for which `T` is α-averaged. The default, 1, means nonexpansive.
     fn averagedness(&self) -> f64 {
         1.0
@@ -53,6 +59,21 @@ pub trait Operator<T: Real> {
     /// As for [`Self::apply`].
     fn criterion(&mut self, _z: &[T]) -> Result<Option<Criterion>> {
         Ok(None)
+    }
+}
+
+/// The outcome of a step in place.
+#[doc(hidden)]
+pub struct Relaxed {
+    pub(super) residual: f64,
+    /// The norm of the new iterate.
+    pub(super) size: f64,
+    pub(crate) error: f64,
+}
+
+impl Relaxed {
+    pub(crate) fn from_squares(residual: f64, size: f64, error: f64) -> Self {
+        Self { residual: residual.abs().sqrt(), size: size.abs().sqrt(), error }
     }
 }
 

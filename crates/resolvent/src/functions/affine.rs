@@ -130,7 +130,7 @@ impl<T: Real> Convex<T> for Changed<T> {
         if self.planes() == Some(1) {
             for_blocks(result, &|first, block| {
                 block.copy_from_slice(&point[first..][..block.len()]);
-                self.prox_block(first, request, block);
+                self.prox_block(first, request, &mut [block]);
             });
             return Ok(0.0);
         }
@@ -238,11 +238,11 @@ impl<T: Real> Builtin<T> for Changed<T> {
         self.inner.planes().filter(|&planes| planes == 1 || matches!(self.change, Change::Scale(_)))
     }
 
-    fn prox_block(&self, first: usize, request: Prox<'_, T>, values: &mut [T]) {
-        self.change.before_prox(first, request, values);
-        self.inner.prox_block(first, self.inner_request(request), values);
+    fn prox_block(&self, first: usize, request: Prox<'_, T>, planes: &mut [&mut [T]]) {
+        self.change.before_prox(first, request, planes[0]);
+        self.inner.prox_block(first, self.inner_request(request), planes);
         if let Change::Translate(shift) = &self.change {
-            vectorized!(update(values, [&shift[first..]], |value, [shift]| value + shift));
+            vectorized!(update(planes[0], [&shift[first..]], |value, [shift]| value + shift));
         }
     }
 

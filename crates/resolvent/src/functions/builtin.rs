@@ -55,7 +55,7 @@ pub(crate) trait Builtin<T: Real>: Convex<T> {
 
     /// For a function with [planes](Self::planes): the prox in place, on the same span of each plane, from
     /// its entry `first` on. The request's scales are those of all entries.
-    fn prox_block(&self, _first: usize, _request: Prox<'_, T>, _values: &mut [T]) {
+    fn prox_block(&self, _first: usize, _request: Prox<'_, T>, _planes: &mut [&mut [T]]) {
         unreachable!("it has no planes")
     }
 
@@ -118,8 +118,8 @@ impl<T: Real> Function<T> {
         self.builtin.planes()
     }
 
-    pub(crate) fn prox_block(&self, first: usize, request: Prox<'_, T>, values: &mut [T]) {
-        self.builtin.prox_block(first, request, values);
+    pub(crate) fn prox_block(&self, first: usize, request: Prox<'_, T>, planes: &mut [&mut [T]]) {
+        self.builtin.prox_block(first, request, planes);
     }
 
     pub(crate) fn hessian(&self) -> Option<Linear<T>> {

@@ -71,21 +71,23 @@ impl<T: Real> Convex<T> for SmoothSum<T> {
     }
 
     fn gradient(&self, x: &[T], gradient: &mut [T]) -> Result<()> {
-        gradient.fill(T::zero());
-        for (function, map) in &self.terms {
-            let rows = map.as_ref().map_or(0, Linear::rows);
-            self.spares.with(x.len() + 2 * rows, |spare| {
-                let (part, spare) = spare.split_at_mut(x.len());
-                let (image, slopes) = spare.split_at_mut(rows);
-                match map {
-                    Some(map) => map
-                        .apply(x, image)
-                        .and_then(|()| function.gradient(image, slopes))
-                        .and_then(|()| map.adjoint(slopes, part)),
-                    None => function.gradient(x, part),
-                }
-                .map(|()| add(gradient, 1.0, part))
-            })?;
+        if self.terms.is_empty() {
+            gradient.fill(T::zero());
+        }
+        for (index, (function, map)) in self.terms.iter().enumerate() {
+            let mut part = self.spares.lend(if index == 0 { 0 } else { x.len() });
+            let own = if index == 0 { &mut *gradient } else { &mut part };
+            if let Some(map) = map {
+                let [mut image, mut slopes] = [0; 2].map(|_| self.spares.lend(map.rows()));
+                map.apply(x, &mut image)?;
+                function.gradient(&image, &mut slopes)?;
+                map.adjoint(&slopes, own)?;
+            } else {
+                function.gradient(x, own)?;
+            }
+            if index > 0 {
+                add(gradient, 1.0, &part);
+            }
         }
         Ok(())
     }

@@ -171,7 +171,7 @@ impl<S: Scalar, T: Real> Convex<T> for Entrywise<S> {
     ) -> Result<f64> {
         for_blocks(result, &|first, block| {
             block.copy_from_slice(&point[first..][..block.len()]);
-            self.prox_block(first, request, block);
+            self.prox_block(first, request, &mut [block]);
         });
         Ok(0.0)
     }
@@ -243,7 +243,8 @@ impl<S: Scalar, T: Real> Builtin<T> for Entrywise<S> {
         Some(1)
     }
 
-    fn prox_block(&self, first: usize, request: Prox<'_, T>, values: &mut [T]) {
+    fn prox_block(&self, first: usize, request: Prox<'_, T>, planes: &mut [&mut [T]]) {
+        let values = &mut *planes[0];
         let step = request.step;
         let Some(scales) = request.scales else {
             return vectorized!(

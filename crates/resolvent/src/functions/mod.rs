@@ -32,6 +32,7 @@ mod quadratic;
 mod rescaled;
 mod separable_sum;
 mod sets;
+pub(crate) mod singular;
 mod variation;
 
 pub(crate) use affine::Change;

@@ -5,7 +5,9 @@ use crate::engine::Momentum;
 use crate::error::Result;
 use crate::linear::Linear;
 use crate::numeric::Real;
-use crate::numeric::vector::{add, blend, combine, dot, norm, scale};
+use crate::numeric::blocks::BLOCK;
+use crate::numeric::parallel::map_tasks;
+use crate::numeric::vector::{add, blend, combine, dot, norm, sum, update, vectorized};
 use std::sync::{Arc, Mutex, PoisonError};
 
 /// An inexact prox stops here even if it is short of the accuracy, and reports what it reached.
@@ -74,6 +76,24 @@ impl<T: Real> NormOfMap<T> {
     }
 }
 
+/// Turns the prox of `input` into the next dual. Returns the product that is positive if its step opposes the momentum.
+fn finish_step<T: Real>(
+    next: &mut [T],
+    input: &[T],
+    [ahead, dual]: [&[T]; 2],
+    inverse_step: T,
+) -> f64 {
+    let products = map_tasks(next.chunks_mut(BLOCK).zip((0..).step_by(BLOCK)), |(next, first)| {
+        vectorized!({
+            update(next, [&input[first..]], move |prox, [input]| (input - prox) * inverse_step);
+            sum([next, &ahead[first..], &dual[first..]], |[next, ahead, dual]| {
+                (ahead - next).wide() * (next - dual).wide()
+            })
+        })
+    });
+    products.into_iter().sum()
+}
+
 impl<T: Real> Convex<T> for NormOfMap<T> {
     fn value(&self, x: &[T]) -> Result<f64> {
         self.outer.value(&self.map.times(x)?)
@@ -105,13 +125,9 @@ impl<T: Real> Convex<T> for NormOfMap<T> {
             self.recover(point, step, ahead, result, image)?;
             add(image, inner_step, ahead);
             self.outer.prox_into(image, Prox::new(inner_step, 0.0), next, workspace)?;
-            blend(next, -1.0, 1.0, image);
-            scale(next, inner_step.recip());
-
-            add(ahead, -1.0, next);
-            blend(dual, -1.0, 1.0, next);
-            momentum.advance(dot(ahead, dual) > 0.0);
-            combine(ahead, [1.0, momentum.factor()], [next, dual]);
+            momentum
+                .advance(finish_step(next, image, [ahead, dual], T::of(inner_step.recip())) > 0.0);
+            combine(ahead, [1.0 + momentum.factor(), -momentum.factor()], [next, dual]);
             std::mem::swap(dual, next);
             if count < next_check {
                 continue;

@@ -1,12 +1,13 @@
 //! Norms that couple their entries, and their balls.
 
 use super::entrywise::non_negative;
+use super::singular;
 use super::{Builtin, Convex, Entry, Form, Function, Properties, Prox, Side, Workspace, at_most};
 use crate::error::{Error, Result, require_non_negative};
 use crate::linear::checked_size;
 use crate::numeric::Real;
 use crate::numeric::blocks::BLOCK;
-use crate::numeric::dense::{Singular, singular_values};
+use crate::numeric::dense::{Singular, singular_values, spectral_norm};
 use crate::numeric::parallel::map_tasks;
 use crate::numeric::vector::{
     blend, cast, cast_into, clamp, larger, largest_size, norm, sum, update, vectorized,
@@ -116,6 +117,7 @@ impl Norm {
             Self::L1 => (vectorized!(sum([x], |[x]| x.abs())), largest_size(x)),
             Self::L2 => (norm(x), norm(x)),
             Self::Infinity => Self::L1.measure(x).map(|(own, dual)| (dual, own))?,
+            Self::Planes(planes) if x.len().is_multiple_of(*planes) => measure_planes(x, *planes),
             Self::Planes(_) | Self::Groups(..) => {
                 Self::L1.measure(self.group_norms(x, &mut Workspace::default())?)?
             }
@@ -136,6 +138,16 @@ impl Norm {
                 of_values.measure::<f64>(&singular_values(as_matrix(*shape, x).view())?)?
             }
         })
+    }
+
+    /// The dual norm alone, which for the nuclear norm needs no factorization of the matrix.
+    fn dual_norm<T: Real>(&self, y: &[T]) -> Result<f64> {
+        match self {
+            Self::Singular(shape, of_values) if matches!(**of_values, Self::L1) => {
+                spectral_norm(as_matrix(*shape, y).view())
+            }
+            _ => Ok(self.measure(y)?.1),
+        }
     }
 
     fn group_norms<'a, T: Real>(
@@ -254,6 +266,29 @@ fn as_matrix<T: Real>(shape: (usize, usize), x: &[T]) -> Array2<f64> {
     Array2::from_shape_vec(shape, cast(x)).expect("the size is checked")
 }
 
+/// The sum of the groups' norms, and the largest.
+fn measure_planes<T: Real>(x: &[T], planes: usize) -> (f64, f64) {
+    const RUN: usize = 512;
+    let width = x.len() / planes;
+    let parts = map_tasks((0..width).step_by(BLOCK), |start| {
+        let mut norms = [0.0; RUN];
+        let mut total = 0.0;
+        let mut largest = 0.0;
+        vectorized!(for first in (start..width.min(start + BLOCK)).step_by(RUN) {
+            let norms = &mut norms[..RUN.min(width - first)];
+            norms.fill(0.0);
+            for plane in x.chunks(width) {
+                update(norms, [&plane[first..]], |square, [x]| square + x.wide() * x.wide());
+            }
+            update::<f64, f64, 0>(norms, [], |square, []| square.sqrt());
+            total += sum([norms], |[norm]| norm);
+            largest = larger(crate::numeric::vector::peak([norms], |[norm]| norm), largest);
+        });
+        (total, largest)
+    });
+    parts.into_iter().fold((0.0, 0.0), |(total, largest), own| (total + own.0, own.1.max(largest)))
+}
+
 /// The prox of the L2,1 norm in place, on planes of one length.
 fn shrink_planes<T: Real>(planes: &mut [&mut [T]], step: f64) {
     const RUN: usize = 512;
@@ -334,6 +369,12 @@ impl<T: Real> Convex<T> for NormOrBall {
         result: &mut [T],
         workspace: &mut Workspace<T>,
     ) -> Result<f64> {
+        if let Form::Nuclear(shape) = Builtin::<T>::form(self)
+            && shape.0.min(shape.1) >= singular::LEAST_TRUNCATED_SIDE
+            && request.accuracy > 0.0
+        {
+            return singular::shrink(shape, point, request, result, workspace);
+        }
         if let Some(count) = Builtin::<T>::planes(self)
             .filter(|&count| point.len().is_multiple_of(count) && !point.is_empty())
         {
@@ -372,12 +413,14 @@ impl<T: Real> Convex<T> for NormOrBall {
     }
 
     fn conjugate(&self, y: &[T]) -> Result<Option<f64>> {
-        let (own, dual) = self.0.measure(y)?;
-        Ok(Some(self.1.map_or(at_most::<T>(dual, 1.0), |radius| radius * own)))
+        Ok(Some(match self.1 {
+            Some(radius) => radius * self.0.measure(y)?.0,
+            None => at_most::<T>(self.0.dual_norm(y)?, 1.0),
+        }))
     }
 
     fn dual_gauge(&self, y: &[T]) -> Result<f64> {
-        if self.1.is_some() { Ok(0.0) } else { Ok(self.0.measure(y)?.1) }
+        if self.1.is_some() { Ok(0.0) } else { self.0.dual_norm(y) }
     }
 }
 
@@ -408,9 +451,8 @@ impl<T: Real> Builtin<T> for NormOrBall {
         if let Form::Planes(planes) = Builtin::<T>::form(self) { Some(planes) } else { None }
     }
 
-    fn prox_block(&self, _: usize, request: Prox<'_, T>, values: &mut [T]) {
-        let width = values.len() / Builtin::<T>::planes(self).unwrap_or(1);
-        shrink_planes(&mut values.chunks_mut(width).collect::<Vec<_>>(), request.step);
+    fn prox_block(&self, _: usize, request: Prox<'_, T>, planes: &mut [&mut [T]]) {
+        shrink_planes(planes, request.step);
     }
 
     fn project(&self, side: Side, values: &mut [T]) -> Option<Result<()>> {
@@ -418,12 +460,16 @@ impl<T: Real> Builtin<T> for NormOrBall {
             return None;
         }
         // A point inside stays as it is, which Moreau's identity would not quite leave it.
-        Some(self.0.measure(values).and_then(|(_, size)| {
+        Some(self.0.dual_norm(values).and_then(|size| {
             if size <= 1.0 {
-                Ok(())
-            } else {
-                self.0.project(&values.to_vec(), 1.0, false, values, &mut Workspace::default())
+                return Ok(());
             }
+            // Projected points are often outside by rounding alone.
+            if size <= 1.0 + super::rounding::<T>().sqrt() {
+                crate::numeric::vector::scale(values, size.recip());
+                return Ok(());
+            }
+            self.0.project(&values.to_vec(), 1.0, false, values, &mut Workspace::default())
         }))
     }
 }

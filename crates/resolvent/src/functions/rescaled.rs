@@ -84,7 +84,7 @@ impl<T: Real> Convex<T> for Rescaled<T> {
                     [&point[first..], &self.gains[first..]],
                     |_, [point, gain]| gain * point
                 ));
-                self.inner.prox_block(first, request, block);
+                self.inner.prox_block(first, request, &mut [block]);
                 self.undo(first, &point[first..], block);
             });
             return Ok(0.0);

@@ -30,7 +30,7 @@ const ROWS_PER_TASK: usize = 32;
 struct Layout {
     /// As it was given.
     given_shape: Vec<usize>,
-    kernel: Array3<f64>,
+    kernel: ndarray::ArrayD<f64>,
     padding: Padding,
     shape: [usize; 3],
     grid: [usize; 3],
@@ -61,6 +61,7 @@ impl<T: Real> Linear<T> {
         require_finite("kernel", &kernel)?;
         checked_size(shape).and(checked_size(kernel.shape()))?;
         let given_shape = shape.to_vec();
+        let given_taps = kernel.shape().to_vec();
         let (Some(shape), Some(taps), true) = (
             fourier::grid_of(shape),
             fourier::grid_of(kernel.shape()),
@@ -120,6 +121,7 @@ impl<T: Real> Linear<T> {
             has_tight_bound,
             cost: 40 * grid.iter().product::<usize>(),
         };
+        let kernel = kernel.to_shape(given_taps).expect("the same size").into_owned();
         let layout =
             Layout { given_shape, kernel, padding, shape, grid, sources, transfer, norm_bound };
         Ok(Self::with_facts(Convolution::new(Arc::new(layout)), facts))

@@ -6,7 +6,7 @@ use crate::numeric::parallel::Spares;
 use crate::numeric::sparse::Compressed;
 use crate::numeric::vector::cast_into;
 use crate::numeric::{Real, same_type};
-use ndarray::{Array3, ArrayView2};
+use ndarray::{ArrayD, ArrayView2};
 use std::sync::Arc;
 
 pub(crate) trait Structured<T: Real>: LinearMap<T> {
@@ -31,7 +31,7 @@ pub(crate) enum Form<'a, T> {
     },
     Convolution {
         shape: &'a [usize],
-        kernel: &'a Array3<f64>,
+        kernel: &'a ArrayD<f64>,
         padding: Padding,
     },
     Transposed(&'a Linear<T>),
@@ -84,6 +84,26 @@ impl<T: Real> Linear<T> {
         }
     }
 
+    /// The map as a number times a product of others, the outermost first. None is a multiple of the identity.
+    pub(crate) fn factors(&self) -> (f64, Vec<Self>) {
+        match self.form() {
+            Form::Identity => (1.0, Vec::new()),
+            Form::Diagonal(gains) if gains.iter().all(|&gain| gain == gains[0]) => {
+                (gains[0].wide(), Vec::new())
+            }
+            Form::Scaled(map, factor) => {
+                let (gain, factors) = map.factors();
+                (factor * gain, factors)
+            }
+            Form::Composed([outer, inner]) => {
+                let (outer_gain, outer) = outer.factors();
+                let (inner_gain, inner) = inner.factors();
+                (outer_gain * inner_gain, [outer, inner].concat())
+            }
+            _ => (1.0, vec![self.clone()]),
+        }
+    }
+
     /// The maps that this one is made of.
     pub(crate) fn parts(&self) -> &[Self] {
         match self.form() {
@@ -92,6 +112,11 @@ impl<T: Real> Linear<T> {
             Form::Stacked(maps) => maps,
             _ => &[],
         }
+    }
+
+    /// Whether it is, or is made of, a user's own.
+    pub(crate) fn is_foreign(&self) -> bool {
+        self.descendants().iter().any(|map| matches!(map.form(), Form::Foreign))
     }
 
     /// This map and all that it is made of.

@@ -29,7 +29,7 @@ pub use convolution::Padding;
 pub(crate) use form::Form;
 use form::Structured;
 pub(crate) use spectrum::{Normal, picture_basis};
-pub(crate) use system::{NormalSystem, Way, is_affordable};
+pub(crate) use system::{Measure, NormalSystem, Way, is_affordable};
 pub use transforms::Wavelet;
 
 use crate::error::{Error, Result, require_length};

@@ -1,6 +1,6 @@
 //! The spectral norm, from above.
 
-use super::Linear;
+use super::{Form, Linear};
 use crate::error::Result;
 use crate::numeric::dense::{greatest_eigenvalue, product};
 use crate::numeric::vector::{add, dot, norm, scale, zeros};
@@ -12,6 +12,9 @@ use ndarray::Array2;
 /// n up to 1e8 (the bound of Kuczyński and Woźniakowski).
 const STEPS: usize = 50;
 const SHORTFALL: f64 = 0.1;
+// A rough norm of a map with a costlier product takes only so many steps.
+const CHEAP_PRODUCT: usize = 100_000;
+const ROUGH_STEPS: usize = 5;
 /// The rounding error of a norm from a dense factorization.
 const ROUNDING_UNITS: f64 = 64.0;
 
@@ -44,12 +47,26 @@ impl<T: Real> Linear<T> {
         Ok(*self.norm.get_or_init(|| norm.min(self.norm_bound())))
     }
 
+    /// A cheap value near the norm, for choices that no condition limits.
+    pub(crate) fn rough_norm(&self) -> Result<f64> {
+        let is_loose =
+            |map: &&Self| matches!(map.form(), Form::Dense(_) | Form::Sparse(_) | Form::Foreign);
+        if self.cost() <= CHEAP_PRODUCT || self.norm.get().is_some() {
+            return self.safe_norm();
+        }
+        if self.descendants().iter().any(is_loose) {
+            Ok(self.lanczos(ROUGH_STEPS)?.sqrt())
+        } else {
+            Ok(self.norm_bound())
+        }
+    }
+
     /// The largest Ritz value of `AᵀA`, by bidiagonalization, which squares no entry in `T`.
     pub(crate) fn lanczos(&self, steps: usize) -> Result<f64> {
         let mut right: Vec<T> = random::gaussian(&mut random::seeded(1), self.columns());
         let mut left = zeros(self.rows());
         let mut image = zeros(self.rows());
-        let mut pulled = zeros(self.columns());
+        let mut adjoint_image = zeros(self.columns());
         let mut bidiagonal = Vec::<[f64; 2]>::new();
         let mut coupling = norm(&right);
 
@@ -64,9 +81,9 @@ impl<T: Real> Linear<T> {
 
             std::mem::swap(&mut left, &mut image);
             scale(&mut left, length.recip());
-            self.adjoint(&left, &mut pulled)?;
-            add(&mut pulled, -length, &right);
-            std::mem::swap(&mut right, &mut pulled);
+            self.adjoint(&left, &mut adjoint_image)?;
+            add(&mut adjoint_image, -length, &right);
+            std::mem::swap(&mut right, &mut adjoint_image);
             coupling = norm(&right);
             bidiagonal.push([length, coupling]);
             if coupling <= T::PRECISION.epsilon() * length {

@@ -3,6 +3,7 @@
 use crate::error::{Result, require_length};
 use crate::functions::{Function, Metric, Monotone, Prox, Workspace};
 use crate::numeric::Real;
+use crate::numeric::blocks::for_blocks;
 use crate::numeric::scalar::normal_or_one;
 use crate::numeric::vector::{blend, combine, dot, update, vectorized, zeros};
 
@@ -14,7 +15,7 @@ pub(super) struct Backward<T> {
     pub input: Vec<T>,
     pub output: Vec<T>,
     /// The step of the last evaluation.
-    used_step: f64,
+    pub used_step: f64,
     pub workspace: Workspace<T>,
 }
 
@@ -81,9 +82,12 @@ impl<T: Real> Backward<T> {
     pub fn write_dual(&self, dual: &mut [T], spare: &mut [T]) {
         let inverse = T::of(self.used_step.recip());
         let write = |target: &mut [T]| {
-            vectorized!(update(target, [&self.input, &self.output], |_, [input, output]| (input
-                - output)
-                * inverse))
+            for_blocks(target, &|first, block| {
+                let sources = [&self.input[first..], &self.output[first..]];
+                vectorized!(
+                    update(block, sources, move |_, [input, output]| (input - output) * inverse)
+                );
+            });
         };
         match &self.metric {
             Some(metric) => {
@@ -142,6 +146,14 @@ impl<T: Real> Forward<T> {
             .iter()
             .filter(|_| self.lipschitz.is_infinite())
             .try_for_each(|function| Err(function.lacks("a known Lipschitz constant")))
+    }
+
+    pub fn is_zero(&self) -> bool {
+        self.function.as_ref().is_none_or(|function| {
+            function.properties().curvature == Some(0.0)
+                && function.properties().size.is_none()
+                && function.entry(0).slope == 0.0
+        })
     }
 
     pub fn evaluate(&mut self, x: &[T]) -> Result<&[T]> {

@@ -2,13 +2,14 @@
 
 use super::backward::{Backward, Forward};
 use super::balance::{Balance, nudge};
+use super::sweep::Squares;
 use super::{Method, StepSize, averagedness_after_forward, checked_start, require};
-use crate::engine::{Criterion, Iteration, Operator, Team};
+use crate::engine::{Criterion, Iteration, Operator, Relaxed, Team};
 use crate::error::{Result, require_length, require_positive};
 use crate::functions::Monotone;
 use crate::numeric::Real;
 use crate::numeric::parallel::LazyPool;
-use crate::numeric::vector::{add, blend, combine, dot, zeros};
+use crate::numeric::vector::{add, blend, combine, copy, dot, sum, update, vectorized, zeros};
 
 /// The default relaxation, as a share of its limit. Near the limit is fastest (their §7.4).
 const RELAXATION_SHARE: f64 = 0.9;
@@ -116,8 +117,12 @@ impl<T: Real> GeneralizedForwardBackward<T> {
         parts: impl Iterator<Item = &'a [T]>,
         average: &mut [T],
     ) {
-        average.fill(T::zero());
-        parts.zip(weights).for_each(|(part, &weight)| add(average, weight, part));
+        for (index, (part, &weight)) in parts.zip(weights).enumerate() {
+            if index == 0 { combine(average, [weight], [part]) } else { add(average, weight, part) }
+        }
+        if weights.is_empty() {
+            average.fill(T::zero());
+        }
         team.sum_vector(average);
     }
 }
@@ -144,24 +149,54 @@ impl<T: Real> Operator<T> for GeneralizedForwardBackward<T> {
     }
 
     fn apply(&mut self, z: &[T], image: &mut [T], accuracy: f64) -> Result<f64> {
+        copy(image, z);
+        Ok(self.relax(image, 1.0, accuracy)?.map_or(0.0, |relaxed| relaxed.error))
+    }
+
+    fn relax(&mut self, z: &mut [T], relaxation: f64, accuracy: f64) -> Result<Option<Relaxed>> {
         let length = self.x.len();
-        let step = self.step;
         Self::average(&self.team, &self.weights, z.chunks(length), &mut self.x);
         let x = &self.x;
-        let slope = self.forward.evaluate(&self.x)?;
-        let blocks = self
-            .backward
-            .iter_mut()
-            .zip(&self.weights)
-            .zip(z.chunks(length).zip(image.chunks_mut(length)));
-        let squares = self.pool.map(blocks, |((backward, weight), (z, image))| {
+        let slope = self.forward.evaluate(x)?;
+        let step = self.step;
+        let relaxation = T::of(relaxation);
+
+        let blocks = self.backward.iter_mut().zip(&self.weights).zip(z.chunks_mut(length));
+        let outcomes = self.pool.map(blocks, |((backward, weight), z)| {
             backward.step = step / weight;
-            combine(&mut backward.input, [2.0, -1.0, -step], [x, z, slope]);
-            let error = backward.evaluate(accuracy)?;
-            combine(image, [1.0, -1.0, 1.0], [&backward.output, x, z]);
-            Ok(weight * error * error)
+            let step = T::of(step);
+            backward.sweep(
+                accuracy,
+                [z, &mut []],
+                &|tile| {
+                    let sources =
+                        [&x[tile.span.clone()], tile.others[0], &slope[tile.span.clone()]];
+                    vectorized!(update(tile.input, sources, move |_, [x, z, slope]| x + x
+                        - z
+                        - step * slope));
+                },
+                &|tile| {
+                    vectorized!({
+                        let sources = [&*tile.output, &x[tile.span.clone()]];
+                        update(tile.others[0], sources, move |z, [u, x]| z + relaxation * (u - x));
+                        Squares {
+                            residual: sum(sources, |[u, x]| (u - x).wide().powi(2)),
+                            iterate: sum([tile.others[0]], |[z]| z.wide().powi(2)),
+                        }
+                    })
+                },
+            )
         })?;
-        Ok(self.team.total(squares.iter().sum()).sqrt())
+
+        let mut squares = Squares::default();
+        let mut squared_error = 0.0;
+        for ((error, own), &weight) in outcomes.into_iter().zip(&self.weights) {
+            squares = squares.plus(weight, own);
+            squared_error += weight * error * error;
+        }
+        let [residual, size, squared_error] =
+            self.team.totals([squares.residual, squares.iterate, squared_error]);
+        Ok(Some(Relaxed::from_squares(residual, size, squared_error.sqrt())))
     }
 
     fn averagedness(&self) -> f64 {
@@ -210,6 +245,10 @@ impl<T: Real> Operator<T> for GeneralizedForwardBackward<T> {
 impl<T: Real> Method<T> for GeneralizedForwardBackward<T> {
     fn x(&self) -> &[T] {
         &self.x
+    }
+
+    fn write_dual(&self, index: usize, dual: &mut [T]) {
+        self.backward[index].write_dual(dual, &mut []);
     }
 
     fn subgradients(&self) -> Vec<(Vec<T>, Vec<T>)> {

@@ -48,6 +48,7 @@ mod proximal_point;
 mod sharing;
 mod step_size;
 mod sum_admm;
+mod sweep;
 mod theta;
 
 pub use admm::{Admm, admm};
@@ -83,6 +84,18 @@ pub trait Method<T: Real>: Operator<T> + Send {
     /// For each term that is taken by its resolvent, in the order given: the last resolvent's
     /// result, and the subgradient there.
     fn subgradients(&self) -> Vec<(Vec<T>, Vec<T>)>;
+
+    /// Writes one of those subgradients.
+    #[doc(hidden)]
+    fn write_dual(&self, index: usize, dual: &mut [T]) {
+        dual.copy_from_slice(&self.subgradients()[index].1);
+    }
+
+    /// For ADMM on a sum: the inverse of each term's penalty.
+    #[doc(hidden)]
+    fn step_sizes(&self) -> Vec<f64> {
+        Vec::new()
+    }
 }
 
 impl<T: Real, M: Method<T> + ?Sized> Iteration<T, M> {

@@ -10,14 +10,17 @@
 
 use super::backward::Backward;
 use super::balance::{Balance, nudge};
+use super::sweep::Squares;
 use super::{Method, OVERRELAXATION, REFLECTION_GAIN, checked_start};
-use crate::engine::{Iteration, Operator};
+use crate::engine::{Iteration, Operator, Relaxed};
 use crate::error::{Result, require_positive};
 use crate::functions::Function;
-use crate::linear::{Linear, NormalSystem, Way};
+use crate::linear::{Form, Linear, Measure, NormalSystem, Way};
 use crate::numeric::Real;
+use crate::numeric::blocks::BLOCK;
+use crate::numeric::parallel::map_tasks;
 use crate::numeric::scalar::normal_or_one;
-use crate::numeric::vector::{add, combine, dot, update, vectorized, zeros};
+use crate::numeric::vector::{add, combine, copy, dot, sum, update, vectorized, zeros};
 
 // A term's stiffness is `ρ ‖A‖²`, its weight in the linear system. Each aims at the ratio of how far
 // its dual and its point have moved lately, which balances the two residuals.
@@ -34,7 +37,7 @@ const PROXIMAL_POWER: f64 = 0.85;
 /// rounding in directions that no term sees.
 const FIRM_PROXIMAL: f64 = 1e-9;
 
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, PartialEq)]
 pub(crate) enum Penalty {
     /// The inverse of the penalty.
     Fixed {
@@ -43,6 +46,15 @@ pub(crate) enum Penalty {
     Automatic,
     /// Automatic, from one for every term.
     Equilibrated,
+    /// Automatic, from these inverses.
+    Resumed {
+        steps: Vec<f64>,
+    },
+    /// From these inverses, and lower by `exp(rate)` in each step.
+    Falling {
+        steps: Vec<f64>,
+        rate: f64,
+    },
 }
 
 /// A term with a prox and a penalty `ρ = 1 / backward.step` of its own.
@@ -52,6 +64,8 @@ struct Split<T> {
     norm: f64,
     /// Its part of the state.
     span: std::ops::Range<usize>,
+    /// The reflection, and then `A x`. Empty if the map is the identity.
+    spare: Vec<T>,
 }
 
 /// A term that is folded into the linear system.
@@ -73,6 +87,63 @@ pub(crate) struct SumAdmm<T> {
     right_side: Vec<T>,
     /// Room for one `Aᵀ` product.
     product: Vec<T>,
+}
+
+impl<T: Real> Split<T> {
+    /// Takes the prox of the state, and adds `ρ Aᵀ (2z − s)` to `right_side`. Returns the error in the method's norm.
+    fn reflect(
+        &mut self,
+        state: &[T],
+        accuracy: f64,
+        right_side: &mut [T],
+        product: &mut [T],
+    ) -> Result<f64> {
+        let penalty = self.backward.step.recip();
+        let factor = T::of(penalty);
+        let is_plain = self.spare.is_empty();
+        let target = if is_plain { &mut *right_side } else { &mut self.spare };
+        let (error, _) = self.backward.sweep(
+            accuracy / penalty.sqrt(),
+            [target, &mut []],
+            &|tile| tile.input.copy_from_slice(&state[tile.span.clone()]),
+            &|tile| {
+                let sources = [&*tile.output, tile.input];
+                vectorized!(if is_plain {
+                    update(tile.others[0], sources, move |total, [z, s]| {
+                        total + factor * (z + z - s)
+                    });
+                } else {
+                    update(tile.others[0], sources, |_, [z, s]| z + z - s);
+                });
+                Squares::default()
+            },
+        )?;
+
+        if !is_plain {
+            self.map.adjoint(&self.spare, product)?;
+            add(right_side, penalty, product);
+        }
+        Ok(error * penalty.sqrt())
+    }
+
+    /// `s ← s + λ (A x − z)`.
+    fn advance(&mut self, state: &mut [T], x: &[T], relaxation: T) -> Result<Squares> {
+        if !self.spare.is_empty() {
+            self.map.apply(x, &mut self.spare)?;
+        }
+        let image = if self.spare.is_empty() { x } else { &self.spare };
+        let blocks = state
+            .chunks_mut(BLOCK)
+            .zip(image.chunks(BLOCK))
+            .zip(self.backward.output.chunks(BLOCK));
+        Ok(Squares::total(map_tasks(blocks, |((state, image), point)| {
+            vectorized!({
+                update(state, [image, point], move |s, [image, z]| s + relaxation * (image - z));
+                let residual = sum([image, point], |[image, z]| (image - z).wide().powi(2));
+                Squares { residual, iterate: sum([state], |[s]| s.wide().powi(2)) }
+            })
+        })))
+    }
 }
 
 impl<T: Real> SumAdmm<T> {
@@ -99,13 +170,15 @@ impl<T: Real> SumAdmm<T> {
 
             if let Some(own) = function.hessian() {
                 let own = map.transpose().compose(&own)?.compose(map)?;
-                hessian_stiffness += own.safe_norm()?;
+                hessian_stiffness += own.rough_norm()?;
                 hessian = Some(hessian.map_or(Ok(own.clone()), |others| others.plus(&own))?);
             } else if let curvature = function.smoothness()?
                 && curvature > 0.0
             {
-                quadratics
-                    .push(Quadratic { curvature, stiffness: curvature * map.safe_norm()?.powi(2) });
+                quadratics.push(Quadratic {
+                    curvature,
+                    stiffness: curvature * map.rough_norm()?.powi(2),
+                });
                 folded.push(map.clone());
             }
         }
@@ -123,16 +196,26 @@ impl<T: Real> SumAdmm<T> {
             state.extend(map.times(&x)?);
             let mut backward = Backward::new(function);
             backward.begin(&state[start..])?;
-            let norm = normal_or_one(map.safe_norm()?);
-            backward.step = match penalty {
-                Penalty::Fixed { step } => require_positive("step size", step)?,
+            let norm = normal_or_one(map.rough_norm()?);
+            backward.step = match &penalty {
+                Penalty::Fixed { step } => require_positive("step size", *step)?,
+                Penalty::Resumed { steps } | Penalty::Falling { steps, .. } => {
+                    steps.get(splits.len()).copied().unwrap_or(1.0)
+                }
                 Penalty::Automatic => norm * norm / stiffness,
                 Penalty::Equilibrated => 1.0,
             };
             if let Some(dual) = duals.get(splits.len()) {
                 add(&mut state[start..], backward.step, dual);
             }
-            splits.push(Split { backward, map: map.clone(), norm, span: start..state.len() });
+            let spare = zeros(if matches!(map.form(), Form::Identity) { 0 } else { map.rows() });
+            splits.push(Split {
+                backward,
+                map: map.clone(),
+                norm,
+                spare,
+                span: start..state.len(),
+            });
         }
 
         let mut maps: Vec<_> = splits.iter().map(|split| split.map.clone()).collect();
@@ -179,6 +262,27 @@ impl<T: Real> SumAdmm<T> {
         self.system.set(&weights, 0.0)
     }
 
+    /// After a change of the penalties, rewrites the state `z + y / ρ` so that its points and duals stay.
+    fn keep_pairs(&mut self, state: &mut [T]) -> Result<()> {
+        let count = self.terms().len();
+        for Split { backward, span, .. } in &mut self.splits[..count] {
+            let step = backward.step;
+            let state = &mut state[span.clone()];
+            if crate::knob("KEEP", 1.0) == 1.0 && backward.function.planes().is_some()
+                || matches!(self.penalty, Penalty::Falling { .. })
+            {
+                // A cheap prox brings the pair up to date first.
+                backward.step = backward.used_step;
+                copy(&mut backward.input, state);
+                backward.evaluate(0.0)?;
+                backward.step = step;
+            }
+            let ratio = step / backward.used_step;
+            combine(state, [1.0 - ratio, ratio], [&backward.output, &backward.input]);
+        }
+        self.factorize()
+    }
+
     /// Moves each penalty towards its aim, and says whether any moved. `moves` holds the distances
     /// for each term's point and dual, and last for `x`.
     fn adapt_penalties(&mut self, moves: &[f64]) -> bool {
@@ -203,55 +307,67 @@ impl<T: Real> SumAdmm<T> {
 
 impl<T: Real> Operator<T> for SumAdmm<T> {
     fn prepare(&mut self, index: usize, state: &mut [T], _: bool) -> Result<bool> {
+        if let Penalty::Falling { rate, .. } = self.penalty {
+            if index == 0 {
+                return Ok(false);
+            }
+            let count = self.terms().len();
+            self.splits[..count].iter_mut().for_each(|split| split.backward.step *= rate.exp());
+            return self.keep_pairs(state).map(|()| true);
+        }
         if matches!(self.penalty, Penalty::Fixed { .. }) || !self.balance.is_due(index) {
             return Ok(false);
         }
-        let pairs = self.subgradients();
-        let mut vectors: Vec<_> = pairs.iter().cloned().flat_map(<[_; 2]>::from).collect();
+
+        let mut vectors: Vec<_> =
+            self.subgradients().into_iter().flat_map(<[_; 2]>::from).collect();
         vectors.push(self.x.clone());
         let Some(moves) = self.balance.look(index, vectors) else { return Ok(false) };
         if !self.adapt_penalties(&moves) {
             return Ok(false);
         }
 
-        // The state `z + y / ρ` is rewritten so that the points and the duals stay as they are.
-        for (split, (point, dual)) in self.splits.iter().zip(pairs) {
-            combine(&mut state[split.span.clone()], [1.0, split.backward.step], [&point, &dual]);
-        }
-        self.factorize()?;
-        Ok(true)
+        self.keep_pairs(state).map(|()| true)
     }
 
     fn apply(&mut self, state: &[T], image: &mut [T], accuracy: f64) -> Result<f64> {
+        copy(image, state);
+        Ok(self.relax(image, 1.0, accuracy)?.map_or(0.0, |relaxed| relaxed.error))
+    }
+
+    fn relax(
+        &mut self,
+        state: &mut [T],
+        relaxation: f64,
+        accuracy: f64,
+    ) -> Result<Option<Relaxed>> {
         // Half of the allowed error goes to the proxes, and half to the linear solve.
         let prox_accuracy = accuracy / (2.0 * REFLECTION_GAIN * (self.splits.len() as f64).sqrt());
         let mut error = 0.0_f64;
-        let mut least_eigenvalue = 0.0;
-
-        self.right_side.copy_from_slice(&self.constant_side);
-        for Split { backward, map, span, .. } in &mut self.splits {
-            let root_step = backward.step.sqrt();
-            backward.input.copy_from_slice(&state[span.clone()]);
-            let prox_error = backward.evaluate(prox_accuracy * root_step)?;
-            error = error.hypot(REFLECTION_GAIN * prox_error / root_step);
-
-            let reflected = &mut image[span.clone()];
-            combine(reflected, [2.0, -1.0], [&backward.output, &backward.input]);
-            map.adjoint(reflected, &mut self.product)?;
-            add(&mut self.right_side, backward.step.recip(), &self.product);
-            least_eigenvalue += map.normal().scalar().unwrap_or(0.0) / backward.step;
+        copy(&mut self.right_side, &self.constant_side);
+        for split in &mut self.splits {
+            let own = split.reflect(
+                &state[split.span.clone()],
+                prox_accuracy,
+                &mut self.right_side,
+                &mut self.product,
+            )?;
+            error = error.hypot(REFLECTION_GAIN * own);
         }
 
-        let root = least_eigenvalue.sqrt();
-        error += self.system.solve(&self.right_side, &mut self.x, 0.5 * accuracy * root)? / root;
+        error += self.system.solve_to(
+            &self.right_side,
+            &mut self.x,
+            crate::knob("ACC", 0.5) * accuracy,
+            Measure::Energy,
+        )?;
 
-        for Split { backward, map, span, .. } in &self.splits {
-            let next = &mut image[span.clone()];
-            map.apply(&self.x, next)?;
-            let state_and_prox = [&backward.input[..], &backward.output];
-            vectorized!(update(next, state_and_prox, |mapped, [s, z]| mapped + (s - z)));
+        let mut squares = Squares::default();
+        for split in &mut self.splits {
+            let own = split.advance(&mut state[split.span.clone()], &self.x, T::of(relaxation))?;
+            squares = squares.plus(split.backward.step.recip(), own);
         }
-        Ok(error)
+        Ok(Some(Relaxed::from_squares(squares.residual, squares.iterate, error)))
     }
 
     fn averagedness(&self) -> f64 {
@@ -273,6 +389,14 @@ impl<T: Real> Operator<T> for SumAdmm<T> {
 impl<T: Real> Method<T> for SumAdmm<T> {
     fn x(&self) -> &[T] {
         &self.x
+    }
+
+    fn write_dual(&self, index: usize, dual: &mut [T]) {
+        self.splits[index].backward.write_dual(dual, &mut []);
+    }
+
+    fn step_sizes(&self) -> Vec<f64> {
+        self.terms().iter().map(|split| split.backward.step).collect()
     }
 
     fn subgradients(&self) -> Vec<(Vec<T>, Vec<T>)> {

@@ -30,6 +30,13 @@ impl Singular {
     }
 }
 
+/// The largest singular value, from the smaller Gram matrix.
+pub(crate) fn spectral_norm(matrix: ArrayView2<'_, f64>) -> Result<f64> {
+    let (scaled, size) = normalized(matrix)?;
+    let tall = if scaled.nrows() < scaled.ncols() { scaled.t() } else { scaled.view() };
+    Ok(size * greatest_eigenvalue(product(tall.t(), tall).view())?.max(0.0).sqrt())
+}
+
 /// The falling singular values alone.
 pub(crate) fn singular_values(matrix: ArrayView2<'_, f64>) -> Result<Vec<f64>> {
     let (scaled, size) = normalized(matrix)?;

@@ -2,8 +2,8 @@
 
 use crate::error::{Error, Result};
 use rayon::prelude::*;
-use std::cell::Cell;
-use std::sync::{Mutex, PoisonError};
+use std::cell::{Cell, RefCell};
+use std::sync::{Arc, Mutex, PoisonError};
 
 /// Below this many samples for each thread, waking it costs more than it saves.
 const SAMPLES_PER_THREAD: usize = 12_000;
@@ -11,6 +11,8 @@ const SAMPLES_PER_THREAD: usize = 12_000;
 thread_local! {
 /// Whether this thread runs a solve that must start no others.
 static IS_LIMITED: Cell<bool> = const { Cell::new(false) };
+/// The pool for the tasks of a thread that is in none.
+static OFFERED: RefCell<Option<Arc<rayon::ThreadPool>>> = const { RefCell::new(None) };
 }
 
 /// Runs `body` with at most `threads` threads (all cores for `None`) ready for [`map_tasks`].
@@ -43,7 +45,6 @@ fn install(threads: Option<usize>, samples: usize, body: &mut (dyn FnMut() + Sen
         return Ok(());
     }
 
-    let cores = || std::thread::available_parallelism().map_or(1, usize::from);
     let pool = rayon::ThreadPoolBuilder::new()
         .num_threads(threads.unwrap_or_else(cores).min(useful).max(1))
         .build()
@@ -75,11 +76,55 @@ pub(crate) fn map_tasks<Task: Send, R: Send>(
 /// Not generic, so that rayon's code and each task's are compiled only once.
 #[inline(never)]
 fn for_each_index(count: usize, work: &(dyn Fn(usize) + Sync)) {
-    if rayon::current_thread_index().is_none() {
-        (0..count).for_each(work);
+    let in_parallel = || (0..count).into_par_iter().for_each(work);
+    if count > 1 && rayon::current_thread_index().is_some() {
+        in_parallel();
+    } else if count > 1
+        && let Some(pool) = OFFERED.with_borrow(Clone::clone)
+    {
+        pool.install(in_parallel);
     } else {
-        (0..count).into_par_iter().for_each(work);
+        (0..count).for_each(work);
     }
+}
+
+/// Threads for an iteration that its caller runs outside [`with_threads`], and which need not be `Send`.
+#[derive(Default)]
+pub(crate) struct Pool(Option<Arc<rayon::ThreadPool>>);
+
+/// While it lives, this thread's tasks go to the pool.
+pub(crate) struct Offer(Option<Arc<rayon::ThreadPool>>);
+
+impl Pool {
+    /// Waking a pool from outside costs more than a task within it.
+    const SAMPLES_PER_THREAD: usize = 4 * SAMPLES_PER_THREAD;
+
+    pub(crate) fn offer(&mut self, threads: Option<usize>, samples: usize) -> Option<Offer> {
+        let useful = samples / Self::SAMPLES_PER_THREAD;
+        if useful < 2
+            || threads == Some(1)
+            || IS_LIMITED.get()
+            || rayon::current_thread_index().is_some()
+        {
+            return None;
+        }
+        if self.0.is_none() {
+            let threads = threads.unwrap_or_else(cores).min(useful);
+            self.0 =
+                rayon::ThreadPoolBuilder::new().num_threads(threads).build().ok().map(Arc::new);
+        }
+        Some(Offer(OFFERED.replace(self.0.clone())))
+    }
+}
+
+impl Drop for Offer {
+    fn drop(&mut self) {
+        OFFERED.set(self.0.take());
+    }
+}
+
+fn cores() -> usize {
+    std::thread::available_parallelism().map_or(1, usize::from)
 }
 
 /// Buffers that tasks borrow and give back, so that only the first iteration allocates.
@@ -175,11 +220,14 @@ impl LazyPool {
         let start = std::time::Instant::now();
         let results: Vec<R> = map_tasks(tasks, work).into_iter().collect::<Result<_>>()?;
         // Inside a pool, or a solve that is limited to one thread, the choice is already made.
-        let is_free = rayon::current_thread_index().is_none() && !IS_LIMITED.get();
+        let is_free = rayon::current_thread_index().is_none()
+            && !IS_LIMITED.get()
+            && OFFERED.with_borrow(Option::is_none);
         if is_free && results.len() > 1 && start.elapsed().as_micros() > 200 {
-            let cores = std::thread::available_parallelism().map_or(1, usize::from);
-            self.0 =
-                rayon::ThreadPoolBuilder::new().num_threads(cores.min(results.len())).build().ok();
+            self.0 = rayon::ThreadPoolBuilder::new()
+                .num_threads(cores().min(results.len()))
+                .build()
+                .ok();
         }
         Ok(results)
     }

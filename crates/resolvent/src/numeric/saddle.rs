@@ -22,6 +22,7 @@ const MOST_REFINEMENTS: usize = 6;
 /// A weight of zero would make the diagonal infinite.
 const LEAST_WEIGHT: f64 = 1e-200;
 
+#[derive(Clone)]
 pub(crate) struct Saddle {
     /// The upper triangle by columns, each with its diagonal last.
     starts: Vec<usize>,

@@ -66,6 +66,8 @@ algorithms! {
     /// For piecewise quadratic terms with sparse or small matrices, such as linear and quadratic programs:
     /// the proximal method of multipliers with interior Newton steps.
     InteriorPoint = "interior-point",
+    /// For a squared or logistic loss of a matrix, with an L1 norm: Newton steps on a working set of columns.
+    ProximalNewton = "proximal-newton",
 }
 
 impl fmt::Display for Algorithm {

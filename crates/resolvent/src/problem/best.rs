@@ -2,6 +2,25 @@
 
 use crate::engine::Certificate;
 
+/// `factor · objective + offset`, with neither negative.
+#[derive(Clone, Copy)]
+pub(crate) struct Affine {
+    pub factor: f64,
+    pub offset: f64,
+}
+
+impl Affine {
+    pub fn times(factor: f64) -> Self {
+        Self { factor, offset: 0.0 }
+    }
+}
+
+impl Default for Affine {
+    fn default() -> Self {
+        Self::times(1.0)
+    }
+}
+
 /// Only certifiers make offers, and they evaluate each from the problem's own data. Kernels lie in a
 /// lower layer and cannot name this type.
 pub(crate) struct Best<Point> {
@@ -10,6 +29,8 @@ pub(crate) struct Best<Point> {
     lower_bound: f64,
     /// The objective in the data's units over that in working units, in which all offers are.
     pub unit: f64,
+    /// A constant that the objective has besides, in the data's units.
+    offset: f64,
     /// What the gap is at least relative to, where the optimum may be zero.
     pub least_scale: f64,
 }
@@ -17,7 +38,13 @@ pub(crate) struct Best<Point> {
 impl<Point> Best<Point> {
     /// `point` only holds the place. `lower_bound` is what is known without any work.
     pub fn new(point: Point, lower_bound: f64, unit: f64) -> Self {
-        Self { point, objective: f64::INFINITY, lower_bound, unit, least_scale: 0.0 }
+        Self { point, objective: f64::INFINITY, lower_bound, unit, offset: 0.0, least_scale: 0.0 }
+    }
+
+    /// Makes the certificate one of `affine` of the objective.
+    pub fn report_as(&mut self, affine: Affine) {
+        self.unit *= affine.factor;
+        self.offset = affine.offset;
     }
 
     pub fn objective(&self) -> f64 {
@@ -56,8 +83,11 @@ impl<Point> Best<Point> {
     }
 
     pub fn certificate(&self) -> Certificate {
-        Certificate::new(self.unit * self.objective, self.unit * self.lower_bound)
-            .with_least_scale(self.unit * self.least_scale)
+        Certificate::new(
+            self.unit * self.objective + self.offset,
+            self.unit * self.lower_bound + self.offset,
+        )
+        .with_least_scale(self.unit * self.least_scale)
     }
 
     pub fn is_within(&self, tolerance: f64) -> bool {

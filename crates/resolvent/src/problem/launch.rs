@@ -8,6 +8,7 @@ use crate::functions::Function;
 use crate::linear::Linear;
 use crate::methods::{self, Block, Method, Penalty, SumAdmm};
 use crate::numeric::Real;
+use crate::numeric::parallel::Spares;
 use crate::numeric::vector::{scale, zeros};
 use std::sync::PoisonError;
 
@@ -27,46 +28,61 @@ pub(crate) struct Running<T: Real> {
     taken: Vec<Taken<T>>,
     /// For each of the method's subgradients, the terms that it joins.
     slots: Vec<Vec<usize>>,
+    pub spares: Spares<T>,
 }
 
 impl<T: Real> Running<T> {
-    /// For each term `f(A x)`, a subgradient of `f` near the image of `x`.
-    pub fn duals(&self) -> Result<Vec<Vec<T>>> {
-        let x = self.iteration.x();
-        let mut joined = vec![None; self.terms.len()];
-        for (slot, mut dual) in self.slots.iter().zip(self.iteration.duals()) {
-            for &index in slot.iter().skip(1).rev() {
-                let length = self.terms[index].map.as_ref().map_or(x.len(), Linear::rows);
-                joined[index] = Some(dual.split_off(dual.len() - length));
-            }
-            if let Some(&first) = slot.first() {
-                joined[first] = Some(dual);
-            }
-        }
+    pub fn rows(&self, term: usize) -> usize {
+        self.terms[term].map.as_ref().map_or(self.iteration.x().len(), Linear::rows)
+    }
 
-        let mut duals = Vec::new();
-        for ((term, taken), own) in self.terms.iter().zip(&self.taken).zip(joined) {
-            let map = term.map_or_identity(x.len());
-            let mut dual = match (own, taken) {
-                (Some(own), Taken::Apart) => own,
-                (Some(own), Taken::Frame(_)) => map.times(&own)?,
-                (_, Taken::Watched(dual)) => {
-                    dual.lock().unwrap_or_else(PoisonError::into_inner).clone()
-                }
-                // A term that is in no slot is smooth.
-                (None, _) => {
-                    let mut gradient = zeros(map.rows());
-                    term.function.gradient(&map.times(x)?, &mut gradient)?;
-                    gradient
-                }
-            };
-            if let Taken::Frame(frame) = taken {
-                scale(&mut dual, frame.recip());
-            }
-            dual.resize(map.rows(), T::zero());
-            duals.push(dual);
-        }
+    /// For each term, as [`Self::write_dual`].
+    pub fn duals(&self) -> Result<Vec<Vec<T>>> {
+        let mut duals: Vec<_> = (0..self.terms.len()).map(|term| zeros(self.rows(term))).collect();
+        duals.iter_mut().enumerate().try_for_each(|(term, dual)| self.write_dual(term, dual))?;
         Ok(duals)
+    }
+
+    /// For a term `f(A x)`, writes a subgradient of `f` near the image of `x`.
+    pub fn write_dual(&self, index: usize, dual: &mut [T]) -> Result<()> {
+        let x = self.iteration.x();
+        let method = self.iteration.operator();
+        let term = &self.terms[index];
+        let map = term.map_or_identity(x.len());
+        match (self.slots.iter().position(|slot| slot.contains(&index)), &self.taken[index]) {
+            (_, Taken::Watched(own)) => {
+                dual.fill(T::zero());
+                let own = own.lock().unwrap_or_else(PoisonError::into_inner);
+                dual[..own.len()].copy_from_slice(&own);
+            }
+            (Some(slot), Taken::Apart) if self.slots[slot].len() == 1 => {
+                method.write_dual(slot, dual)
+            }
+            (Some(slot), Taken::Apart) => {
+                let lengths =
+                    |terms: &[usize]| terms.iter().map(|&term| self.rows(term)).sum::<usize>();
+                let terms = &self.slots[slot];
+                let mut joined = self.spares.lend(lengths(terms));
+                method.write_dual(slot, &mut joined);
+                dual.copy_from_slice(
+                    &joined[lengths(&terms[..terms.partition_point(|&term| term < index)])..]
+                        [..map.rows()],
+                );
+            }
+            (Some(slot), Taken::Frame(frame)) => {
+                let mut own = self.spares.lend(x.len());
+                method.write_dual(slot, &mut own);
+                map.apply(&own, dual)?;
+                scale(dual, frame.recip());
+            }
+            // A term that is in no slot is smooth.
+            (None, _) => {
+                let mut image = self.spares.lend(map.rows());
+                map.apply(x, &mut image)?;
+                term.function.gradient(&image, dual)?;
+            }
+        }
+        Ok(())
     }
 
     pub fn took_as_plain(&self, term: usize) -> bool {
@@ -108,7 +124,7 @@ impl<T: Real> Problem<T> {
             x: &x,
             duals,
             step: self.step_size,
-            is_equilibrated: self.is_equilibrated,
+            penalty: &self.penalty,
         };
         let mut iteration = launch.start(&self.team)?;
 
@@ -120,7 +136,13 @@ impl<T: Real> Problem<T> {
         let default =
             if pays { Acceleration::Anderson(ANDERSON_MEMORY) } else { Acceleration::None };
         iteration.accelerate(self.acceleration.unwrap_or(default));
-        Ok(Running { iteration, terms: roles.terms, taken: roles.taken, slots: roles.slots })
+        Ok(Running {
+            iteration,
+            terms: roles.terms,
+            taken: roles.taken,
+            slots: roles.slots,
+            spares: Spares::default(),
+        })
     }
 }
 
@@ -128,7 +150,7 @@ struct Launch<'a, 'terms, T> {
     roles: &'a mut Roles<'terms, T>,
     x: &'a [T],
     duals: Option<&'a [Vec<T>]>,
-    is_equilibrated: bool,
+    penalty: &'a Penalty,
     /// A hand-picked step size.
     step: Option<f64>,
 }
@@ -144,7 +166,7 @@ impl<T: Real> Launch<'_, '_, T> {
             Algorithm::DavisYin | Algorithm::ForwardDouglasRachford => self.three_operators(),
             Algorithm::DouglasRachford | Algorithm::PeacemanRachford => self.two_operators(),
             Algorithm::Auto | Algorithm::Admm => self.admm(),
-            Algorithm::InteriorPoint => self.roles.refuse("a plan"),
+            Algorithm::InteriorPoint | Algorithm::ProximalNewton => self.roles.refuse("a plan"),
             Algorithm::Pdhg | Algorithm::CondatVu => self.primal_dual(team),
             Algorithm::LinearizedAdmm => self.linearized_admm(),
             Algorithm::Theta => self.theta(),
@@ -218,8 +240,7 @@ impl<T: Real> Launch<'_, '_, T> {
         let others = self.roles.separate();
         let penalty = match self.step {
             Some(step) => Penalty::Fixed { step },
-            None if self.is_equilibrated => Penalty::Equilibrated,
-            None => Penalty::Automatic,
+            None => self.penalty.clone(),
         };
         Ok(Box::new(SumAdmm::start(&quadratic, &others, penalty, self.x, &self.separate_duals(0))?))
     }

@@ -28,6 +28,7 @@
 
 mod algorithm;
 mod best;
+mod explanation;
 mod launch;
 pub(crate) mod low_rank;
 pub(crate) mod regression;
@@ -39,6 +40,8 @@ mod timing;
 pub(crate) mod total_variation;
 
 pub use algorithm::Algorithm;
+pub(crate) use best::Affine;
+pub use explanation::Explanation;
 pub(crate) use launch::Running;
 pub use solution::{Ray, Solution};
 
@@ -46,6 +49,7 @@ use crate::engine::{Acceleration, Driver, Team};
 use crate::error::{Error, Result, require_length};
 use crate::functions::Function;
 use crate::linear::Linear;
+use crate::methods::Penalty;
 use crate::numeric::vector::cast;
 use crate::numeric::{Precision, Real};
 use std::ops::Add;
@@ -82,8 +86,8 @@ pub struct Problem<T> {
     start_duals: Option<Vec<Vec<T>>>,
     /// That of the iteration, if it is fixed.
     precision: Option<Precision>,
-    /// Whether the plan has put the terms into units in which their data is about one.
-    is_equilibrated: bool,
+    /// ADMM's, unless the step size is fixed.
+    penalty: Penalty,
     algorithm: Algorithm,
     step_size: Option<f64>,
     acceleration: Option<Acceleration>,
@@ -108,7 +112,7 @@ impl<T> From<Function<T>> for Problem<T> {
             start: None,
             start_duals: None,
             precision: None,
-            is_equilibrated: false,
+            penalty: Penalty::Automatic,
             algorithm: Algorithm::Auto,
             step_size: None,
             acceleration: None,
@@ -167,6 +171,21 @@ impl<T: Real> Problem<T> {
         self
     }
 
+    /// Fixes the precision of a splitting method's iteration. The proof is in `f64` in any case. By default, a
+    /// large problem starts in `f32` if that may reach the tolerance, and goes on in `f64` if it does not.
+    pub fn precision(mut self, precision: Precision) -> Self {
+        self.precision = Some(precision);
+        self
+    }
+
+    /// Says which method [`Self::solve`] would take, and why, without solving.
+    ///
+    /// # Errors
+    /// If the shapes do not fit, or a user's map fails.
+    pub fn explain(&self) -> Result<Explanation> {
+        sum::explain(&self.cast(), T::PRECISION)
+    }
+
     /// Solves to a relative gap or stationarity of 1e-6, or 1e-4 in `f32`.
     ///
     /// # Errors
@@ -187,6 +206,22 @@ impl<T: Real> Problem<T> {
         sum::solve(&problem, T::PRECISION, driver).map(Solution::narrowed)
     }
 
+    /// With the same options.
+    fn with_terms(&self, terms: Vec<Term<T>>, start: Vec<T>, duals: Vec<Vec<T>>) -> Self {
+        let Self { precision, algorithm, step_size, acceleration, .. } = *self;
+        Self {
+            terms,
+            start: Some(start),
+            start_duals: Some(duals),
+            precision,
+            penalty: self.penalty.clone(),
+            algorithm,
+            step_size,
+            acceleration,
+            team: self.team.clone(),
+        }
+    }
+
     fn cast<U: Real>(&self) -> Problem<U> {
         let term = |term: &Term<T>| Term {
             function: term.function.cast(),
@@ -200,7 +235,7 @@ impl<T: Real> Problem<T> {
                 .as_ref()
                 .map(|duals| duals.iter().map(|dual| cast(dual)).collect()),
             precision: self.precision,
-            is_equilibrated: self.is_equilibrated,
+            penalty: self.penalty.clone(),
             algorithm: self.algorithm,
             step_size: self.step_size,
             acceleration: self.acceleration,

@@ -1,6 +1,6 @@
 //! The data as a tall matrix in working units: over one power of two.
 
-use super::factors::Factors;
+use super::Factors;
 use crate::engine::Team;
 use crate::error::{Error, Result, require_values};
 use crate::numeric::parallel::map_tasks;

@@ -2,19 +2,16 @@
 
 mod accelerated;
 mod douglas_rachford;
-mod factors;
 mod matrix;
 mod observed;
 mod streaming;
-mod threshold;
 
+pub(crate) use crate::functions::singular::{Factors, Relief, Thresholder};
 pub(crate) use accelerated::Accelerated;
 pub(crate) use douglas_rachford::DouglasRachford;
-pub(crate) use factors::Factors;
 pub(crate) use matrix::{Matrix, working_scale};
 pub(crate) use observed::{Observed, sample};
 pub(crate) use streaming::Huber;
-pub(crate) use threshold::{Relief, Thresholder};
 
 use crate::numeric::Real;
 use crate::numeric::vector::larger;

@@ -1,7 +1,7 @@
 //! One pass over a matrix that exists only a block at a time.
 
+use super::Factors;
 use super::accelerated::SmoothLoss;
-use super::factors::Factors;
 use super::{Matrix, Model, clipped};
 use crate::numeric::Real;
 use crate::numeric::memory::zero_matrix;

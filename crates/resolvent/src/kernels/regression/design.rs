@@ -77,6 +77,10 @@ impl Design<'_> {
         )))
     }
 
+    pub(crate) fn of_rows(rows: &Compressed<f64>) -> Self {
+        Self(Storage::Sparse(rows.transposed().merged().into()))
+    }
+
     /// The numbers of samples and of features.
     pub fn shape(&self) -> (usize, usize) {
         by_storage!(self, view => view.dim(), columns => (columns.width, columns.lines()))

@@ -1,8 +1,8 @@
 //! Conjugate gradients, preconditioned by the system's nearest diagonal in a fast basis.
 
 use super::super::spectrum::Basis;
-use super::Matrix;
 use super::diagonal::Diagonalized;
+use super::{Matrix, Measure};
 use crate::error::Result;
 use crate::numeric::Real;
 use crate::numeric::vector::{add, blend, combine, copy, dot, norm, zeros};
@@ -77,7 +77,14 @@ impl<T: Real> ConjugateGradients<T> {
         Ok(())
     }
 
-    pub fn solve(&mut self, matrix: &Matrix<T>, b: &[T], x: &mut [T], allowed: f64) -> Result<f64> {
+    pub fn solve(
+        &mut self,
+        matrix: &Matrix<T>,
+        b: &[T],
+        x: &mut [T],
+        allowed: f64,
+        measure: Measure,
+    ) -> Result<f64> {
         self.age =
             self.age.map(|age| age + 1).filter(|&age| age < CALLS_PER_REFRESH && self.last == x);
         if self.age.is_none() {
@@ -89,17 +96,24 @@ impl<T: Real> ConjugateGradients<T> {
         combine(&mut self.residual, [1.0, -1.0], [b, &self.last_product]);
         let mut size = norm(&self.residual);
         let floor = ROUNDING_UNITS * T::PRECISION.epsilon() * norm(b);
-        let target = allowed.min(LEAST_PROGRESS * size).max(floor);
+        let first_size = size;
+        // The measure over the residual.
+        let mut ratio = if measure == Measure::Residual { 1.0 } else { 0.0 };
 
         let mut earlier = f64::INFINITY;
         for _ in 0..MOST_STEPS {
-            if size <= target || size.is_nan() {
+            let is_enough =
+                ratio * size <= allowed && size <= crate::knob("LP", LEAST_PROGRESS) * first_size;
+            if is_enough || size <= floor || size.is_nan() {
                 break;
             }
             self.preconditioner.solve(&self.residual, &mut self.part);
             let product = dot(&self.residual, &self.part);
             blend(&mut self.direction, product / earlier, 1.0, &self.part);
             earlier = product;
+            if measure == Measure::Energy {
+                ratio = product.max(0.0).sqrt() / size;
+            }
 
             self.multiply(matrix)?;
             let length = product / dot(&self.direction, &self.image);
@@ -113,6 +127,6 @@ impl<T: Real> ConjugateGradients<T> {
 
         copy(&mut self.last, x);
         combine(&mut self.last_product, [1.0, -1.0], [b, &self.residual]);
-        Ok(size.max(floor))
+        Ok(ratio * size.max(floor))
     }
 }

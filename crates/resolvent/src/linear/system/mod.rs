@@ -28,8 +28,17 @@ pub(crate) enum Way {
     ConjugateGradients,
 }
 
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Measure {
+    Residual,
+    /// The error in the matrix's own norm, as the preconditioner estimates it.
+    Energy,
+}
+
 enum Solver<T> {
     Diagonal(Diagonalized<T>),
+    /// Diagonal after an orthogonal map, with room for a vector there.
+    Rotated(Diagonalized<T>, Linear<T>, [Vec<T>; 2]),
     Dense(DenseFactor<T>),
     Sparse(Box<SparseFactor>),
     Iterative(Box<ConjugateGradients<T>>),
@@ -63,6 +72,30 @@ impl<T: Real> Matrix<T> {
     }
 }
 
+/// If the one map that is not orthogonal is a diagonalized one of an orthogonal `Q`: that, and the normals
+/// in terms of `Q x`.
+fn rotation<T: Real>(maps: &[Linear<T>]) -> Option<(Linear<T>, Vec<Normal>)> {
+    let mut rotation = None;
+    let mut normals = Vec::new();
+    for map in maps {
+        if map.normal().scalar().is_some() {
+            normals.push(map.normal().clone());
+            continue;
+        }
+        let (gain, factors) = map.factors();
+        let [outer, inner] = &factors[..] else { return None };
+        let is_orthogonal = inner.frame() == Some(1.0) && inner.normal().scalar() == Some(1.0);
+        if !is_orthogonal
+            || outer.normal().spectrum().is_none()
+            || rotation.replace(inner.clone()).is_some()
+        {
+            return None;
+        }
+        normals.push(outer.normal().times(gain * gain));
+    }
+    Some((rotation?, normals))
+}
+
 pub(crate) struct NormalSystem<T> {
     matrix: Matrix<T>,
     solver: Solver<T>,
@@ -73,8 +106,12 @@ impl<T: Real> NormalSystem<T> {
     pub fn is_direct(maps: &[Linear<T>], columns: usize) -> bool {
         let matrix =
             Matrix { maps: maps.to_vec(), hessian: None, columns, weights: Vec::new(), shift: 0.0 };
-        Normal::share_a_basis(maps.iter().map(Linear::normal))
-            || DenseFactor::is_affordable(&matrix)
+        Self::is_diagonal(maps) || DenseFactor::is_affordable(&matrix)
+    }
+
+    /// Whether it is solved by transforms alone.
+    pub fn is_diagonal(maps: &[Linear<T>]) -> bool {
+        Normal::share_a_basis(maps.iter().map(Linear::normal)) || rotation(maps).is_some()
     }
 
     pub fn new(maps: Vec<Linear<T>>, columns: usize) -> Result<Self> {
@@ -90,6 +127,17 @@ impl<T: Real> NormalSystem<T> {
         let normals = || matrix.maps.iter().map(Linear::normal);
         if matrix.hessian.is_none() && Normal::share_a_basis(normals()) {
             let solver = Solver::Diagonal(Diagonalized::new(normals().cloned().collect()));
+            return Ok(Self { matrix, solver });
+        }
+
+        if matrix.hessian.is_none()
+            && let Some((rotation, normals)) = rotation(&matrix.maps)
+        {
+            let solver = Solver::Rotated(
+                Diagonalized::new(normals),
+                rotation,
+                [0; 2].map(|_| vec![T::zero(); columns]),
+            );
             return Ok(Self { matrix, solver });
         }
 
@@ -109,7 +157,7 @@ impl<T: Real> NormalSystem<T> {
 
     pub fn way(&self) -> Way {
         match &self.solver {
-            Solver::Diagonal(diagonal) => diagonal.way(),
+            Solver::Diagonal(diagonal) | Solver::Rotated(diagonal, ..) => diagonal.way(),
             Solver::Dense(_) => Way::DenseFactor,
             Solver::Sparse(_) => Way::SparseFactor,
             Solver::Iterative(_) => Way::ConjugateGradients,
@@ -124,7 +172,9 @@ impl<T: Real> NormalSystem<T> {
         self.matrix.weights = weights.to_vec();
         self.matrix.shift = shift;
         match &mut self.solver {
-            Solver::Diagonal(diagonal) => diagonal.set(weights, shift),
+            Solver::Diagonal(diagonal) | Solver::Rotated(diagonal, ..) => {
+                diagonal.set(weights, shift)
+            }
             Solver::Dense(dense) => dense.factorize(&self.matrix)?,
             Solver::Sparse(sparse) => sparse.factorize(&self.matrix)?,
             Solver::Iterative(iterative) => iterative.set(&self.matrix),
@@ -135,11 +185,29 @@ impl<T: Real> NormalSystem<T> {
     /// Solves, from `x` as a first guess, until the residual `‖b − M x‖` is below `allowed` or down
     /// to rounding. Returns that residual, which is zero for a direct way.
     pub fn solve(&mut self, b: &[T], x: &mut [T], allowed: f64) -> Result<f64> {
+        self.solve_to(b, x, allowed, Measure::Residual)
+    }
+
+    /// As [`Self::solve`], with another measure of the error.
+    pub fn solve_to(
+        &mut self,
+        b: &[T],
+        x: &mut [T],
+        allowed: f64,
+        measure: Measure,
+    ) -> Result<f64> {
         match &mut self.solver {
             Solver::Diagonal(diagonal) => diagonal.solve(b, x),
+            Solver::Rotated(diagonal, rotation, [rotated, solved]) => {
+                rotation.apply(b, rotated)?;
+                diagonal.solve(rotated, solved);
+                rotation.adjoint(solved, x)?;
+            }
             Solver::Dense(dense) => dense.solve(&self.matrix, b, x)?,
             Solver::Sparse(sparse) => sparse.solve(b, x),
-            Solver::Iterative(iterative) => return iterative.solve(&self.matrix, b, x, allowed),
+            Solver::Iterative(iterative) => {
+                return iterative.solve(&self.matrix, b, x, allowed, measure);
+            }
         }
         Ok(0.0)
     }
@@ -170,6 +238,13 @@ mod tests {
                 Way::Fourier,
             ),
             (vec![blur(&even, Padding::Reflect)?, Linear::gradient(&shape)?], Way::Cosine),
+            (
+                vec![
+                    blur(&even, Padding::Periodic)?.compose(&Linear::dct(&shape)?)?,
+                    Linear::identity(3000),
+                ],
+                Way::Fourier,
+            ),
             (vec![dense(30, 20)?], Way::DenseFactor),
             (vec![dense(20, 600)?], Way::DenseFactor),
             (vec![line.compose(&line)?], Way::SparseFactor),

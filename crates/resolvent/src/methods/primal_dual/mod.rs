@@ -1,6 +1,7 @@
 //! The Condat–Vũ method, and the methods that are special cases of it.
 
 mod criterion;
+mod fused;
 mod step;
 mod steps;
 
@@ -13,6 +14,9 @@ use crate::functions::{Metric, Monotone};
 use crate::linear::Linear;
 use crate::numeric::Real;
 use crate::numeric::vector::zeros;
+
+/// The rounding error of the method's norm, where its parts cancel.
+const CANCELLATION_UNITS: f64 = 16.0;
 
 /// Solves `0 ∈ C x + B x + Σ Lᵢᵀ (Aᵢ □ Dᵢ)(Lᵢ x)`, such as `minimize f(x) + h(x) + Σ gᵢ(Lᵢ x)`:
 ///

@@ -1,15 +1,12 @@
 //! One step of the Condat–Vũ method.
 
-use super::{PrimalDual, Term};
-use crate::engine::{Criterion, Operator};
+use super::{CANCELLATION_UNITS, PrimalDual, Term};
+use crate::engine::{Criterion, Operator, Relaxed};
 use crate::error::Result;
 use crate::methods::{Method, averagedness_after_forward};
 use crate::methods::{OVERRELAXATION, REFLECTION_GAIN};
 use crate::numeric::Real;
 use crate::numeric::vector::{add, combine, dot};
-
-/// The rounding error of the method's norm, where its parts cancel.
-const CANCELLATION_UNITS: f64 = 16.0;
 
 type Pair<'a, T> = (&'a [T], &'a [T]);
 
@@ -90,6 +87,10 @@ impl<T: Real> Operator<T> for PrimalDual<T> {
         Ok(REFLECTION_GAIN * (primal_error + dual_error))
     }
 
+    fn relax(&mut self, z: &mut [T], relaxation: f64, accuracy: f64) -> Result<Option<Relaxed>> {
+        if self.can_fuse() { self.fused_step(z, relaxation, accuracy).map(Some) } else { Ok(None) }
+    }
+
     fn averagedness(&self) -> f64 {
         averagedness_after_forward(self.forward_load())
     }
@@ -143,6 +144,16 @@ impl<T: Real> Operator<T> for PrimalDual<T> {
 impl<T: Real> Method<T> for PrimalDual<T> {
     fn x(&self) -> &[T] {
         &self.primal.output
+    }
+
+    fn write_dual(&self, index: usize, dual: &mut [T]) {
+        let backward =
+            index.checked_sub(1).map_or(&self.primal, |index| &self.terms[index].backward);
+        if backward.metric.is_some() {
+            dual.copy_from_slice(&backward.subgradient().1);
+        } else {
+            backward.write_dual(dual, &mut []);
+        }
     }
 
     fn subgradients(&self) -> Vec<(Vec<T>, Vec<T>)> {

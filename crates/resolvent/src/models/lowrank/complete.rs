@@ -12,8 +12,8 @@ use crate::numeric::parallel::with_threads;
 use crate::numeric::sparse::Compressed;
 use crate::numeric::vector::{dot, scale};
 use crate::numeric::{Precision, Real};
-use crate::problem::Algorithm;
 use crate::problem::low_rank::{SparseStart, gap_risk, norm_estimate, solve_dense, solve_sparse};
+use crate::problem::{Affine, Algorithm};
 use ndarray::{Array2, AsArray, Ix2, aview1};
 use std::time::Instant;
 
@@ -218,7 +218,7 @@ impl<'e> Complete<'e> {
                     },
                 };
                 let (factors, summary) =
-                    solve_sparse(&data, weight, first, unit * unit, driver, start)?;
+                    solve_sparse(&data, weight, first, Affine::times(unit * unit), driver, start)?;
                 (factors, summary, Algorithm::Accelerated, Precision::F64)
             } else {
                 let mut whole = Array2::from_elem((data.lines(), data.width), f64::NAN);

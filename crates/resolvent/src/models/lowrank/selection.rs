@@ -7,6 +7,7 @@ use crate::kernels::low_rank::sample;
 use crate::numeric::random;
 use crate::numeric::sparse::Compressed;
 use crate::numeric::vector::distance;
+use crate::problem::Affine;
 use crate::problem::low_rank::{SparseStart, norm_estimate, solve_sparse};
 use rand::Rng;
 use std::time::Instant;
@@ -79,8 +80,15 @@ pub(super) fn select(
     {
         weight *= FALL;
         let trial = driver.for_trial().tolerance(TRIAL_TOLERANCE).max_iterations(TRIAL_ITERATIONS);
-        point =
-            solve_sparse(&training, weight, SparseStart { point, weight }, 1.0, trial, start)?.0;
+        point = solve_sparse(
+            &training,
+            weight,
+            SparseStart { point, weight },
+            Affine::default(),
+            trial,
+            start,
+        )?
+        .0;
         sample(&held, &point, &mut predicted);
         let error = distance(&predicted, &held.values) / (predicted.len() as f64).sqrt();
         path.push((weight, error));

@@ -192,6 +192,7 @@ pub(super) fn solve(
         penalty,
         precision,
         rise: earlier.and_then(|state| state.rise),
+        ..Settings::default()
     };
     let ending = with_threads(driver.thread_limit()?, problem.lattice.field_len(), || {
         total_variation::solve(&problem, settings, first, driver, start)

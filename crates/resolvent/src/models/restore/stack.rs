@@ -9,7 +9,7 @@ use super::samples::{self, Samples};
 use super::{Loss, Psf, Reading};
 use crate::engine::Driver;
 use crate::error::{Error, Result, require_positive};
-use crate::numeric::{Precision, Real};
+use crate::numeric::Real;
 use crate::problem::total_variation::is_general;
 use ndarray::{ArrayD, ArrayViewD, ArrayViewMutD, Zip};
 use std::time::Instant;
@@ -129,9 +129,9 @@ fn classify<T: Real>(
 fn check_method(options: &Options) -> Result<bool> {
     options.penalty.map(|penalty| require_positive("penalty", penalty)).transpose()?;
     let is_general = is_general(options.method, options.loss)?;
-    if is_general && (options.penalty.is_some() || options.precision == Some(Precision::F32)) {
+    if is_general && options.penalty.is_some() {
         return Err(Error::Unsupported(format!(
-            "the method {} runs in f64 with its own steps; only admm takes a penalty or f32",
+            "the method {} has its own steps; only admm takes a penalty",
             options.method
         )));
     }

@@ -67,7 +67,7 @@ pub(crate) fn solve_dense(
 
     let unit = matrix.scale.powi(if model.is_exact { 1 } else { 2 });
     let route = LowRank { scheme, certifier, resolution, slack: FIRST_SLACK };
-    let (low_rank, summary) = run(route, unit, driver, start)?;
+    let (low_rank, summary) = run(route, crate::problem::Affine::times(unit), driver, start)?;
     Ok(Solved { low_rank, summary, method, precision })
 }
 

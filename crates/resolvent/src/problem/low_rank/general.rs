@@ -8,7 +8,6 @@ use crate::error::{Error, Result};
 use crate::functions::{Convex, Function, Prox, Workspace};
 use crate::kernels::low_rank::{Factors, Matrix, Model, Thresholder};
 use crate::linear::Linear;
-use crate::numeric::dense::product;
 use crate::problem::solver::Stepped;
 use crate::problem::{Algorithm, Running};
 use ndarray::ArrayView2;
@@ -113,11 +112,7 @@ impl Convex<f64> for Nuclear {
         let matrix = ArrayView2::from_shape(shape, point).expect("the size is that of the start");
         let thresholder =
             workspace.state(|| Ok(Thresholder::new(&latest.0.right, self.2.clone())))?;
-        let (factors, error) = thresholder.shrink(level, request.accuracy, &mut |basis| {
-            let image = product(matrix, basis.view());
-            let pulled = product(matrix.t(), image.view());
-            (image, pulled)
-        })?;
+        let (factors, error) = thresholder.shrink_dense(matrix, level, request.accuracy)?;
         factors.expand(0..shape.0, result);
         *latest = (factors, level);
         Ok(error)

@@ -9,7 +9,7 @@ mod steps;
 pub(crate) use certificate::{gap_risk, norm_estimate};
 pub(crate) use dense::{Solved, solve_dense};
 
-use super::best::Best;
+use super::best::{Affine, Best};
 use super::solver::{Defaults, Findings, Occasion, Route, Solver, Stepped};
 use super::timing::Proof;
 use crate::engine::{Driver, Relaxation, Step, Summary, Team};
@@ -49,12 +49,12 @@ pub(crate) struct SparseStart {
     pub weight: f64,
 }
 
-/// Completes a tall matrix from its observed entries. `unit` is the objective's.
+/// Completes a tall matrix from its observed entries. The certificate is of `objective`.
 pub(crate) fn solve_sparse(
     data: &Compressed<f64>,
     weight: f64,
     first: SparseStart,
-    unit: f64,
+    objective: Affine,
     driver: Driver<'_>,
     start: Instant,
 ) -> Result<(Factors, Summary)> {
@@ -65,12 +65,12 @@ pub(crate) fn solve_sparse(
     let certifier =
         Certifier { data: Data::Sparse(data), rank_weight: weight, team: Team::default() };
     let resolution = if gap_risk(data) == 0.0 { SPARSE_RESOLUTION } else { RANDOMIZED_RESOLUTION };
-    run(LowRank { scheme, certifier, resolution, slack: FIRST_SLACK }, unit, driver, start)
+    run(LowRank { scheme, certifier, resolution, slack: FIRST_SLACK }, objective, driver, start)
 }
 
 fn run(
     mut route: LowRank<'_>,
-    unit: f64,
+    objective: Affine,
     driver: Driver<'_>,
     start: Instant,
 ) -> Result<(Factors, Summary)> {
@@ -78,7 +78,8 @@ fn run(
     if driver.has_error_budget() {
         route.slack = 0.0;
     }
-    let best = Best::new(Factors::zero(route.certifier.shape()), 0.0, unit);
+    let mut best = Best::new(Factors::zero(route.certifier.shape()), 0.0, 1.0);
+    best.report_as(objective);
     let mut solver = Solver::new(route, best);
     let summary = driver.run_since(start, &mut solver)?;
     Ok((solver.best.point, summary))

@@ -1,6 +1,6 @@
 //! A sum of terms as one function of one tall map: `f(A x)`, with the rows of all terms in a row.
 
-use super::units::Units;
+use super::units::{Anchor, Units};
 use crate::error::Result;
 use crate::functions::{Entry, Function};
 use crate::linear::{Linear, is_affordable, picture_basis};
@@ -10,6 +10,7 @@ use crate::numeric::sparse::Compressed;
 use crate::numeric::vector::add;
 use crate::problem::Term;
 use std::ops::Range;
+use std::sync::OnceLock;
 
 /// A picture with more samples has one unit for all, which keeps the structure of its maps.
 const LARGEST_SMALL_PICTURE: usize = 1000;
@@ -54,7 +55,7 @@ pub(super) struct Scaled {
 
 impl Scaled {
     /// `None` if the factor is not affordable.
-    pub fn analyze(&self) -> Option<Saddle> {
+    fn analyze(&self) -> Option<Saddle> {
         let entries = self.rows.values.len()
             + self.hessian.as_ref().map_or(0, |hessian| hessian.values.len());
         Saddle::analyze(&self.rows, self.hessian.as_ref())
@@ -73,10 +74,12 @@ pub(super) struct Instance {
     /// The relative rounding error of the functions and the maps.
     pub epsilon: f64,
     pub spares: Spares<f64>,
+    /// The analysis of the sparse factor, once it is asked for. The inner `None` means that it is not affordable.
+    saddle: OnceLock<Option<Saddle>>,
 }
 
 impl Instance {
-    pub fn new(given: &[Term<f64>], size: usize, epsilon: f64) -> Result<Self> {
+    pub fn new(given: &[Term<f64>], size: usize, epsilon: f64, anchor: Anchor) -> Result<Self> {
         let mut terms = Vec::new();
         let mut pieces = Vec::new();
         let mut rows = 0;
@@ -97,7 +100,7 @@ impl Instance {
         }
 
         let entries = stacked_entries(&terms, size)?;
-        let units = Units::new(&terms, &pieces, entries.as_ref())?;
+        let units = Units::new(&terms, &pieces, entries.as_ref(), anchor)?;
         let mut instance = Self {
             size,
             rows,
@@ -107,6 +110,7 @@ impl Instance {
             scaled: None,
             epsilon,
             spares: Spares::default(),
+            saddle: OnceLock::new(),
         };
         let is_kept = |entries: &Compressed<f64>| {
             entries.values.len() <= FEW_ENTRIES.max(instance.mapped_cells() / LEAST_SPARSITY)
@@ -115,6 +119,19 @@ impl Instance {
             instance.scaled = instance.scale(entries)?;
         }
         Ok(instance)
+    }
+
+    fn analysis(&self) -> Option<&Saddle> {
+        self.saddle.get_or_init(|| self.scaled.as_ref()?.analyze()).as_ref()
+    }
+
+    pub fn has_cheap_factor(&self) -> bool {
+        self.analysis().is_some()
+    }
+
+    /// Ready to be factorized.
+    pub fn saddle(&self) -> Option<Saddle> {
+        self.analysis().cloned()
     }
 
     /// The cells of the maps, or of a square if there are none.

@@ -1,15 +1,19 @@
 //! The solve of a sum of terms, in `f64` whatever the user's type.
 
 mod certifier;
+mod fall;
+mod hints;
 mod instance;
 mod plan;
+mod rewrite;
 mod route;
 mod stepper;
 mod terms;
+mod tuned;
 mod units;
 
 use super::solver::Solver;
-use super::{Algorithm, Problem, Ray, Solution, Term};
+use super::{Algorithm, Explanation, Problem, Ray, Solution, Term};
 use crate::engine::{Driver, Status};
 use crate::error::{Result, require_finite, require_length};
 use crate::numeric::Precision;
@@ -22,6 +26,8 @@ use route::{History, SumRoute};
 use std::time::Instant;
 use stepper::Lift;
 use terms::Forms;
+use tuned::Tuned;
+use units::Anchor;
 
 const DEFAULT_TOLERANCE: f64 = 1e-6;
 const SINGLE_TOLERANCE: f64 = 1e-4;
@@ -30,6 +36,72 @@ const OPERATIONS_PER_SAMPLE: usize = 40;
 /// An automatic solve passes over a start this many times the problem's own size. It tells nothing, and the
 /// part of it that no term sees would stay, with its rounding.
 const FARTHEST_START: f64 = 1e4;
+
+// The solve that decides between two sets of units.
+const PILOT_TOLERANCE: f64 = 1e-3;
+const PILOT_STEPS: usize = 200;
+/// A start within this factor of the tolerance is finished by a method that keeps its duals.
+const NEARLY_SOLVED: f64 = 10.0;
+
+fn default_tolerance(given: Precision) -> f64 {
+    if given == Precision::F32 { SINGLE_TOLERANCE } else { DEFAULT_TOLERANCE }
+}
+
+/// The tuned route that the problem and its options allow, if any.
+fn tuned<'a>(problem: &Problem<f64>, forms: &'a Forms, size: usize) -> Option<Tuned<'a>> {
+    let is_free = problem.step_size.is_none() && problem.acceleration.is_none();
+    let may_be_tuned = matches!(problem.algorithm, Algorithm::Auto | Algorithm::ProximalNewton);
+    if !is_free || !may_be_tuned || forms.hidden.iter().any(Option::is_some) {
+        return None;
+    }
+    let tuned = Tuned::recognize(&forms.defined, size)?;
+    let is_wanted = if problem.algorithm == Algorithm::Auto {
+        tuned.pays()
+    } else {
+        tuned.algorithm() == problem.algorithm
+    };
+    is_wanted.then_some(tuned)
+}
+
+pub(super) fn explain(problem: &Problem<f64>, given: Precision) -> Result<Explanation> {
+    let size = problem.size()?;
+    let problem = &without_empty_terms(problem)?;
+    let forms = Forms::new(&problem.terms, size, problem.algorithm == Algorithm::Auto)?;
+    let hints = hints::hints(&forms.defined, size);
+    if let Some(tuned) = tuned(problem, &forms, size) {
+        return Ok(Explanation {
+            method: tuned.algorithm(),
+            reason: tuned.reason().into(),
+            expects_gap: true,
+            hints,
+        });
+    }
+
+    let instance = Instance::new(&forms.defined, size, forms.rounding(given)?, Anchor::Small)?;
+    let (domains, are_plain) = forms.domains(size)?;
+    let expects_gap = are_plain && Certifier::new(&instance, domains)?.0.has_conjugates;
+    let (method, reason) =
+        Plan::new(problem, &forms, &instance, false, default_tolerance(given))?.method();
+    Ok(Explanation { method, reason, expects_gap, hints })
+}
+
+/// A term with no rows says nothing.
+fn has_rows(term: &Term<f64>) -> bool {
+    term.map.as_ref().is_none_or(|map| map.rows() > 0)
+}
+
+fn without_empty_terms(problem: &Problem<f64>) -> Result<Problem<f64>> {
+    let mut kept = problem.clone();
+    kept.terms.retain(has_rows);
+    if kept.terms.is_empty() {
+        kept.terms.push(Term { function: crate::functions::Function::zero(), map: None });
+    }
+    if let Some(duals) = &mut kept.start_duals {
+        require_length("the list of duals", duals.len(), problem.terms.len())?;
+        duals.retain(|dual| !dual.is_empty());
+    }
+    Ok(kept)
+}
 
 /// `given` is the type in which the user wrote the problem.
 pub(super) fn solve(
@@ -42,23 +114,12 @@ pub(super) fn solve(
     let mut work = 0;
     for term in &problem.terms {
         let map = term.unfolded()?.map_or_identity(size);
-        work += map.cost() / OPERATIONS_PER_SAMPLE + map.rows() / 4;
+        work += map.cost() / OPERATIONS_PER_SAMPLE + map.rows() / 2;
     }
 
-    // A term with no rows says nothing.
-    let has_rows = |term: &Term<f64>| term.map.as_ref().is_none_or(|map| map.rows() > 0);
-    let mut kept = problem.clone();
-    kept.terms.retain(has_rows);
-    if kept.terms.is_empty() {
-        kept.terms.push(Term { function: crate::functions::Function::zero(), map: None });
-    }
-    if let Some(duals) = &mut kept.start_duals {
-        require_length("the list of duals", duals.len(), problem.terms.len())?;
-        duals.retain(|dual| !dual.is_empty());
-    }
-
+    let kept = without_empty_terms(problem)?;
     let mut solution =
-        with_threads(driver.thread_limit()?, work, || run(&kept, size, given, driver, start))?;
+        with_threads(driver.thread_limit()?, work, || dispatch(&kept, size, given, driver, start))?;
     let restore =
         |duals: &mut Vec<Vec<f64>>| {
             let mut own = std::mem::take(duals).into_iter();
@@ -73,6 +134,33 @@ pub(super) fn solve(
     Ok(solution)
 }
 
+fn dispatch(
+    problem: &Problem<f64>,
+    size: usize,
+    given: Precision,
+    driver: Driver<'_>,
+    start: Instant,
+) -> Result<Solution<f64>> {
+    let tolerance = driver.chosen_tolerance().unwrap_or(default_tolerance(given));
+    let driver = driver.tolerance(tolerance);
+    let forms = Forms::new(&problem.terms, size, problem.algorithm == Algorithm::Auto)?;
+    if !driver.needs_splitting()
+        && let Some(tuned) = tuned(problem, &forms, size)
+    {
+        let mut is_nearly_solved = false;
+        if problem.start_duals.is_some() && tuned.drops_duals() {
+            let trial = driver.for_trial().tolerance(tolerance).max_iterations(0);
+            let proof = run(problem, size, given, trial, start)?.summary.certificate();
+            is_nearly_solved =
+                proof.is_some_and(|proof| proof.relative_gap() <= NEARLY_SOLVED * tolerance);
+        }
+        if !is_nearly_solved {
+            return tuned.solve(problem, driver, start);
+        }
+    }
+    run(problem, size, given, driver, start)
+}
+
 fn run(
     problem: &Problem<f64>,
     size: usize,
@@ -81,23 +169,36 @@ fn run(
     start: Instant,
 ) -> Result<Solution<f64>> {
     let forms = Forms::new(&problem.terms, size, problem.algorithm == Algorithm::Auto)?;
-    let instance = Instance::new(&forms.defined, size, forms.rounding(given)?)?;
-    let (domains, are_plain) = forms.domains(size)?;
-    let (certifier, best) = Certifier::new(&instance, domains)?;
+    let mut instance = Instance::new(&forms.defined, size, forms.rounding(given)?, Anchor::Small)?;
+    if instance.units.is_ambiguous {
+        // A short solve shows whether the large bounds are what holds the objective.
+        let large = Instance::new(&forms.defined, size, instance.epsilon, Anchor::Large)?;
+        let pilot = driver.for_trial().tolerance(PILOT_TOLERANCE).max_iterations(PILOT_STEPS);
+        let found = iterate(problem, &forms, &large, given, pilot, start)?;
+        let has_large_objective = found.objective.abs() >= PILOT_TOLERANCE * large.units.objective;
+        if found.summary.status() == Status::Converged && has_large_objective {
+            instance = large;
+        }
+    }
+    iterate(problem, &forms, &instance, given, driver, start)
+}
 
-    let latest = starting_pair(problem, &forms, &instance)?;
-    let plan = Plan {
-        problem,
-        forms: &forms,
-        instance: &instance,
-        needs_splitting: driver.needs_splitting(),
-    };
+fn iterate(
+    problem: &Problem<f64>,
+    forms: &Forms,
+    instance: &Instance,
+    given: Precision,
+    driver: Driver<'_>,
+    start: Instant,
+) -> Result<Solution<f64>> {
+    let size = instance.size;
+    let (domains, are_plain) = forms.domains(size)?;
+    let (certifier, best) = Certifier::new(instance, domains)?;
+
+    let latest = starting_pair(problem, forms, instance)?;
+    let tolerance = driver.chosen_tolerance().unwrap_or(default_tolerance(given));
+    let plan = Plan::new(problem, forms, instance, driver.needs_splitting(), tolerance)?;
     let choice = plan.choose(&latest)?;
-    let tolerance = driver.chosen_tolerance().unwrap_or(if given == Precision::F32 {
-        SINGLE_TOLERANCE
-    } else {
-        DEFAULT_TOLERANCE
-    });
     let expects_gap = are_plain && certifier.has_conjugates;
     let is_warm = problem.start_duals.is_some();
     let route = SumRoute {
@@ -109,6 +210,7 @@ fn run(
         is_warm,
         latest,
         findings: History::default(),
+        fall: None,
     };
 
     let trial = driver.for_trial();

@@ -2,11 +2,13 @@
 
 use super::certifier::Pair;
 use super::instance::Instance;
+use super::rewrite;
 use super::stepper::{Interior, Lift, Splitting, Stepper, Transfer};
 use super::terms::Forms;
 use crate::error::{Error, Result};
-use crate::linear::{Linear, Normal, NormalSystem};
-use crate::numeric::{Precision, Real};
+use crate::linear::{Linear, NormalSystem, picture_basis};
+use crate::methods::Penalty;
+use crate::numeric::Precision;
 use crate::problem::{Algorithm, Problem, Term};
 
 /// Up to this many unknowns, a factorization costs less than the iterations that it saves.
@@ -16,75 +18,221 @@ const FEW_ENTRIES: usize = 200_000;
 /// An equation's penalty is this many times an inequality's, as in OSQP.
 const EQUATION_PENALTY: f64 = 1e3;
 
+/// From this many unknowns on, a picture's system is worth preconditioned conjugate gradients, and an iteration
+/// is worth starting in `f32`.
+const LARGE: usize = 10_000;
+// That needs a tolerance of at least this, and units within this and its inverse.
+const LEAST_SINGLE_TOLERANCE: f64 = 1e-5;
+const LARGEST_SINGLE_UNIT: f64 = 1e9;
+
 pub(super) struct Choice<'a> {
     pub stepper: Box<dyn Stepper + 'a>,
     pub algorithm: Algorithm,
     pub reason: String,
+    /// Whether it is in `f32` by the plan's own choice.
+    pub may_widen: bool,
 }
+
+/// A problem for a method, and how its duals become those of the instance.
+type Rewritten = (Problem<f64>, Vec<Transfer>);
+/// A term, and the map that was moved into its function.
+type Peeled = (Term<f64>, Option<Linear<f64>>);
 
 pub(super) struct Plan<'a> {
     /// For its options. Its terms are those that the user gave.
-    pub problem: &'a Problem<f64>,
-    pub forms: &'a Forms,
+    problem: &'a Problem<f64>,
+    forms: &'a Forms,
     pub instance: &'a Instance,
     /// Whether the user's options need a method that is a plain fixed-point iteration.
-    pub needs_splitting: bool,
+    needs_splitting: bool,
+    tolerance: f64,
+    /// If that leaves a better linear system: the working terms, with what was moved into each function.
+    peeled: Option<Vec<Peeled>>,
 }
 
 impl<'a> Plan<'a> {
-    pub fn choose(&self, start: &Pair) -> Result<Choice<'a>> {
-        let algorithm = self.problem.algorithm;
-        if algorithm == Algorithm::InteriorPoint {
-            let needs = "piecewise quadratic terms, and matrices with an affordable sparse factor";
-            let refusal = || {
-                Error::Unsupported(format!(
-                    "the method {algorithm} does not apply: it needs {needs}"
-                ))
-            };
-            let stepper = Box::new(Interior::new(self.instance)?.ok_or_else(refusal)?);
-            return Ok(Choice { stepper, algorithm, reason: "it was asked for".into() });
-        }
-        if algorithm != Algorithm::Auto {
-            return Ok(Choice {
-                stepper: self.as_given(algorithm, start)?,
-                algorithm,
-                reason: "it was asked for".into(),
-            });
-        }
-
-        if self.suits_interior_point()
-            && let Some(interior) = Interior::new(self.instance)?
+    pub fn new(
+        problem: &'a Problem<f64>,
+        forms: &'a Forms,
+        instance: &'a Instance,
+        needs_splitting: bool,
+        tolerance: f64,
+    ) -> Result<Self> {
+        let mut plan = Self { problem, forms, instance, needs_splitting, tolerance, peeled: None };
+        let may_peel = matches!(problem.algorithm, Algorithm::Auto | Algorithm::Admm)
+            && problem.step_size.is_none();
+        if may_peel
+            && !instance.units.is_entrywise
+            && !forms.has_inner_maps()
+            && !NormalSystem::is_diagonal(&plan.maps())
         {
-            let reason = "every term is piecewise quadratic, and the linear system has a cheap sparse factor";
-            return Ok(Choice {
-                stepper: Box::new(interior),
-                algorithm: Algorithm::InteriorPoint,
-                reason: reason.into(),
-            });
+            let mut peeled = Vec::new();
+            for term in &forms.working {
+                peeled.push(
+                    rewrite::peeled(term)?
+                        .map_or_else(|| (term.clone(), None), |(term, outer)| (term, Some(outer))),
+                );
+            }
+            plan.peeled = peeled.iter().any(|(_, outer)| outer.is_some()).then_some(peeled);
         }
-        self.splitting(start)
+        Ok(plan)
     }
 
-    /// The best of the splitting methods.
-    pub fn splitting(&self, start: &Pair) -> Result<Choice<'a>> {
+    /// Those of ADMM's linear system.
+    fn maps(&self) -> Vec<Linear<f64>> {
+        let map = |term: &Term<f64>| term.map_or_identity(self.instance.size);
+        match &self.peeled {
+            Some(peeled) => peeled.iter().map(|(term, _)| map(term)).collect(),
+            None => self.forms.working.iter().map(map).collect(),
+        }
+    }
+
+    pub fn is_automatic(&self) -> bool {
+        self.problem.algorithm == Algorithm::Auto
+    }
+
+    /// With the reason in words.
+    pub fn method(&self) -> (Algorithm, String) {
+        if !self.is_automatic() {
+            return (self.problem.algorithm, "it was asked for".into());
+        }
+        if self.suits_interior_point() && Interior::applies(self.instance) {
+            return (Algorithm::InteriorPoint, "every term is piecewise quadratic, and the linear system has a cheap sparse factor".into());
+        }
         let (algorithm, reason) = self.splitting_method();
-        let keeps_inner_maps = self.instance.size > SMALL && self.forms.has_inner_maps();
-        let is_scalable = self.instance.units.is_entrywise
-            && self.problem.step_size.is_none()
-            && !keeps_inner_maps;
-        let plain_terms_allow = algorithm == Algorithm::Admm
-            && (self.instance.size <= SMALL || self.instance.scaled.is_some())
-            || self
-                .instance
-                .terms
-                .iter()
-                .all(|term| !term.is_plain || term.function.properties().is_separable);
-        let stepper = if is_scalable && plain_terms_allow {
+        let is_peeled = algorithm == Algorithm::Admm && self.peeled.is_some();
+        (
+            algorithm,
+            format!(
+                "{reason}{}",
+                if is_peeled {
+                    ", once masks and diagonal maps are moved into their functions"
+                } else {
+                    ""
+                }
+            ),
+        )
+    }
+
+    pub fn choose(&self, start: &Pair) -> Result<Choice<'a>> {
+        let (algorithm, reason) = self.method();
+        let refusal = |needs: &str| {
+            Error::Unsupported(format!("the method {algorithm} does not apply: it needs {needs}"))
+        };
+        match algorithm {
+            Algorithm::ProximalNewton => {
+                Err(refusal("a squared or logistic loss of a matrix, and an L1 norm"))
+            }
+            Algorithm::InteriorPoint => {
+                let needs =
+                    "piecewise quadratic terms, and matrices with an affordable sparse factor";
+                let stepper =
+                    Box::new(Interior::new(self.instance)?.ok_or_else(|| refusal(needs))?);
+                Ok(Choice { stepper, algorithm, reason, may_widen: false })
+            }
+            _ => self.splitting(start, reason),
+        }
+    }
+
+    /// The method that was asked for, or else the best of the splitting methods.
+    pub fn splitting(&self, start: &Pair, reason: String) -> Result<Choice<'a>> {
+        let algorithm = self.splitting_algorithm();
+        let may_widen = self.problem.precision.is_none() && self.suits_single(algorithm);
+        let precision = self.problem.precision.unwrap_or(if may_widen {
+            Precision::F32
+        } else {
+            Precision::F64
+        });
+        Ok(Choice {
+            stepper: self.resume(start, precision, Penalty::Automatic)?,
+            algorithm,
+            reason,
+            may_widen,
+        })
+    }
+
+    pub fn splitting_algorithm(&self) -> Algorithm {
+        if self.is_automatic() { self.splitting_method().0 } else { self.problem.algorithm }
+    }
+
+    /// Starts that method.
+    pub fn resume(
+        &self,
+        start: &Pair,
+        precision: Precision,
+        penalty: Penalty,
+    ) -> Result<Box<dyn Stepper + 'a>> {
+        let algorithm = self.splitting_algorithm();
+        let is_scaled = self.equilibrates(algorithm);
+        let (mut problem, transfers) = if is_scaled {
             self.equilibrated(algorithm, start)?
         } else {
             self.as_given(algorithm, start)?
         };
-        Ok(Choice { stepper, algorithm, reason: reason.into() })
+        problem.penalty = if is_scaled && penalty == Penalty::Automatic {
+            Penalty::Equilibrated
+        } else {
+            penalty
+        };
+        let instance = self.instance;
+        Ok(match precision {
+            Precision::F32 => Box::new(Splitting {
+                instance,
+                running: problem.cast::<f32>().launch_as(algorithm)?,
+                is_scaled,
+                transfers,
+            }),
+            _ => Box::new(Splitting {
+                instance,
+                running: problem.launch_as(algorithm)?,
+                is_scaled,
+                transfers,
+            }),
+        })
+    }
+
+    fn equilibrates(&self, algorithm: Algorithm) -> bool {
+        let instance = self.instance;
+        let keeps_inner_maps = instance.size > SMALL && self.forms.has_inner_maps();
+        let is_scalable = self.is_automatic()
+            && instance.units.is_entrywise
+            && self.problem.step_size.is_none()
+            && !keeps_inner_maps;
+        let has_factor =
+            algorithm == Algorithm::Admm && (instance.size <= SMALL || instance.scaled.is_some());
+        let plain_terms_allow = instance
+            .terms
+            .iter()
+            .all(|term| !term.is_plain || term.function.properties().is_separable);
+        is_scalable && (has_factor || plain_terms_allow)
+    }
+
+    /// Whether ADMM's penalties may change in every step at little cost, and are the plan's to choose.
+    pub fn allows_fall(&self) -> bool {
+        let is_free = !self.needs_splitting && self.problem.step_size.is_none();
+        is_free
+            && self.splitting_algorithm() == Algorithm::Admm
+            && !self.instance.units.is_entrywise
+            && picture_basis(&self.maps()).is_some()
+    }
+
+    fn suits_single(&self, algorithm: Algorithm) -> bool {
+        let instance = self.instance;
+        let units = &instance.units;
+        let is_moderate = [units.objective, units.columns[0]]
+            .iter()
+            .all(|unit| (LARGEST_SINGLE_UNIT.recip()..LARGEST_SINGLE_UNIT).contains(unit));
+        let is_own = instance
+            .terms
+            .iter()
+            .all(|term| !term.function.properties().is_foreign && !term.map.is_foreign());
+        let has_factor = algorithm == Algorithm::Admm && units.is_entrywise;
+        instance.size >= LARGE
+            && self.tolerance >= LEAST_SINGLE_TOLERANCE
+            && !self.needs_splitting
+            && is_moderate
+            && is_own
+            && !has_factor
     }
 
     fn is_composite(&self) -> bool {
@@ -107,9 +255,9 @@ impl<'a> Plan<'a> {
         let size = self.instance.size;
         let terms = &self.forms.working;
         let rough: Vec<_> = terms.iter().filter(|term| !term.is_smooth()).collect();
-        let maps: Vec<_> = terms.iter().map(|term| term.map_or_identity(size)).collect();
+        let maps = self.maps();
         let has_hessian = terms.iter().any(|term| term.function.hessian().is_some());
-        let is_diagonal = !has_hessian && Normal::share_a_basis(maps.iter().map(Linear::normal));
+        let is_diagonal = !has_hessian && NormalSystem::is_diagonal(&maps);
         let is_direct =
             NormalSystem::is_direct(&maps, size) && (!has_hessian || size <= 10 * SMALL);
 
@@ -135,10 +283,20 @@ impl<'a> Plan<'a> {
                 "the linear maps are small enough for one cached factorization",
             );
         }
-        if self.instance.scaled.as_ref().is_some_and(|scaled| scaled.analyze().is_some()) {
+        if self.instance.has_cheap_factor() {
             return (
                 Algorithm::Admm,
                 "the linear maps are sparse, and their system has a cheap factor",
+            );
+        }
+
+        if size >= LARGE
+            && picture_basis(&maps).is_some()
+            && rough.iter().any(|term| term.map.is_some())
+        {
+            return (
+                Algorithm::Admm,
+                "a fast transform nearly solves the linear system, and so preconditions conjugate gradients",
             );
         }
 
@@ -161,38 +319,43 @@ impl<'a> Plan<'a> {
     }
 
     /// The method on the terms in the user's units, each with the prox that it came with.
-    fn as_given(&self, algorithm: Algorithm, start: &Pair) -> Result<Box<dyn Stepper + 'a>> {
+    fn as_given(&self, algorithm: Algorithm, start: &Pair) -> Result<Rewritten> {
+        let mut terms = if self.is_automatic() {
+            self.forms.working.clone()
+        } else {
+            self.problem.terms.clone()
+        };
         let mut transfers = Vec::new();
         let mut duals = Vec::new();
-        for (term, inner) in self.instance.terms.iter().zip(&self.forms.lifts) {
+        for (index, term) in self.instance.terms.iter().enumerate() {
             let y = &start.y[term.span.clone()];
-            transfers.push(if let Some(inner) = inner {
-                Transfer::Lift(Box::new(Lift::new(inner)?))
+            let peeled = self
+                .peeled
+                .as_ref()
+                .filter(|_| algorithm == Algorithm::Admm)
+                .map(|peeled| &peeled[index]);
+            if let Some((peeled, Some(outer))) = peeled {
+                let units = &self.instance.units;
+                terms[index] = peeled.clone();
+                transfers.push(rewrite::transfer(
+                    &term.function,
+                    outer,
+                    units.rows[term.span.start].powi(2) / units.objective,
+                )?);
+                duals.push(outer.transpose().times(y)?);
+            } else if let Some(inner) = &self.forms.lifts[index] {
+                transfers.push(Transfer::Lift(Box::new(Lift::new(inner)?)));
+                duals.push(inner.transpose().times(y)?);
             } else {
-                Transfer::Same
-            });
-            duals.push(if let Some(inner) = inner {
-                inner.transpose().times(y)?
-            } else {
-                y.to_vec()
-            });
+                transfers.push(Transfer::Same);
+                duals.push(y.to_vec());
+            }
         }
-        let is_auto = self.problem.algorithm == Algorithm::Auto;
-        let terms = if is_auto { self.forms.working.clone() } else { self.problem.terms.clone() };
-        let problem = Problem {
-            terms,
-            start: Some(start.x.clone()),
-            start_duals: Some(duals),
-            ..self.problem.clone()
-        };
-        match self.problem.precision {
-            Some(Precision::F32) => self.launch::<f32>(&problem, algorithm, false, transfers),
-            _ => self.launch::<f64>(&problem, algorithm, false, transfers),
-        }
+        Ok((self.problem.with_terms(terms, start.x.clone(), duals), transfers))
     }
 
     /// The method on the terms in the problem's own units.
-    fn equilibrated(&self, algorithm: Algorithm, start: &Pair) -> Result<Box<dyn Stepper + 'a>> {
+    fn equilibrated(&self, algorithm: Algorithm, start: &Pair) -> Result<Rewritten> {
         let instance = self.instance;
         let units = &instance.units;
         let columns = Linear::diagonal(&units.columns)?;
@@ -237,14 +400,7 @@ impl<'a> Plan<'a> {
         }
 
         let x = start.x.iter().zip(&units.columns).map(|(x, unit)| x / unit).collect();
-        let problem = Problem {
-            terms,
-            start: Some(x),
-            start_duals: Some(duals),
-            is_equilibrated: true,
-            ..self.problem.clone()
-        };
-        self.launch::<f64>(&problem, algorithm, true, transfers)
+        Ok((self.problem.with_terms(terms, x, duals), transfers))
     }
 
     /// The unit of each of a term's rows, as the method is to see it.
@@ -270,16 +426,5 @@ impl<'a> Plan<'a> {
             }
         }
         gains
-    }
-
-    fn launch<T: Real>(
-        &self,
-        problem: &Problem<f64>,
-        algorithm: Algorithm,
-        is_scaled: bool,
-        transfers: Vec<Transfer>,
-    ) -> Result<Box<dyn Stepper + 'a>> {
-        let running = problem.cast::<T>().launch_as(algorithm)?;
-        Ok(Box::new(Splitting { instance: self.instance, running, is_scaled, transfers }))
     }
 }

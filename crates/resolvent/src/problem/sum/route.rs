@@ -1,13 +1,16 @@
 //! The route for any sum of terms: what each proof attempts, and which test may end the run.
 
 use super::certifier::{Certifier, Conditions, Pair};
+use super::fall::Fall;
 use super::plan::{Choice, Plan};
 use crate::engine::{Certificate, Relaxation, Status, Step, StoppingRule};
 use crate::error::Result;
+use crate::methods::Penalty;
+use crate::numeric::Precision;
 use crate::numeric::vector::{blend, copy};
-use crate::problem::Algorithm;
 use crate::problem::best::Best;
 use crate::problem::solver::{Defaults, Findings, Occasion, Route, Stepped};
+use crate::problem::timing::Proof;
 
 /// The conditions cannot be met more closely than these units of rounding.
 const RESOLUTION_UNITS: f64 = 1e3;
@@ -25,6 +28,15 @@ const GREATEST_CUT: f64 = 0.05;
 /// While the gap falls by this factor from proof to proof, the conditions are not needed.
 const GAP_PROGRESS: f64 = 0.9;
 
+// A fall of the penalties begins when the point's error seems below a share of the tolerance, which shrinks with
+// each fall. That error is about the point's slack, plus a share of the latest slope of the objective times the
+// length of the run.
+const PRIMAL_SHARE: f64 = 0.7;
+const TIGHTENING: f64 = 0.6;
+const REMAINING_DESCENT: f64 = 0.3;
+/// A run in `f32` goes on in `f64` if its gap has not halved in the latter half, and this many steps more.
+const SINGLE_PATIENCE: usize = 300;
+
 pub(super) struct SumRoute<'a> {
     pub plan: Plan<'a>,
     pub choice: Choice<'a>,
@@ -37,6 +49,7 @@ pub(super) struct SumRoute<'a> {
     /// The latest candidate, with its point moved into the plain sets.
     pub latest: Pair,
     pub findings: History,
+    pub fall: Option<Fall<'a>>,
 }
 
 /// What the proofs so far have found.
@@ -59,9 +72,17 @@ pub(super) struct History {
     next_repair: Option<(f64, usize)>,
     /// The candidate before, while a ray may still turn up.
     earlier: Option<Pair>,
+    /// The step of the last proof, and the objective then.
+    last_objective: Option<(usize, f64)>,
+    falls: i32,
+    /// The steps that they have taken.
+    fallen_steps: usize,
+    /// The step of the last measurement of the conditions.
+    last_conditions: usize,
+    needs_double: bool,
 }
 
-impl SumRoute<'_> {
+impl<'a> SumRoute<'a> {
     /// Whether the result is the best point with its gap, rather than the latest.
     pub fn returns_best(&self, best: &Best<Pair>) -> bool {
         let has_gap =
@@ -76,6 +97,41 @@ impl SumRoute<'_> {
         self.certifier.settle(best);
 
         let scale = best.objective().abs().max(best.least_scale);
+        if self.expects_gap && !occasion.is_forced && self.plan.allows_fall() {
+            let steps = occasion.steps - self.findings.fallen_steps;
+            let objective = self.findings.objective;
+            let earlier = self.findings.last_objective.replace((steps, objective));
+            let slope = earlier.map_or(f64::INFINITY, |(step, earlier)| {
+                (earlier - objective).abs() / (steps - step) as f64
+            });
+            let error = (objective - estimate.lagrangian).abs()
+                + crate::knob("REM", REMAINING_DESCENT) * slope * steps as f64;
+            if crate::knob("LOG", 0.0) > 0.0 {
+                eprintln!(
+                    "{} obj {objective:.8e} slack {:.1e} err {:.1e} gap {:.1e} {:.1?}",
+                    occasion.steps,
+                    (objective - estimate.lagrangian) / scale,
+                    error / scale,
+                    best.certificate().relative_gap(),
+                    self.choice.stepper.step_sizes()
+                );
+            }
+            let aim = crate::knob("PS", PRIMAL_SHARE)
+                * TIGHTENING.powi(self.findings.falls)
+                * occasion.tolerance
+                * scale;
+            if error <= aim && !best.is_within(occasion.tolerance) {
+                self.findings.falls += 1;
+                self.fall = Some(Fall::new(
+                    &self.plan,
+                    &self.latest,
+                    &self.choice.stepper.step_sizes(),
+                    steps,
+                )?);
+            }
+            return Ok(());
+        }
+
         let is_promising = best.objective() - estimate.lagrangian <= occasion.tolerance * scale;
         let is_due = self.findings.next_repair.is_none_or(|(residual, step)| {
             estimate.residual < residual || occasion.steps >= 2 * step
@@ -92,6 +148,25 @@ impl SumRoute<'_> {
             self.findings.next_repair = Some((cut * estimate.residual, occasion.steps));
         }
         Ok(())
+    }
+
+    /// Offers the dual of a fall, which is dropped once it no longer gains.
+    fn offer_fallen(&mut self, best: &mut Best<Pair>, mut fall: Fall<'a>) -> Result<Findings> {
+        fall.stepper.write(&mut fall.pair.x, &mut fall.pair.y)?;
+        let bound = self.certifier.offer_repaired(best, &self.latest.x, &fall.pair.y)?;
+        self.findings.has_bound |= bound.is_finite();
+        self.certifier.settle(best);
+        if crate::knob("LOG", 0.0) > 0.0 {
+            eprintln!(
+                "  fall {} gap {:.2e}",
+                self.findings.fallen_steps,
+                1.0 - bound / best.objective()
+            );
+        }
+        if fall.is_gaining(best.objective() - bound) {
+            self.fall = Some(fall);
+        }
+        Ok(Findings::default())
     }
 
     /// Tests the candidate's last move, which tends to a ray if there is no solution.
@@ -146,22 +221,48 @@ impl Route for SumRoute<'_> {
     }
 
     fn prepare(&mut self, checked: bool) -> Result<()> {
-        if self.choice.stepper.is_stuck() && self.plan.problem.algorithm == Algorithm::Auto {
-            let reason = format!("the method {} got stuck, and ", self.choice.algorithm);
-            self.choice = self.plan.splitting(&self.latest)?;
-            self.choice.reason.insert_str(0, &reason);
+        if let Some(fall) = &mut self.fall {
+            return fall.stepper.map_mut().prepare(checked);
+        }
+        if self.choice.stepper.is_stuck() && self.plan.is_automatic() {
+            let reason = format!("the method {} got stuck", self.choice.algorithm);
+            self.choice = self.plan.splitting(&self.latest, reason)?;
             self.findings.earlier = None;
+        }
+        if self.choice.may_widen && self.findings.needs_double {
+            self.choice.stepper.write(&mut self.latest.x, &mut self.latest.y)?;
+            let penalty = Penalty::Resumed { steps: self.choice.stepper.step_sizes() };
+            self.choice.stepper = self.plan.resume(&self.latest, Precision::F64, penalty)?;
+            self.choice.may_widen = false;
         }
         self.choice.stepper.map_mut().prepare(checked)
     }
 
     fn step(&mut self, step: &Step, _: &mut Best<Pair>) -> Result<Stepped> {
+        let resolution = RESOLUTION_UNITS * self.plan.instance.epsilon;
+        if let Some(fall) = &mut self.fall {
+            self.findings.fallen_steps += 1;
+            let report = fall.stepper.map_mut().step(step)?.with_resolution(resolution);
+            return Ok(Stepped::new(
+                report,
+                if fall.advance() { Proof::Now } else { Proof::Later },
+            ));
+        }
+
         let report = self.choice.stepper.map_mut().step(step)?;
-        let report = report.with_resolution(RESOLUTION_UNITS * self.plan.instance.epsilon);
-        Ok(Stepped::new(report, self.choice.stepper.proof(step.tolerance)))
+        let last_progress = self.findings.milestone.map_or(0, |(_, step)| step);
+        self.findings.needs_double =
+            report.is_near_resolution() || step.index > 2 * last_progress + SINGLE_PATIENCE;
+        Ok(Stepped::new(
+            report.with_resolution(resolution),
+            self.choice.stepper.proof(step.tolerance),
+        ))
     }
 
     fn prove(&mut self, best: &mut Best<Pair>, occasion: Occasion) -> Result<Findings> {
+        if let Some(fall) = self.fall.take() {
+            return self.offer_fallen(best, fall);
+        }
         if occasion.steps > 0 {
             self.choice.stepper.write(&mut self.latest.x, &mut self.latest.y)?;
         }
@@ -170,7 +271,8 @@ impl Route for SumRoute<'_> {
         let Pair { x, y } = &mut self.latest;
         self.certifier.observe(x, y);
         let is_thorough = occasion.is_forced || self.findings.first_pass.is_some();
-        self.findings.objective = self.certifier.offer_point(best, x, y, is_thorough)?;
+        self.findings.objective =
+            self.certifier.offer_point(best, x, y, is_thorough, occasion.tolerance)?;
         self.findings.has_been_feasible |= self.findings.objective.is_finite();
         self.findings.has_passed = false;
         let is_finite = crate::numeric::vector::norm(x).is_finite()
@@ -190,10 +292,15 @@ impl Route for SumRoute<'_> {
         let is_closing = self.expects_gap
             && self.findings.last_gap.replace(gap).is_some_and(|last| gap < GAP_PROGRESS * last);
         let mut findings = Findings { gap: Some(gap), ..Findings::default() };
-        if gap <= occasion.tolerance || (is_closing && self.findings.has_bound) {
+        // With a feasible point and a bound, the conditions can only end a run that is long at rest.
+        let can_wait = self.expects_gap
+            && gap.is_finite()
+            && occasion.steps < 2 * self.findings.last_conditions + PATIENCE;
+        if gap <= occasion.tolerance || can_wait || (is_closing && self.findings.has_bound) {
             return Ok(findings);
         }
 
+        self.findings.last_conditions = occasion.steps;
         let conditions = self.certifier.conditions(&self.latest.x, &self.latest.y)?;
         if conditions.violation > occasion.tolerance {
             findings.verdict = self.seek_ray(best, raw_x.as_deref())?;
@@ -205,7 +312,7 @@ impl Route for SumRoute<'_> {
         if findings.verdict.is_none()
             && !self.findings.has_passed
             && self.choice.stepper.is_stuck()
-            && self.plan.problem.algorithm != Algorithm::Auto
+            && !self.plan.is_automatic()
         {
             findings.verdict = Some(Status::Stalled);
         }

@@ -1,6 +1,6 @@
 //! The iterations that a sum of terms can run on, behind one face.
 
-use super::instance::Instance;
+use super::instance::{Instance, Piece};
 use super::units::Units;
 use crate::engine::{FixedPointMap, Relaxation, Step, StepReport};
 use crate::error::Result;
@@ -14,7 +14,9 @@ use crate::problem::timing::Proof;
 
 /// The interior-point method is stuck after so many steps that have not halved its distance from a
 /// solution, or after so many in all.
-const PATIENCE: usize = 12;
+const PATIENCE: usize = 15;
+/// Its steps near a solution are cheap digits, so it aims at this share of the tolerance.
+const AIM: f64 = 1e-3;
 const MOST_INTERIOR_STEPS: usize = 200;
 /// Before it nears a solution, it offers a candidate in every so many steps, which may give a ray.
 const RAY_INTERVAL: usize = 4;
@@ -43,6 +45,11 @@ pub(super) trait Stepper {
         false
     }
 
+    /// For ADMM, the inverses of its penalties.
+    fn step_sizes(&self) -> Vec<f64> {
+        Vec::new()
+    }
+
     /// For each term, whether the method took it as one function of `x`.
     fn took_as_plain(&self, _term: usize) -> bool {
         false
@@ -55,6 +62,11 @@ pub(super) enum Transfer {
     /// Entry by entry.
     Times(Vec<f64>),
     Lift(Box<Lift>),
+    /// The offsets may be empty.
+    Affine {
+        map: Linear<f64>,
+        offsets: Vec<f64>,
+    },
 }
 
 /// Finds `y` from `Aᵀy`, for a term whose function the method took with its inner map `A`.
@@ -107,18 +119,32 @@ impl<T: Real> Stepper for Splitting<'_, T> {
             multiply(x, &self.instance.units.columns);
         }
         let terms = self.instance.terms.iter().zip(&mut self.transfers);
-        for ((term, transfer), dual) in terms.zip(self.running.duals()?) {
+        for (index, (term, transfer)) in terms.enumerate() {
             let y = &mut y[term.span.clone()];
+            let mut dual = self.running.spares.lend(self.running.rows(index));
+            self.running.write_dual(index, &mut dual)?;
             match transfer {
-                Transfer::Same => copy(y, &dual[..]),
+                Transfer::Same => copy(y, &dual),
                 Transfer::Times(factors) => {
-                    copy(y, &dual[..]);
+                    copy(y, &dual);
                     multiply(y, factors);
                 }
                 Transfer::Lift(lift) => lift.write(&crate::numeric::vector::cast(&dual), y)?,
+                Transfer::Affine { map, offsets } => {
+                    let mut wide = self.instance.spares.lend(dual.len());
+                    copy(&mut wide, &dual);
+                    map.apply(&wide, y)?;
+                    if !offsets.is_empty() {
+                        add(y, 1.0, offsets);
+                    }
+                }
             }
         }
         Ok(())
+    }
+
+    fn step_sizes(&self) -> Vec<f64> {
+        self.running.iteration.operator().step_sizes()
     }
 
     fn took_as_plain(&self, term: usize) -> bool {
@@ -130,12 +156,24 @@ pub(super) struct Interior<'a> {
     instance: &'a Instance,
     method: InteriorPoint<'a>,
     steps: usize,
-    /// The distance when it last halved, and the step then.
-    milestone: (f64, usize),
+    /// Each part of the distance when it last halved, and the last step in which one did.
+    milestones: [f64; 2],
+    last_progress: usize,
+    least_distance: f64,
     has_failed: bool,
 }
 
 impl<'a> Interior<'a> {
+    pub fn applies(instance: &Instance) -> bool {
+        let is_piecewise = |piece: &Piece| {
+            piece.hessian.is_some()
+                || piece.span.clone().all(|row| piece.entry(row).piecewise.is_some())
+        };
+        instance.scaled.is_some()
+            && instance.pieces.iter().all(is_piecewise)
+            && instance.has_cheap_factor()
+    }
+
     /// `None` unless the problem is piecewise quadratic, with an affordable factor.
     pub fn new(instance: &'a Instance) -> Result<Option<Self>> {
         let Some(scaled) = &instance.scaled else { return Ok(None) };
@@ -161,10 +199,12 @@ impl<'a> Interior<'a> {
             instance,
             method: InteriorPoint::new(program, saddle),
             steps: 0,
-            milestone: (f64::INFINITY, 0),
+            milestones: [f64::INFINITY; 2],
+            last_progress: 0,
+            least_distance: f64::INFINITY,
             has_failed: false,
         };
-        Ok(scaled.analyze().map(start))
+        Ok(instance.saddle().map(start))
     }
 }
 
@@ -173,12 +213,16 @@ impl FixedPointMap for Interior<'_> {
         self.has_failed = !self.method.step();
         self.steps += 1;
         let distance = self.method.distance();
-        let total = distance.infeasibility + distance.complementarity / self.instance.rows as f64;
-        if total < 0.5 * self.milestone.0 {
-            self.milestone = (total, self.steps);
+        let parts = [distance.infeasibility, distance.complementarity / self.instance.rows as f64];
+        for (milestone, part) in self.milestones.iter_mut().zip(parts) {
+            if part < 0.5 * *milestone && part > f64::EPSILON {
+                *milestone = part;
+                self.last_progress = self.steps;
+            }
         }
         // The distance swings, and a stuck method gives way to another, so the report shows its least value.
-        Ok(StepReport::new(total.min(self.milestone.0)).with_scale(1.0))
+        self.least_distance = self.least_distance.min(parts[0] + parts[1]);
+        Ok(StepReport::new(self.least_distance).with_scale(1.0))
     }
 
     fn averagedness(&self) -> f64 {
@@ -216,14 +260,16 @@ impl Stepper for Interior<'_> {
 
     fn proof(&self, tolerance: f64) -> Proof {
         let distance = self.method.distance();
-        let is_near = distance.complementarity <= tolerance * self.method.objective_size().max(1.0);
-        let is_slow = distance.infeasibility > tolerance && self.steps.is_multiple_of(RAY_INTERVAL);
+        let relative = distance.complementarity / self.method.objective_size().max(1.0);
+        let is_near = relative <= (AIM * tolerance).max(f64::EPSILON);
+        let is_slow = distance.infeasibility > tolerance && self.steps.is_multiple_of(RAY_INTERVAL)
+            || self.steps > self.last_progress + 1;
         if is_near || is_slow || self.is_stuck() { Proof::Now } else { Proof::Later }
     }
 
     fn is_stuck(&self) -> bool {
         self.has_failed
-            || self.steps > self.milestone.1 + PATIENCE
+            || self.steps > self.last_progress + PATIENCE
             || self.steps >= MOST_INTERIOR_STEPS
     }
 

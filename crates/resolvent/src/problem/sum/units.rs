@@ -6,7 +6,7 @@
 //! 1. Least squares in the logarithms brings every entry, bound, slope and curvature near one (Curtis and
 //!    Reid). Its answer is the same in any units.
 //! 2. Ruiz's method then evens out the largest entries, since the tiny ones matter little.
-//! 3. Medians set the levels of the point and of the objective, which no single datum can spoil.
+//! 3. Quantiles set the levels of the point and of the objective, which no single datum can spoil.
 
 use super::instance::{Piece, Placed};
 use crate::error::Result;
@@ -15,25 +15,36 @@ use crate::numeric::blocks::{peak_of_blocks, sum_blocks};
 use crate::numeric::scalar::normal_or_one;
 use crate::numeric::sparse::Compressed;
 use crate::numeric::statistics::{median, quantile};
-use crate::numeric::vector::{add, blend, dot, peak, scale, sum, vectorized};
+use crate::numeric::vector::{add, blend, dot, largest_size, peak, scale, sum, vectorized};
 
-// Beside an entry of the matrix, these are the weights of a bound that admits zero, which may be
-// far from the solution, and of a datum about the objective.
-const LOOSE_WEIGHT: f64 = 0.02;
-const OBJECTIVE_WEIGHT: f64 = 0.2;
-/// Of the bounds that admit zero, this quantile sets the level. The large ones may stand for infinity.
+// Beside an entry of the matrix, these are the weights of a datum, and of a bound that admits zero. Data may be
+// far from the solution's size, so it only settles what the matrix leaves open.
+const DATUM_WEIGHT: f64 = 1e-2;
+const LOOSE_WEIGHT: f64 = 1e-3;
+// The solution is as large as any bound that excludes zero, so a high quantile of those sets the level. Of the
+// bounds that admit zero it is a low one, since the large ones may stand for infinity.
+const FIRM_QUANTILE: f64 = 0.8;
 const LOOSE_QUANTILE: f64 = 0.2;
+/// A bound below this share of another is a zero with a rounding error, unless the other stands for infinity.
+const NEGLIGIBLE: f64 = 1e-9;
 /// A row or a column of a large matrix takes part with about so many of its entries.
 const SAMPLED_ENTRIES: usize = 12;
 /// A piece tells the levels with about so many of its rows.
 const SAMPLED_ROWS: usize = 500;
 // The least squares end at this residual, or after so many visits of an equation.
-const LOG_ACCURACY: f64 = 1e-3;
+const LOG_ACCURACY: f64 = 1e-5;
 const MOST_VISITS: usize = 10_000_000;
 const FEWEST_STEPS: usize = 12;
 const RUIZ_PASSES: usize = 6;
 /// Units stay within this and its inverse, so that products of a few of them are finite.
 const LARGEST_UNIT: f64 = 1e140;
+
+/// Which class of bounds sets the level, if there are two.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Anchor {
+    Small,
+    Large,
+}
 
 pub(super) struct Units {
     pub columns: Vec<f64>,
@@ -45,6 +56,8 @@ pub(super) struct Units {
     pub is_anchored: bool,
     /// Whether rows and columns have units of their own.
     pub is_entrywise: bool,
+    /// Whether the bounds fall into two classes of sizes, either of which may be that of the solution.
+    pub is_ambiguous: bool,
 }
 
 impl Units {
@@ -52,13 +65,14 @@ impl Units {
         terms: &[Placed],
         pieces: &[Piece],
         entries: Option<&Compressed<f64>>,
+        anchor: Anchor,
     ) -> Result<Self> {
         let (columns, rows) = match entries {
             Some(entries) => equilibrate(entries, pieces),
             None => {
                 let mut rows = Vec::new();
                 for term in terms {
-                    rows.resize(term.span.end, normal_or_one(term.map.safe_norm()?));
+                    rows.resize(term.span.end, normal_or_one(term.map.rough_norm()?));
                 }
                 (vec![1.0; terms[0].map.columns()], rows)
             }
@@ -69,38 +83,73 @@ impl Units {
             objective: 1.0,
             is_anchored: false,
             is_entrywise: entries.is_some(),
+            is_ambiguous: false,
         };
-        units.set_levels(pieces);
+        units.set_levels(pieces, anchor);
         Ok(units)
     }
 
-    fn set_levels(&mut self, pieces: &[Piece]) {
-        let [mut firm, mut loose, mut slopes, mut curvatures, mut values] =
-            [0; 5].map(|_| Vec::new());
+    /// The level that the bounds and the losses' targets suggest.
+    fn level_of_points(
+        &mut self,
+        [mut firm, mut loose, mut targets]: [Vec<f64>; 3],
+        anchor: Anchor,
+    ) -> Option<f64> {
+        let largest_firm = largest_size(&firm);
+        let largest = largest_size(&loose).max(largest_firm);
+        let drop_below =
+            |sizes: &mut Vec<f64>, size: f64| sizes.retain(|&own| own > NEGLIGIBLE * size);
+        let reference = if anchor == Anchor::Large { largest } else { largest_firm };
+        drop_below(&mut firm, reference);
+        drop_below(&mut loose, reference);
+
+        let known = |level: f64| level.is_normal().then_some(level);
+        let firm = known(quantile(&mut firm, FIRM_QUANTILE));
+        let loose = known(quantile(&mut loose, LOOSE_QUANTILE));
+        let of_targets = known(median(&mut targets)).map(|level| level.min(loose.unwrap_or(level)));
+        let level = firm.into_iter().chain(of_targets).reduce(f64::max).or(loose);
+        self.is_ambiguous =
+            of_targets.is_none() && level.is_some_and(|level| level < NEGLIGIBLE * largest);
+        level
+    }
+
+    fn set_levels(&mut self, pieces: &[Piece], anchor: Anchor) {
+        let [mut firm, mut loose, mut targets, mut slopes, mut curvatures, mut values] =
+            [0; 6].map(|_| Vec::new());
         for piece in pieces {
-            // An odd step does not fall in with the rows of a picture.
-            for row in piece.span.clone().step_by((piece.span.len() / SAMPLED_ROWS) | 1) {
+            // An odd step does not fall in with the rows of a picture. A program's few bounds must not be missed.
+            let step = if self.is_entrywise && piece.function.properties().is_indicator {
+                1
+            } else {
+                (piece.span.len() / SAMPLED_ROWS) | 1
+            };
+            for row in piece.span.clone().step_by(step) {
                 let entry = piece.entry(row);
                 let unit = self.rows[row];
-                if is_loose(piece, &entry) { &mut loose } else { &mut firm }
-                    .push(entry.point / unit);
+                let points = if is_loose(piece, &entry) {
+                    &mut loose
+                } else if piece.function.properties().is_indicator {
+                    &mut firm
+                } else {
+                    &mut targets
+                };
+                points.push(entry.point / unit);
                 slopes.push(entry.slope * unit);
                 curvatures.push(entry.curvature * unit * unit);
                 values.push(entry.value);
             }
         }
-        for sizes in [&mut firm, &mut loose, &mut slopes, &mut curvatures, &mut values] {
+        for sizes in
+            [&mut firm, &mut loose, &mut targets, &mut slopes, &mut curvatures, &mut values]
+        {
             sizes.retain(|size| size.is_normal());
         }
 
         let [slope, curvature, value] =
             [&mut slopes, &mut curvatures, &mut values].map(|sizes| median(sizes));
-        let from_points = [median(&mut firm), quantile(&mut loose, LOOSE_QUANTILE)]
-            .into_iter()
-            .filter(|level| level.is_normal());
         let from_objective = [slope / curvature, value / slope, (value / curvature).sqrt()];
-        let level = from_points
-            .reduce(f64::min)
+        let level = self
+            .level_of_points([firm, loose, targets], anchor)
             .or_else(|| from_objective.into_iter().find(|level| level.is_normal()));
         self.is_anchored =
             level.is_some() && pieces.iter().all(|piece| !piece.function.properties().is_foreign);
@@ -257,10 +306,10 @@ fn add_data(equations: &mut Vec<Equation>, pieces: &[Piece], nodes: &[usize], ob
                 nodes[row],
                 0.0,
                 entry.point,
-                if is_loose(piece, &entry) { LOOSE_WEIGHT } else { 1.0 },
+                if is_loose(piece, &entry) { LOOSE_WEIGHT } else { DATUM_WEIGHT },
             );
             for (power, size) in [(0.0, entry.value), (1.0, entry.slope), (2.0, entry.curvature)] {
-                push(objective, power, size, OBJECTIVE_WEIGHT);
+                push(objective, power, size, DATUM_WEIGHT);
             }
         }
     }
@@ -283,7 +332,7 @@ fn least_squares(equations: &[Equation], count: usize) -> Vec<f64> {
         for ((value, residual), diagonal) in image.iter_mut().zip(&residual).zip(&diagonal) {
             *value = if *diagonal > 0.0 { residual / diagonal } else { 0.0 };
         }
-        if crate::numeric::vector::largest_size(&image) <= LOG_ACCURACY {
+        if largest_size(&image) <= LOG_ACCURACY {
             break;
         }
         let product = dot(&image, &residual);
@@ -320,7 +369,8 @@ mod tests {
                 [0, 1, 2].map(|index| objective * columns[index] * [1.0, -4.0, 0.2][index]);
             let problem = Function::linear(&slopes)?
                 + Function::point(&[3.0 * rows[0], 7.0 * rows[1]])?.at(&Linear::dense(&matrix)?);
-            Instance::new(&problem.terms, 3, f64::EPSILON).map(|instance| instance.units)
+            Instance::new(&problem.terms, 3, f64::EPSILON, super::Anchor::Small)
+                .map(|instance| instance.units)
         };
         let plain = units([1.0; 3], [1.0; 2], 1.0)?;
         let odd = units([1e5, 1e-4, 3.0], [1e-6, 1e3], 1e7)?;

@@ -13,10 +13,10 @@ use crate::problem::solver::{Defaults, Findings, Occasion, Route, Stepped};
 use crate::problem::timing::Proof;
 
 /// The iteration starts in `f32` down to this tolerance.
-const LEAST_SINGLE_TOLERANCE: f64 = 1e-5;
+pub(super) const LEAST_SINGLE_TOLERANCE: f64 = 1e-5;
 /// It moves on to `f64` once the gap is within this factor of `f32`'s rounding, or after so many
 /// cycles of the penalty.
-const ROUNDING_MARGIN: f64 = 8.0;
+pub(super) const ROUNDING_MARGIN: f64 = 8.0;
 const MOST_SINGLE_CYCLES: i32 = 3;
 
 enum Kernel<'a> {

@@ -11,7 +11,7 @@ pub(crate) use general::is_general;
 pub(crate) use penalty::Rise;
 
 use super::Algorithm;
-use super::best::Best;
+use super::best::{Affine, Best};
 use super::solver::{Route, Solver};
 use crate::engine::{Driver, Summary};
 use crate::error::Result;
@@ -32,6 +32,8 @@ pub(crate) struct Settings {
     /// ADMM's, on the differences and in the data's units.
     pub penalty: Option<f64>,
     pub precision: Option<Precision>,
+    /// What the certificate is of.
+    pub objective: Affine,
     /// Where an earlier run's penalty stood.
     pub rise: Option<Rise>,
 }
@@ -54,10 +56,13 @@ pub(crate) fn solve(
     driver: &mut Driver<'_>,
     start: Instant,
 ) -> Result<Ending> {
-    let (certifier, best) = Certifier::new(problem)?;
+    let (certifier, mut best) = Certifier::new(problem)?;
+    best.report_as(settings.objective);
+    let tolerance = driver.chosen_tolerance().unwrap_or(DEFAULT_TOLERANCE);
     if is_general(settings.method, problem.loss)? {
-        let route = general::General::new(problem, certifier, settings.method, &first.x)?;
-        return run(problem, route, best, settings.method, driver, start).map(|(ending, _)| ending);
+        let route = general::General::new(problem, certifier, settings, &first.x, tolerance)?;
+        let (ending, route) = run(problem, route, best, settings.method, driver, start)?;
+        return Ok(Ending { precision: route.precision(), ..ending });
     }
 
     if settings.has_dark_field {
@@ -66,7 +71,6 @@ pub(crate) fn solve(
         return Ok(Ending { multipliers: route.into_multipliers(), ..ending });
     }
 
-    let tolerance = driver.chosen_tolerance().unwrap_or(DEFAULT_TOLERANCE);
     let route = admm::FourierAdmm::new(problem, certifier, settings, first, tolerance);
     let (ending, route) = run(problem, route, best, Algorithm::Admm, driver, start)?;
     let rise = Some(route.schedule.rise);

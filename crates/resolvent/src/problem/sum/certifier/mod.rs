@@ -131,7 +131,12 @@ mod tests {
         let problem = Function::squared_l2().translate(&[3.0])?.at(&row(1.0, 1.0)?)
             + Function::l1().at(&row(1.0, -1.0)?)
             + Function::l1().at(&row(2.0, 0.0)?);
-        let instance = Instance::new(&problem.terms, 2, f64::EPSILON)?;
+        let instance = Instance::new(
+            &problem.terms,
+            2,
+            f64::EPSILON,
+            crate::problem::sum::units::Anchor::Small,
+        )?;
 
         let mut random = random::seeded(1);
         for fault in [0.0, 1e-3, 1.0, 1e6] {
@@ -140,7 +145,7 @@ mod tests {
             let y = [0, 1, 2].map(|index| [-1.0, -1.0, 1.0][index] + fault * noise[2 + index]);
             let (mut certifier, mut best) = Certifier::new(&instance, Vec::new())?;
             certifier.observe(&x, &y);
-            certifier.offer_point(&mut best, &mut x, &y, true)?;
+            certifier.offer_point(&mut best, &mut x, &y, true, 0.0)?;
             certifier.offer_repaired(&mut best, &x, &y)?;
             certifier.settle(&mut best);
 

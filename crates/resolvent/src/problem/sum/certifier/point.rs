@@ -8,6 +8,8 @@ use crate::problem::best::Best;
 
 /// A row is in its set if it misses that by no more than these units of rounding of what cancels in it.
 const ROUNDING_UNITS: f64 = 64.0;
+/// A point with exact zeros is worth this share of the tolerance.
+const EXACTNESS_SHARE: f64 = 0.2;
 /// Several sets are projected onto in turn, for at most so many values in all.
 const MOST_PROJECTED: usize = 100_000;
 const MOST_ROUNDS: usize = 512;
@@ -21,6 +23,7 @@ impl Certifier<'_> {
         x: &mut [f64],
         y: &[f64],
         is_thorough: bool,
+        tolerance: f64,
     ) -> Result<f64> {
         let instance = self.instance;
         let mut given = instance.spares.lend(x.len());
@@ -45,7 +48,9 @@ impl Certifier<'_> {
                     )?;
                 }
                 let objective = self.feasible_objective(&mut other, false)?;
-                if objective <= least && objective.is_finite() {
+                if objective <= least + EXACTNESS_SHARE * tolerance * objective.abs()
+                    && objective.is_finite()
+                {
                     least = objective;
                     copy(x, &other);
                 }

@@ -10,7 +10,7 @@ use crate::numeric::saddle::Saddle;
 use crate::numeric::vector::{add, copy, multiply, scale};
 
 // In the problem's units, a ray of size one must gain this many times what it misses by, rounding included.
-// So a feasible point, or an optimum, would have to be as many times its typical size.
+// So a feasible point, or an optimum, would have to be as many times its typical size, and the candidate's.
 const MARGIN: f64 = 1e7;
 /// A ray with this margin is worth a repair.
 const PROMISING_MARGIN: f64 = 3.0;
@@ -65,7 +65,7 @@ impl Certifier<'_> {
         }
 
         instance.adjoint(y, residual)?;
-        let level = if instance.units.is_anchored { 1.0 } else { self.level.max(1.0) };
+        let level = self.level.max(1.0);
         let miss: f64 = residual
             .iter()
             .zip(&instance.units.columns)
@@ -166,7 +166,7 @@ impl Certifier<'_> {
                 miss += misses[row].abs();
             }
         }
-        let margin = -slope / (miss + instance.epsilon * (size + 1.0));
+        let margin = -slope / (self.dual_level.max(1.0) * miss + instance.epsilon * (size + 1.0));
         Ok(if margin.is_nan() { 0.0 } else { margin })
     }
 }

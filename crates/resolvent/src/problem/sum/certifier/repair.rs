@@ -46,7 +46,7 @@ impl Certifier<'_> {
     }
 
     pub(super) fn take_saddle(&mut self) -> Option<Saddle> {
-        self.saddle.get_or_insert_with(|| self.instance.scaled.as_ref()?.analyze()).take()
+        self.saddle.get_or_insert_with(|| self.instance.saddle()).take()
     }
 
     fn repair_by_rows(

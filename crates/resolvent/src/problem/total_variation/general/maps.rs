@@ -4,7 +4,10 @@ use crate::error::Result;
 use crate::kernels::total_variation::divergence::Divergence;
 use crate::kernels::total_variation::lattice::Lattice;
 use crate::linear::LinearMap;
-use crate::numeric::fourier::{Complex, Convolution};
+use crate::numeric::Real;
+use crate::numeric::fourier::{Complex, Convolution, narrowed};
+use crate::numeric::parallel::map_tasks;
+use crate::numeric::vector::{copy, update, vectorized};
 use std::ops::Range;
 
 /// From a field to one plane for each direction and channel. Those that do not count are zero.
@@ -22,35 +25,49 @@ impl Differences {
         })
     }
 
-    pub fn read_strip(&self, planes: &[f64], strip: usize, edges: &mut [f64]) {
-        edges.fill(0.0);
+    pub fn read_strip<S: Real, T: Real>(&self, planes: &[S], strip: usize, edges: &mut [T]) {
+        edges.fill(T::zero());
         for (span, row) in self.spans(strip).zip(edges.chunks_mut(self.0.width())) {
-            row[..span.len()].copy_from_slice(&planes[span]);
+            update(&mut row[..span.len()], [&planes[span]], |_, [value]| T::of(value.wide()));
         }
     }
 }
 
-impl LinearMap<f64> for Differences {
+impl<T: Real> LinearMap<T> for Differences {
     fn shape(&self) -> (usize, usize) {
         (self.0.strips() * self.0.edges_len(), self.0.field_len())
     }
 
-    fn apply(&self, x: &[f64], planes: &mut [f64]) -> Result<()> {
-        let mut edges = vec![0.0; self.0.edges_len()];
-        planes.fill(0.0);
-        for strip in 0..self.0.strips() {
-            self.0.differences(x, strip, &mut edges);
-            for (span, row) in self.spans(strip).zip(edges.chunks(self.0.width())) {
-                planes[span.clone()].copy_from_slice(&row[..span.len()]);
-            }
-        }
+    fn apply(&self, x: &[T], planes: &mut [T]) -> Result<()> {
+        let lattice = &self.0;
+        let width = lattice.width();
+        let mut bands: Vec<_> = planes
+            .chunks_mut(lattice.strips() * width)
+            .map(|plane| plane.chunks_mut(lattice.band_strips() * width))
+            .collect();
+        let tasks = lattice.bands().map(|strips| {
+            (strips, bands.iter_mut().filter_map(Iterator::next).collect::<Vec<_>>())
+        });
+        map_tasks(tasks, |(strips, mut planes)| {
+            let mut edges = vec![T::zero(); lattice.edges_len()];
+            vectorized!(for (place, strip) in strips.enumerate() {
+                lattice.differences(x, strip, &mut edges);
+                for ((span, row), plane) in
+                    self.spans(strip).zip(edges.chunks(width)).zip(&mut planes)
+                {
+                    let (counted, rest) = plane[place * width..][..width].split_at_mut(span.len());
+                    counted.copy_from_slice(&row[..span.len()]);
+                    rest.fill(T::zero());
+                }
+            });
+        });
         Ok(())
     }
 
-    fn adjoint(&self, planes: &[f64], field: &mut [f64]) -> Result<()> {
-        field.fill(0.0);
+    fn adjoint(&self, planes: &[T], field: &mut [T]) -> Result<()> {
+        field.fill(T::zero());
         Divergence::new(&self.0).run(&self.0, field, std::iter::repeat(()), |mut band, ()| {
-            let mut edges = vec![0.0; self.0.edges_len()];
+            let mut edges = vec![T::zero(); self.0.edges_len()];
             for strip in band.strips() {
                 self.read_strip(planes, strip, &mut edges);
                 band.add(strip, &edges);
@@ -65,48 +82,52 @@ impl LinearMap<f64> for Differences {
 }
 
 /// From a field to its blurred values in the frame, with zeros outside.
-pub(super) struct FramedBlur {
+pub(super) struct FramedBlur<T> {
     lattice: Lattice,
-    convolution: Convolution<f64>,
+    convolution: Convolution<T>,
 }
 
-impl FramedBlur {
+impl<T: Real> FramedBlur<T> {
     pub fn new(lattice: &Lattice, transfer: &[Complex<f64>]) -> Self {
         Self {
             lattice: lattice.clone(),
-            convolution: Convolution::new(lattice.grid, transfer.to_vec()),
+            convolution: Convolution::new(lattice.grid, narrowed(transfer)),
         }
     }
 }
 
-pub(super) fn clear_outside_frame(lattice: &Lattice, field: &mut [f64]) {
+pub(super) fn clear_outside_frame<T: Real>(lattice: &Lattice, field: &mut [T]) {
     for (row, values) in field.chunks_mut(lattice.width()).enumerate() {
         let span = lattice.frame_span(row / lattice.channels);
-        values[..span.start].fill(0.0);
-        values[span.end..].fill(0.0);
+        values[..span.start].fill(T::zero());
+        values[span.end..].fill(T::zero());
     }
 }
 
-impl LinearMap<f64> for FramedBlur {
+impl<T: Real> LinearMap<T> for FramedBlur<T> {
     fn shape(&self) -> (usize, usize) {
         (self.lattice.field_len(), self.lattice.field_len())
     }
 
-    fn apply(&self, x: &[f64], image: &mut [f64]) -> Result<()> {
-        image.copy_from_slice(x);
+    fn apply(&self, x: &[T], image: &mut [T]) -> Result<()> {
+        copy(image, x);
         self.convolution.apply(image, false);
         clear_outside_frame(&self.lattice, image);
         Ok(())
     }
 
-    fn adjoint(&self, y: &[f64], image: &mut [f64]) -> Result<()> {
-        image.copy_from_slice(y);
+    fn adjoint(&self, y: &[T], image: &mut [T]) -> Result<()> {
+        copy(image, y);
         clear_outside_frame(&self.lattice, image);
         self.convolution.apply(image, true);
         Ok(())
     }
 
     fn norm_bound(&self) -> f64 {
-        self.convolution.transfer.iter().map(|gain| gain.norm()).fold(0.0, f64::max)
+        self.convolution
+            .transfer
+            .iter()
+            .map(|gain| gain.norm_sqr().wide().sqrt())
+            .fold(0.0, f64::max)
     }
 }

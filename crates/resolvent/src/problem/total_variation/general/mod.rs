@@ -2,17 +2,20 @@
 
 mod maps;
 
-use super::DEFAULT_TOLERANCE;
+use super::admm::{LEAST_SINGLE_TOLERANCE, ROUNDING_MARGIN};
 use super::certificate::{Certifier, Scene};
+use super::{DEFAULT_TOLERANCE, Settings, rounding};
 use crate::engine::{FixedPointMap, Step};
 use crate::error::{Error, Result};
 use crate::functions::Function;
 use crate::kernels::total_variation::problem::Problem;
 use crate::kernels::total_variation::{Dual, Loss, TotalVariation};
 use crate::linear::Linear;
+use crate::numeric::vector::cast;
+use crate::numeric::{Precision, Real};
 use crate::problem::solver::{Defaults, Findings, Occasion, Route, Stepped};
 use crate::problem::timing::Proof;
-use crate::problem::{Algorithm, Running};
+use crate::problem::{Algorithm, Problem as Sum, Running};
 use maps::{Differences, FramedBlur, clear_outside_frame};
 
 /// The relative gap at which rounding may end progress.
@@ -42,7 +45,31 @@ pub(super) struct General<'a> {
     problem: &'a Problem<'a>,
     certifier: Certifier<'a>,
     /// On the loss, the total variation and, if they matter, the bounds.
-    running: Running<f64>,
+    running: Either,
+    algorithm: Algorithm,
+    may_widen: bool,
+    needs_double: bool,
+}
+
+enum Either {
+    F32(Running<f32>),
+    F64(Running<f64>),
+}
+
+impl Either {
+    fn map(&self) -> &dyn FixedPointMap {
+        match self {
+            Self::F32(running) => running,
+            Self::F64(running) => running,
+        }
+    }
+
+    fn map_mut(&mut self) -> &mut dyn FixedPointMap {
+        match self {
+            Self::F32(running) => running,
+            Self::F64(running) => running,
+        }
+    }
 }
 
 impl<'a> General<'a> {
@@ -50,18 +77,49 @@ impl<'a> General<'a> {
     pub fn new(
         problem: &'a Problem<'a>,
         certifier: Certifier<'a>,
-        algorithm: Algorithm,
+        settings: Settings,
         start: &[f64],
+        tolerance: f64,
     ) -> Result<Self> {
+        let algorithm = settings.method;
         if problem.is_censored() {
             return Err(Error::Unsupported(format!(
                 "the method {algorithm} takes no missing or saturated samples; only admm does"
             )));
         }
-        let lattice = &problem.lattice;
 
-        let mut data: Vec<f64> = problem.field();
-        let start = if start.is_empty() { data.clone() } else { start.to_vec() };
+        // An inexact prox's bound on its error needs the digits of `f64`.
+        let suits_single = tolerance >= LEAST_SINGLE_TOLERANCE
+            && problem.lattice.directions.len() > 1
+            && algorithm != Algorithm::GeneralizedForwardBackward;
+        let running =
+            if settings.precision.map_or(suits_single, |precision| precision == Precision::F32) {
+                Either::F32(Self::terms(problem, &certifier, start)?.method(algorithm).launch()?)
+            } else {
+                Either::F64(Self::terms(problem, &certifier, start)?.method(algorithm).launch()?)
+            };
+        Ok(Self {
+            problem,
+            certifier,
+            running,
+            algorithm,
+            may_widen: settings.precision.is_none(),
+            needs_double: false,
+        })
+    }
+
+    pub fn precision(&self) -> Precision {
+        if matches!(self.running, Either::F32(_)) { Precision::F32 } else { Precision::F64 }
+    }
+
+    fn terms<T: Real>(
+        problem: &Problem<'_>,
+        certifier: &Certifier<'_>,
+        start: &[f64],
+    ) -> Result<Sum<T>> {
+        let lattice = &problem.lattice;
+        let mut data: Vec<T> = problem.field();
+        let start = if start.is_empty() { data.clone() } else { cast(start) };
         let blur =
             certifier.transfer().map(|transfer| Linear::new(FramedBlur::new(lattice, transfer)));
         if blur.is_some() {
@@ -92,48 +150,80 @@ impl<'a> General<'a> {
             let ends = (0..lattice.field_len())
                 .map(|index| problem.working_bounds(index / lattice.width() % lattice.channels));
             let (low, high): (Vec<_>, Vec<_>) = ends.unzip();
-            sum = sum + Function::within(&low, &high)?;
+            sum = sum + Function::within(&cast::<f64, T>(&low), &cast(&high))?;
         }
-        let running = sum.method(algorithm).start_from(&start).launch()?;
-        Ok(Self { problem, certifier, running })
+        Ok(sum.start_from(&start))
     }
+}
+
+fn offer<T: Real>(
+    running: &Running<T>,
+    certifier: &mut Certifier<'_>,
+    problem: &Problem<'_>,
+    best: &mut Scene,
+    has_dual: bool,
+) -> Result<()> {
+    certifier.offer_point(best, running.iteration.x());
+    if has_dual {
+        let duals = running.duals()?;
+        let differences = Differences(problem.lattice.clone());
+        let edges = |strip, edges: &mut [f64]| differences.read_strip(&duals[1], strip, edges);
+        let bounds = duals.get(2).map_or(&[][..], |dual| dual);
+        certifier.offer_dual(best, &Dual { loss: &duals[0], bounds, edges: &edges });
+    }
+    Ok(())
 }
 
 impl Route for General<'_> {
     type Point = Vec<f64>;
 
     fn defaults(&self) -> Defaults {
-        let relaxation = self.running.iteration.default_relaxation();
-        Defaults { proves_start: true, ..Defaults::new(DEFAULT_TOLERANCE, relaxation) }
+        Defaults {
+            proves_start: true,
+            ..Defaults::new(DEFAULT_TOLERANCE, self.running.map().default_relaxation())
+        }
     }
 
     fn averagedness(&self) -> f64 {
-        self.running.iteration.averagedness()
+        self.running.map().averagedness()
     }
 
     fn prepare(&mut self, checked: bool) -> Result<()> {
-        self.running.iteration.prepare(checked)
+        if let Either::F32(single) = &self.running
+            && self.may_widen
+            && self.needs_double
+        {
+            let duals: Vec<_> = single.duals()?.iter().map(|dual| cast(dual)).collect();
+            let terms = Self::terms(self.problem, &self.certifier, &cast(single.iteration.x()))?;
+            self.running = Either::F64(terms.start_duals(&duals).method(self.algorithm).launch()?);
+        }
+        self.running.map_mut().prepare(checked)
     }
 
     fn step(&mut self, step: &Step, best: &mut Scene) -> Result<Stepped> {
-        let report = self.running.iteration.step(step)?;
-        Ok(Stepped::new(
-            report.with_resolution(RESOLUTION * best.unit * best.objective()),
-            Proof::Periodically,
-        ))
+        let report = self.running.map_mut().step(step)?;
+        let rounding = rounding::of_iteration(self.problem, best.objective(), Precision::F32);
+        self.needs_double = report.is_near_resolution()
+            || best.objective() - best.lower_bound() < ROUNDING_MARGIN * rounding;
+
+        let is_single = self.precision() == Precision::F32 && !self.may_widen;
+        let resolution = if is_single {
+            rounding::resolution(self.problem, best.objective(), Precision::F32)
+        } else {
+            RESOLUTION * best.objective()
+        };
+        Ok(Stepped::new(report.with_resolution(best.unit * resolution), Proof::Periodically))
     }
 
     fn prove(&mut self, best: &mut Scene, occasion: Occasion) -> Result<Findings> {
-        self.certifier.offer_point(best, self.running.iteration.x());
-        if occasion.steps == 0 {
-            return Ok(Findings::default());
+        match &self.running {
+            Either::F32(running) => {
+                offer(running, &mut self.certifier, self.problem, best, occasion.steps > 0)?
+            }
+            Either::F64(running) => {
+                offer(running, &mut self.certifier, self.problem, best, occasion.steps > 0)?
+            }
         }
-
-        let duals = self.running.duals()?;
-        let differences = Differences(self.problem.lattice.clone());
-        let edges = |strip, edges: &mut [f64]| differences.read_strip(&duals[1], strip, edges);
-        let bounds = duals.get(2).map_or(&[][..], |dual| dual);
-        self.certifier.offer_dual(best, &Dual { loss: &duals[0], bounds, edges: &edges });
         Ok(Findings::default())
     }
 }

@@ -89,6 +89,21 @@ impl Factors {
         (&self.left / (&ndarray::aview1(values) / &lengths).mapv(positive), &self.right / lengths)
     }
 
+    /// Writes all entries, by rows.
+    pub fn write(&self, values: &mut [f64]) {
+        const ROWS_PER_TASK: usize = 64;
+        let blocks = self
+            .left
+            .axis_chunks_iter(Axis(0), ROWS_PER_TASK)
+            .zip(values.chunks_mut(ROWS_PER_TASK * self.right.nrows()));
+        crate::numeric::parallel::map_tasks(blocks, |(left, values)| {
+            let mut block =
+                ndarray::ArrayViewMut2::from_shape((left.nrows(), self.right.nrows()), values)
+                    .expect("whole rows");
+            block.assign(&product(left, self.right.t()));
+        });
+    }
+
     pub fn transposed(self) -> Self {
         Self { left: self.right, right: self.left }
     }

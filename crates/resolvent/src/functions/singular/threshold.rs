@@ -126,15 +126,15 @@ impl Thresholder {
         let mut earlier_error = f64::INFINITY;
         let mut earlier_top = 0.0;
         for count in 1.. {
-            let (image, pulled) = sweep(&self.basis);
-            let pulled = self.team.summed(pulled);
+            let (image, normal_image) = sweep(&self.basis);
+            let normal_image = self.team.summed(normal_image);
             self.sweeps += 1;
 
             let (values, turn) = ritz(&image, level, accuracy, &self.team)?;
             let right = product(self.basis.view(), turn.view());
-            let pulled = product(pulled.view(), turn.view());
-            let outside =
-                &pulled - &product(right.view(), product(right.t(), pulled.view()).view());
+            let normal_image = product(normal_image.view(), turn.view());
+            let outside = &normal_image
+                - &product(right.view(), product(right.t(), normal_image.view()).view());
             let width = values.len();
             let is_whole = width == self.basis.nrows();
             let rank =
@@ -150,7 +150,7 @@ impl Thresholder {
             } else {
                 rank + self.spare.max(rank / RANK_PER_SPARE)
             };
-            self.rebase(if is_whole { right.view() } else { pulled.view() }, next_width);
+            self.rebase(if is_whole { right.view() } else { normal_image.view() }, next_width);
 
             let top = values.first().copied().unwrap_or(0.0);
             let is_rising = rank == 0 && top > RISE * earlier_top && count < MOST_SWEEPS;
