@@ -91,12 +91,25 @@ def by_osqp(program: Program) -> tuple[str, Any]:
     solver = osqp.OSQP()
     limits = {"eps_abs": PEER_TOLERANCE, "eps_rel": PEER_TOLERANCE, "time_limit": PEER_SECONDS}
     hessian, matrix = sparse.triu(program.hessian, format="csc"), program.matrix.tocsc()
-    solver.setup(hessian, program.slopes, matrix, program.low, program.high, verbose=False, max_iter=100_000, **limits)
+    solver.setup(
+        hessian,
+        program.slopes,
+        matrix,
+        program.low,
+        program.high,
+        verbose=False,
+        max_iter=100_000,
+        **limits,
+    )
     result = solver.solve(raise_error=False)
     return result.info.status.removeprefix("primal "), result.x
 
 
-SOLVERS: dict[str, Callable[[Program], tuple[str, Any]]] = {"Resolvent": by_resolvent, "SCS": by_scs, "OSQP": by_osqp}
+SOLVERS: dict[str, Callable[[Program], tuple[str, Any]]] = {
+    "Resolvent": by_resolvent,
+    "SCS": by_scs,
+    "OSQP": by_osqp,
+}
 
 
 def verdict(program: Program, optimum: float | None, status: str, x: Any) -> str:
@@ -118,7 +131,9 @@ def collection(folder: Path) -> None:
             verdicts: Counter[str] = Counter()
             for name, optimum in optima.items():
                 program = read(folder / f"{name}.mat")
-                rows, columns = (10 ** random.uniform(-decades, decades, n) for n in program.matrix.shape)
+                rows, columns = (
+                    10 ** random.uniform(-decades, decades, n) for n in program.matrix.shape
+                )
                 scaled = program.in_units(columns, rows)
                 start = time.process_time()
                 status, x = solve(scaled)
@@ -152,7 +167,13 @@ def growth() -> None:
         print(f"{status[:12]:12} {program.value(x):14.7g}", end="")
 
     for is_linear in [False, True]:
-        for size, reach in [(2_000, 30), (20_000, 30), (200_000, 30), (2_000, 2_000), (20_000, 20_000)]:
+        for size, reach in [
+            (2_000, 30),
+            (20_000, 30),
+            (200_000, 30),
+            (2_000, 2_000),
+            (20_000, 20_000),
+        ]:
             program = generated(size, reach, is_linear)
             print("LP" if is_linear else "QP", f"{size} unknowns, reach {reach}")
             for solver, solve in SOLVERS.items():

@@ -83,7 +83,10 @@ def rows(names: list[str], side: int, has_peers: bool) -> None:
         line += f"{found[0].relative_gap or math.nan:.0e} {seconds:6.2f} s {megabytes:5.0f} MB  {beside}"
         if has_peers:
             _, theirs = peer_to_goal(row, tuned_step(name), goal_of(row), PATIENCE * seconds)
-            line += f"  PyProximal {min(theirs / seconds, PATIENCE):.0f}×" + " or more" * math.isinf(theirs)
+            line += (
+                f"  PyProximal {min(theirs / seconds, PATIENCE):.0f}×"
+                + " or more" * math.isinf(theirs)
+            )
         print(line, flush=True)
 
 
@@ -94,14 +97,25 @@ def steps(side: int, count: int = 100) -> None:
     options: dict[str, Any] = {"tol": 0, "max_iter": count}
     ours = partial(rv.methods.condat_vu, loss, parts, seen, steps=(0.1, 1.2), **options)
     gradient = pylops.Gradient(seen.shape, kind="forward")
-    theirs = partial(pp.optimization.primaldual.PrimalDual, pp.L2(b=seen.ravel()), pp.L21(2, 0.08), gradient, seen.ravel(), 0.1, 1.2, niter=count)
+    theirs = partial(
+        pp.optimization.primaldual.PrimalDual,
+        pp.L2(b=seen.ravel()),
+        pp.L21(2, 0.08),
+        gradient,
+        seen.ravel(),
+        0.1,
+        1.2,
+        niter=count,
+    )
     variables = np.ones((2, 3 * seen.size))
 
     def passes() -> None:
         for _ in range(count):
             variables[0] += variables[1]
 
-    one, two, peer, sweep = in_turns([partial(ours, threads=1), partial(ours, threads=2), theirs, passes], [[], [], [], []])
+    one, two, peer, sweep = in_turns(
+        [partial(ours, threads=1), partial(ours, threads=2), theirs, passes], [[], [], [], []]
+    )
     print(f"A step is {one / sweep:.1f} passes on one core, and {one / two:.2f}× as fast on two.")
     print(f"PyProximal's takes {peer / two:.1f}× as long, in float64.")
 
@@ -117,4 +131,8 @@ if __name__ == "__main__":
     if arguments.steps:
         steps(arguments.side)
     else:
-        rows([name for name in ROWS if any(word in name for word in arguments.words)], arguments.side, arguments.peers)
+        rows(
+            [name for name in ROWS if any(word in name for word in arguments.words)],
+            arguments.side,
+            arguments.peers,
+        )

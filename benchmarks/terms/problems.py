@@ -77,7 +77,9 @@ def primal_dual(f: Any, parts: list[tuple[Any, Any]], squared_norm: float, x0: A
     start = x0.ravel().astype(np.float32)
 
     def run(step: float, count: int, callback: Any) -> Any:
-        return PrimalDual(f, g, a, start, step, 0.99 / (step * squared_norm), niter=count, callback=callback)
+        return PrimalDual(
+            f, g, a, start, step, 0.99 / (step * squared_norm), niter=count, callback=callback
+        )
 
     return run
 
@@ -85,7 +87,9 @@ def primal_dual(f: Any, parts: list[tuple[Any, Any]], squared_norm: float, x0: A
 def _fista(f: Any, g: Any, step: float, x0: Array) -> PeerRun:
     options = {"tau": step, "acceleration": "fista"}
     start = x0.ravel().astype(np.float32)
-    return lambda _, count, callback: ProximalGradient(f, g, start, niter=count, callback=callback, **options)
+    return lambda _, count, callback: ProximalGradient(
+        f, g, start, niter=count, callback=callback, **options
+    )
 
 
 def single(values: Array) -> Array:
@@ -94,8 +98,13 @@ def single(values: Array) -> Array:
 
 def deblurring(boundary: str, side: int) -> Row:
     seen, periodic = blurred(side, boundary), boundary == "periodic"
-    terms = rv.LeastSquares(rv.Convolution(seen.shape, KERNEL, boundary), seen) + rv.L21(2, WEIGHT) @ rv.Gradient(seen.shape, periodic)
-    parts = [(pp.L2(b=single(seen)), _blur(seen.shape, boundary)), (pp.L21(2, WEIGHT), _gradient(seen.shape, periodic))]
+    terms = rv.LeastSquares(rv.Convolution(seen.shape, KERNEL, boundary), seen) + rv.L21(
+        2, WEIGHT
+    ) @ rv.Gradient(seen.shape, periodic)
+    parts = [
+        (pp.L2(b=single(seen)), _blur(seen.shape, boundary)),
+        (pp.L21(2, WEIGHT), _gradient(seen.shape, periodic)),
+    ]
     ready_made = partial(rv.deblur, seen, KERNEL, WEIGHT, boundary="periodic") if periodic else None
     return Row(terms, primal_dual(pp.Box(), parts, 9, seen), ready_made)
 
@@ -103,7 +112,9 @@ def deblurring(boundary: str, side: int) -> Row:
 def denoising(side: int) -> Row:
     seen = photograph(side) + np.random.default_rng(0).normal(0, 0.1, (side, side))
     terms = rv.SquaredL2().translate(seen) + rv.L21(2, 0.08) @ rv.Gradient(seen.shape)
-    peer = primal_dual(pp.L2(b=single(seen)), [(pp.L21(2, 0.08), _gradient(seen.shape, False))], 8, seen)
+    peer = primal_dual(
+        pp.L2(b=single(seen)), [(pp.L21(2, 0.08), _gradient(seen.shape, False))], 8, seen
+    )
     return Row(terms, peer, partial(rv.denoise, seen, 0.08))
 
 
@@ -115,7 +126,10 @@ def inpainting(side: int, width: float | None = None) -> Row:
     if width is not None:
         ours, theirs = rv.Huber(width).translate(seen), _Huber(width, single(seen))
     terms = ours @ rv.Mask(known) + rv.L21(2, 0.03) @ rv.Gradient(seen.shape)
-    parts = [(theirs, pylops.Diagonal(single(known), dtype="float32")), (pp.L21(2, 0.03), _gradient(seen.shape, False))]
+    parts = [
+        (theirs, pylops.Diagonal(single(known), dtype="float32")),
+        (pp.L21(2, 0.03), _gradient(seen.shape, False)),
+    ]
     return Row(terms, primal_dual(pp.Box(), parts, 9, seen))
 
 
@@ -137,7 +151,10 @@ def robust(boundary: str, side: int) -> Row:
     periodic = boundary == "periodic"
     loss = rv.Huber(0.02).translate(seen) @ rv.Convolution(seen.shape, KERNEL, boundary)
     terms = loss + rv.L21(2, WEIGHT) @ rv.Gradient(seen.shape, periodic) + rv.Box(0, 1)
-    parts = [(_Huber(0.02, single(seen)), _blur(seen.shape, boundary)), (pp.L21(2, WEIGHT), _gradient(seen.shape, periodic))]
+    parts = [
+        (_Huber(0.02, single(seen)), _blur(seen.shape, boundary)),
+        (pp.L21(2, WEIGHT), _gradient(seen.shape, periodic)),
+    ]
     return Row(terms, primal_dual(pp.Box(0, 1), parts, 9, seen))
 
 
@@ -174,7 +191,11 @@ def completion(side: int) -> Row:
 
 def trend(side: int) -> Row:
     random, size = np.random.default_rng(0), 100_000 * side**2 // 512**2
-    line = np.interp(np.arange(size), np.arange(0, size + 2000, 2000), random.standard_normal((size - 1) // 2000 + 2))
+    line = np.interp(
+        np.arange(size),
+        np.arange(0, size + 2000, 2000),
+        random.standard_normal((size - 1) // 2000 + 2),
+    )
     seen = line + random.normal(0, 0.3, size)
     second = scipy.sparse.diags([1.0, -2.0, 1.0], [0, 1, 2], (size - 2, size), format="csr")
     theirs = pylops.MatrixMult(second.astype(np.float32), dtype="float32")

@@ -1,12 +1,14 @@
 """Fast, certified solvers for large nonsmooth convex problems, by operator splitting."""
 
 from . import _native, methods
+from ._expressions import Expression, Variable
 from ._functions import (
     L1,
     L2,
     L21,
     AffineSet,
     Box,
+    Denoiser,
     ElasticNet,
     ExponentialCone,
     GroupL21,
@@ -21,6 +23,9 @@ from ._functions import (
     LInf,
     LogBarrier,
     Logistic,
+    LogSumExp,
+    NegativeEntropy,
+    NegativeLogDet,
     Nuclear,
     NuclearBall,
     Point,
@@ -30,6 +35,7 @@ from ._functions import (
     SecondOrderCone,
     SeparableSum,
     Simplex,
+    Smooth,
     SortedL1,
     Spectral,
     SquaredHinge,
@@ -38,18 +44,25 @@ from ._functions import (
     TotalVariation1D,
     Zero,
 )
-from ._linear import (
+from ._linear import LinearMap, Operator, as_map
+from ._maps import (
     DCT,
+    FFT,
     Convolution,
+    Crop,
     Diagonal,
+    Downsample,
     Gradient,
+    GraphDifferences,
     Identity,
-    LinearMap,
     Mask,
-    Operator,
+    Pad,
+    Radon,
+    SecondDifferences,
     Stack,
+    SumAlong,
+    SymmetrizedGradient,
     Wavelet,
-    as_map,
 )
 from ._models import complete, fit, separate
 from ._restore import deblur, denoise
@@ -67,7 +80,7 @@ from ._results import (
 )
 from ._running import SolverOptions
 from ._solvers import explain, fixed_point, minimize
-from ._terms import Custom, Function, Sum
+from ._terms import Custom, Formula, Function, Sum
 
 __version__ = _native.VERSION
 __all__ = [
@@ -76,16 +89,23 @@ __all__ = [
     "Completion",
     "ConvergenceWarning",
     "Convolution",
+    "Crop",
     "Custom",
     "DCT",
     "DataWarning",
+    "Denoiser",
     "Diagonal",
+    "Downsample",
     "ElasticNet",
     "ExponentialCone",
+    "Expression",
+    "FFT",
     "Fit",
     "FixedPoint",
+    "Formula",
     "Function",
     "Gradient",
+    "GraphDifferences",
     "GroupL21",
     "HalfSpace",
     "Hinge",
@@ -102,22 +122,29 @@ __all__ = [
     "Linear",
     "LinearMap",
     "LogBarrier",
+    "LogSumExp",
     "Logistic",
     "Mask",
+    "NegativeEntropy",
+    "NegativeLogDet",
     "Nuclear",
     "NuclearBall",
     "Operator",
     "PSDCone",
+    "Pad",
     "Part",
     "Point",
     "Quadratic",
     "Quantile",
+    "Radon",
     "Restoration",
     "Result",
+    "SecondDifferences",
     "SecondOrderCone",
     "SeparableSum",
     "Separation",
     "Simplex",
+    "Smooth",
     "Solution",
     "SolverOptions",
     "SortedL1",
@@ -126,8 +153,11 @@ __all__ = [
     "SquaredL2",
     "Stack",
     "Sum",
+    "SumAlong",
+    "SymmetrizedGradient",
     "TotalVariation",
     "TotalVariation1D",
+    "Variable",
     "Wavelet",
     "Zero",
     "as_map",

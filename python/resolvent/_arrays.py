@@ -1,6 +1,7 @@
 """From whatever users pass to the arrays that the extension takes."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -41,6 +42,28 @@ def vector(values: ArrayLike, name: str) -> Vector:
     return doubles(values, name).ravel()
 
 
+def planes(values: ArrayLike, name: str) -> Vector:
+    """Return all real parts and then all imaginary ones, as the extension takes complex values."""
+    return np.concatenate([vector(np.real(values), name), vector(np.imag(values), name)])
+
+
+def from_planes(values: Vector) -> NDArray[np.complex128]:
+    """Undo `planes`."""
+    result = np.empty(len(values) // 2, np.complex128)
+    result.real, result.imag = np.split(values, 2)
+    return result
+
+
+def packed(values: ArrayLike, name: str, is_complex: bool) -> Vector:
+    """Return real or complex values as one row for the extension."""
+    return planes(values, name) if is_complex else vector(values, name)
+
+
+def unpacked(values: Vector, is_complex: bool) -> NDArray[Any]:
+    """Undo `packed`."""
+    return from_planes(values) if is_complex else values
+
+
 def indices(values: ArrayLike, name: str) -> NDArray[np.uintp]:
     """Return whole numbers from zero up as one row."""
     array = np.asarray(values)
@@ -66,4 +89,8 @@ def compressed(matrix: Any) -> dict[str, Any]:
 
 def returning_vector(function: Callable[..., ArrayLike], name: str) -> Callable[..., Vector]:
     """Wrap a user's function so that it returns what the extension takes."""
-    return lambda *arguments: vector(function(*arguments), f"the result of {name}")
+    return partial(_vector_of, function, name)
+
+
+def _vector_of(function: Callable[..., ArrayLike], name: str, *arguments: Any) -> Vector:
+    return vector(function(*arguments), f"the result of {name}")

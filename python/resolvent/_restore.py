@@ -24,6 +24,7 @@ def denoise(
     weight: float | Sequence[float] | None = None,
     *,
     loss: str = "l2",
+    regularizer: str = "tv",
     tv: str = "iso",
     bounds: Bounds | Sequence[Bounds] | None = None,
     mask: ArrayLike | str | None = None,
@@ -49,6 +50,8 @@ def denoise(
         In the data's units; more is smoother. The default comes from the estimated noise.
     loss : {'l2', 'l1', 'poisson'}
         For Gaussian noise, outliers or photon counts.
+    regularizer : {'tv', 'tgv'}
+        Total generalized variation keeps smooth shading free of steps, and is slower.
     tv : {'iso', 'aniso'}
         Isotropic total variation also couples the colours.
     bounds : (low, high), optional
@@ -98,6 +101,7 @@ def denoise(
     """
     array, layout = _layout(data, mask, channel_axis, axes, spacing)
     model = _model(weight, loss, tv, bounds, saturation, background)
+    model["regularizer"] = regularizer
     how = {"method": method, "precision": precision, "start": state_of(start)}
     solve = partial(_native.restore, array)
     fields = run(solve, solver, output_type=output_type, **layout, **model, **how)
@@ -111,6 +115,7 @@ def deblur(
     *,
     boundary: str | None = None,
     loss: str = "l2",
+    regularizer: str = "tv",
     tv: str = "iso",
     bounds: Bounds | Sequence[Bounds] | None = None,
     mask: ArrayLike | str | None = None,
@@ -147,7 +152,7 @@ def deblur(
         opposite edge.
     data, weight, loss, tv, bounds, mask, saturation, background, channel_axis, axes, spacing
         As for `denoise`.
-    output_type, method, precision, start, **solver
+    regularizer, output_type, method, precision, start, **solver
         As for `denoise`.
 
     Returns
@@ -157,6 +162,7 @@ def deblur(
     array, layout = _layout(data, mask, channel_axis, axes, spacing)
     model = _model(weight, loss, tv, bounds, saturation, background)
     psfs = _blurs(psf, array.ndim, channel_axis, axes)
+    model["regularizer"] = regularizer
     how = {"method": method, "precision": precision, "start": state_of(start)}
     solve = partial(_native.restore, array)
     fields = run(

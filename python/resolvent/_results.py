@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ._arrays import Vector
+from ._expressions import Expression, Unknowns
 
 
 class ConvergenceWarning(UserWarning):
@@ -223,8 +224,12 @@ class Fit(Result):
 class Solution(Result):
     """The result of `minimize`, with why its method was chosen and a dual for each term.
 
+    ``found[u]`` is the value of an unknown, or of any expression of the unknowns.
+
     Attributes
     ----------
+    x : ndarray
+        Several unknowns lie in it one after another, flat, in the order of their first use.
     violation : float
         The worst relative violation of the optimality conditions. It is what met the tolerance if
         the criterion is ``stationarity``. If the gap did, it may be far larger.
@@ -234,13 +239,21 @@ class Solution(Result):
         direction along which the objective falls for ever.
     """
 
-    x: Vector
+    x: NDArray[Any]
     reason: str
-    duals: list[Vector]
+    duals: list[NDArray[Any]]
     primal_residual: float
     dual_residual: float
     violation: float = float("nan")
     ray: Any = None
+    precision: str = "f64"
+    _unknowns: Unknowns | None = None
+
+    def __getitem__(self, expression: Expression) -> NDArray[Any]:
+        """Return the value of an expression, in its shape."""
+        if self._unknowns is None or not isinstance(expression, Expression):
+            raise TypeError(f"{expression!r} is no expression of this problem's unknowns; see x")
+        return self._unknowns.value_of(expression, self._unknowns.joined(self.x, "x"))
 
 
 @dataclass(repr=False, eq=False, kw_only=True)
@@ -268,7 +281,7 @@ class MethodResult(Result):
 
 @dataclass(repr=False, eq=False, kw_only=True)
 class ResolventResult(MethodResult):
-    """The result of the metric resolvent, with the constant of Xue's Theorem 5.3(ii) if it holds."""
+    """The metric resolvent's result, with the constant of Xue's Theorem 5.3(ii) if that holds."""
 
     rate_constant: float | None
 

@@ -9,6 +9,9 @@ from typing import Any, TypedDict
 
 from ._results import ConvergenceWarning, Result
 
+# From the extension's flat vector to the user's x.
+Shaping = Callable[[Any], Any]
+
 
 class SolverOptions(TypedDict, total=False):
     """Keywords that every solver takes.
@@ -20,8 +23,8 @@ class SolverOptions(TypedDict, total=False):
     max_iter, time_limit, threads
         Limits on the iterations, the seconds and the threads.
     callback : callable
-        Gets each row of the trace as attributes. Returning True stops the run. In
-        `resolvent.methods` it also gets the present ``x``, flat.
+        Gets each row of the trace as attributes. Returning True stops the run. In `minimize`,
+        `fixed_point` and `resolvent.methods` it also gets the present ``x``.
     progress : bool
         Show a line of progress on standard error.
     relaxation : float or sequence of float
@@ -49,13 +52,15 @@ class SolverOptions(TypedDict, total=False):
 
 
 class _Observer:
-    def __init__(self, callback: Callable[[Any], Any] | None, shows: bool) -> None:
-        self.callback, self.shows = callback, shows
+    def __init__(
+        self, callback: Callable[[Any], Any] | None, shows: bool, shaped: Shaping | None
+    ) -> None:
+        self.callback, self.shows, self.shaped = callback, shows, shaped
         self.measure, self.shown_at = "", -math.inf
         self.latest: dict[str, Any] = {}
 
     def watch(self, x: Any) -> None:
-        self.latest["x"] = x
+        self.latest["x"] = x if self.shaped is None else self.shaped(x)
 
     def __call__(self, columns: list[tuple[str, float]]) -> bool:
         row = dict(columns)
@@ -77,14 +82,18 @@ class _Observer:
 
 
 def run(
-    solve: Callable[[dict[str, Any]], dict[str, Any]], solver: Mapping[str, Any], /, **options: Any
+    solve: Callable[[dict[str, Any]], dict[str, Any]],
+    solver: Mapping[str, Any],
+    shaped: Shaping | None = None,
+    /,
+    **options: Any,
 ) -> dict[str, Any]:
     """Call the extension with the solver's and the model's options, and warn if it stops short."""
     for name in solver.keys() - SolverOptions.__annotations__.keys():
         raise TypeError(f"unexpected keyword argument {name!r}")
     callback, shows = solver.get("callback"), solver.get("progress", False)
-    observer = _Observer(callback, shows) if shows or callback is not None else None
-    hooks = {"observer": observer, "watch": observer and observer.watch}
+    observer = _Observer(callback, shows, shaped) if shows or callback is not None else None
+    hooks = {"observer": observer, "watch": observer.watch if observer and callback else None}
     fields = solve({**solver, **options, **hooks})
     ending = f"{fields['status']} after {fields['iterations']} iterations"
     if fields["relative_gap"] is not None:

@@ -1,42 +1,109 @@
 """A sum of terms, and a map of your own."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, Unpack
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from . import _arrays, _native
 from ._arrays import Vector
-from ._linear import LinearMap
+from ._expressions import Unknowns, Variable
 from ._results import FixedPoint, Solution
 from ._running import SolverOptions, run
-from ._terms import Function, Sum, as_function, as_sum
+from ._terms import Formula, Function, Sum, as_function, as_sum
+
+Start = ArrayLike | Solution | Mapping[Variable, ArrayLike] | None
 
 
-def _size(problem: Sum) -> int:
+@dataclass
+class _Statement:
+    """A problem as the extension takes it: real terms of one flat vector."""
+
+    terms: list[tuple[_native.Function, _native.Linear | None]]
+    start: Vector
+    has_value: bool
+    # For each term.
+    is_complex: list[bool]
+    # From that vector to what the user calls x.
+    shown: Callable[[Vector], NDArray[Any]]
+    unknowns: Unknowns | None
+
+
+def _shape(problem: Sum) -> tuple[int, ...]:
+    """Return the natural shape of x."""
+    shapes = []
     for function, inner in problem.terms:
         if inner is not None:
-            return inner.shape[1]
-        if isinstance(function, Function) and function._native.size is not None:
-            return function._native.size
+            shapes.append(inner.input_shape)
+        elif isinstance(function, Function):
+            size = function._native.size
+            if function._shape is not None:
+                shapes.append(function._shape)
+            elif size is not None:
+                shapes.append((size // 2 if function._is_complex else size,))
         # PyProximal's least squares keeps its operator or its data.
-        if getattr(function, "Op", None) is not None:
-            return int(function.Op.shape[1])
-        if isinstance(getattr(function, "b", None), np.ndarray):
-            return int(function.b.size)
-    raise ValueError("no term fixes the length of x; give x0")
+        elif getattr(function, "Op", None) is not None:
+            shapes.append((int(function.Op.shape[1]),))
+        elif isinstance(getattr(function, "b", None), np.ndarray):
+            shapes.append((function.b.size,))
+    if not shapes:
+        raise ValueError("no term fixes the length of x; give x0")
+    return max((own for own in shapes if math.prod(own) == math.prod(shapes[0])), key=len)
 
 
-def _pairs(problem: Sum, size: int) -> list[tuple[Function, LinearMap | None]]:
-    return [
-        (as_function(f, size if inner is None else inner.shape[0]), inner)
-        for f, inner in problem.terms
+def _is_complex(problem: Sum) -> bool:
+    return any(
+        getattr(function, "_is_complex", False) or (inner is not None and inner.is_complex)
+        for function, inner in problem.terms
+    )
+
+
+def _state(terms: Any, x0: Start) -> _Statement:
+    problem = as_sum(terms)
+    given: Any = x0.x if isinstance(x0, Solution) else x0
+    if not isinstance(problem, Formula) and (_is_complex(problem) or np.iscomplexobj(given)):
+        shape = _shape(problem) if given is None else np.shape(given)
+        problem = problem(Variable(shape, complex=True, name="x"))
+
+    unknowns = None
+    shown: Callable[[Vector], NDArray[Any]]
+    if isinstance(problem, Formula):
+        unknowns = problem._unknowns
+        if isinstance(x0, Solution) and x0._unknowns is not None:
+            shared = [own for own in x0._unknowns.starts if own in unknowns.starts]
+            given = {own: x0[own] for own in shared} or given
+        start = unknowns.joined({} if given is None else given, "x0")
+        shown = unknowns.shown
+        is_complex = [expression.is_complex for _, expression in problem._written]
+    else:
+        start = np.zeros(math.prod(_shape(problem))) if given is None else given
+        shown = partial(_in_shape, np.shape(start))
+        start = _arrays.vector(start, "x0")
+        is_complex = [False] * len(problem.terms)
+
+    pairs = [
+        (as_function(function, start.size if inner is None else inner.shape[0]), inner)
+        for function, inner in problem.terms
     ]
+    return _Statement(
+        terms=[(function._native, inner._native if inner else None) for function, inner in pairs],
+        start=start,
+        has_value=all(function.has_value for function, _ in pairs),
+        is_complex=is_complex,
+        shown=shown,
+        unknowns=unknowns,
+    )
 
 
-def explain(terms: Any, x0: ArrayLike | None = None) -> str:
+def _in_shape(shape: tuple[int, ...], vector: Vector) -> Vector:
+    return vector.reshape(shape)
+
+
+def explain(terms: Any, x0: Start = None) -> str:
     """Say which method `minimize` would take and why, with hints for a faster route.
 
     Examples
@@ -45,15 +112,13 @@ def explain(terms: Any, x0: ArrayLike | None = None) -> str:
     >>> rv.explain(rv.SquaredL2().translate([3.0]) + rv.L1(0.5))[:28]
     'The method is interior-point'
     """
-    problem = as_sum(terms)
-    start = np.zeros(_size(problem) if x0 is None else np.size(x0))
-    native = [(f._native, a._native if a else None) for f, a in _pairs(problem, start.size)]
-    return _native.explain(native, {"x0": start})
+    statement = _state(terms, x0)
+    return _native.explain(statement.terms, {"x0": statement.start})
 
 
 def minimize(
     terms: Any,
-    x0: ArrayLike | Solution | None = None,
+    x0: Start = None,
     *,
     method: str = "auto",
     step_size: float | None = None,
@@ -61,16 +126,18 @@ def minimize(
     precision: str | None = None,
     **solver: Unpack[SolverOptions],
 ) -> Solution:
-    """Minimize a sum of terms ``f(A @ x)``. The result is in float64.
+    """Minimize a sum of terms ``f(A @ x)``. The result is in float64, or complex128.
 
     Parameters
     ----------
     terms : Sum or list
         Such as ``LeastSquares(A, b) + L1(0.1) @ D``. Any object with a ``prox`` may be a term, and
-        in a list the pair ``(f, A)`` stands for ``f @ A``.
-    x0 : array_like or Solution, optional
-        Where to start. The solution has its shape, and is flat without it. A solution of terms of
-        the same sizes brings its duals too.
+        in a list the pair ``(f, A)`` stands for ``f @ A``. Or terms of unknowns, such as
+        ``L1()(u) + SquaredL2()(u + v - y)``. If a map or the data is complex, so is x.
+    x0 : array_like, dict or Solution, optional
+        Where to start: x, whose shape the solution keeps, or a value for some of the unknowns.
+        After a change of weights or data, pass the last solution. It brings its duals and, if the
+        maps are the same objects, its plan and factorization.
     method : str
         'auto' chooses from the structure. A wrong name lists all others.
     step_size : float, optional
@@ -93,21 +160,22 @@ def minimize(
     >>> rv.minimize(rv.SquaredL2().translate([3.0]) + rv.L1(0.5)).x.round(2)
     array([2.5])
     """
-    problem = as_sum(terms)
-    earlier = x0 if isinstance(x0, Solution) else None
-    x0 = x0.x if isinstance(x0, Solution) else x0
-    start = np.zeros(_size(problem)) if x0 is None else _arrays.doubles(x0, "x0")
-    pairs = _pairs(problem, start.size)
-    native = [(function._native, inner._native if inner else None) for function, inner in pairs]
+    statement = _state(terms, x0)
     how: dict[str, Any] = {"method": method, "step_size": step_size, "acceleration": acceleration}
-    how["precision"] = precision
-    if earlier is not None and earlier.ray is None and len(earlier.duals) == len(pairs):
-        how["duals"] = [_arrays.vector(dual, "a dual") for dual in earlier.duals]
-    solution = Solution(**run(partial(_native.minimize, native), solver, x0=start.ravel(), **how))
-    solution.x = solution.x.reshape(start.shape)
+    how |= {"precision": precision, "x0": statement.start}
+    if isinstance(x0, Solution) and x0.ray is None and len(x0.duals) == len(statement.terms):
+        how["start"] = x0._state
+        how["duals"] = [_arrays.packed(own, "a dual", np.iscomplexobj(own)) for own in x0.duals]
+
+    solve = partial(_native.minimize, statement.terms)
+    solution = Solution(**run(solve, solver, statement.shown, **how), _unknowns=statement.unknowns)
+    solution.x = statement.shown(solution.x)
+    solution.duals = list(map(_arrays.unpacked, solution.duals, statement.is_complex))
     if solution.status == "unbounded":
-        solution.ray = solution.ray.reshape(start.shape)
-    if not all(function.has_value for function, _ in pairs):
+        solution.ray = statement.shown(solution.ray)
+    if solution.status == "infeasible":
+        solution.ray = list(map(_arrays.unpacked, solution.ray, statement.is_complex))
+    if not statement.has_value:
         solution.objective = None
     return solution
 

@@ -25,7 +25,7 @@ def _function(function: Any) -> _native.Function:
 
 
 def _map(matrix: Any) -> _native.Linear:
-    return as_map(matrix)._native
+    return as_map(matrix)._native_for(False)
 
 
 def _metrics(metrics: tuple[ArrayLike, ArrayLike] | None) -> tuple[Vector, ...] | None:

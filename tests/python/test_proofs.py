@@ -16,7 +16,10 @@ BADLY_SCALED = {
     "quadratic": (rv.Quadratic(np.diag([1e8, 1e-8]), [0, -1e-4]) + rv.Box(-1e5, 1e5), -0.5),
     "rows": (rv.SquaredL2() + rv.Box([1e3, 1e-3], np.inf) @ np.diag([1e3, 1e-3]), 1.0),
     "columns": (rv.LeastSquares(X * [1e6, 1e-6], Y), 1 / 12),
-    "equation": (rv.LeastSquares(np.diag([1e4, 1e-4]), [0, 1]) + rv.AffineSet([[1e4, 1e-4]], [1]), 0.0),
+    "equation": (
+        rv.LeastSquares(np.diag([1e4, 1e-4]), [0, 1]) + rv.AffineSet([[1e4, 1e-4]], [1]),
+        0.0,
+    ),
     "deviations": (rv.L1().translate(Y) @ X, 0.5),
     "sparse quadratic": (rv.Quadratic(scipy.sparse.csr_array(X.T @ X), -X.T @ Y), 1 / 12 - 4.5),
     "no rows": (rv.LeastSquares(X, Y) + rv.Box([], []) @ np.zeros((0, 2)), 1 / 12),

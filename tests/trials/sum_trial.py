@@ -27,12 +27,18 @@ def losses(random, y, target):
         (rv.L2().translate(target), lambda: cp.norm2(misfit)),
         (rv.LInf().translate(target), lambda: cp.norm_inf(misfit)),
         (rv.Huber(0.5).translate(target), lambda: cp.sum(cp.huber(misfit, 0.5)) / 2),
-        (rv.Quantile(0.3).translate(target), lambda: cp.sum(cp.maximum(0.3 * misfit, -0.7 * misfit))),
+        (
+            rv.Quantile(0.3).translate(target),
+            lambda: cp.sum(cp.maximum(0.3 * misfit, -0.7 * misfit)),
+        ),
         (rv.Hinge(labels), lambda: cp.sum(cp.pos(1 - margin))),
         (rv.SquaredHinge(labels), lambda: cp.sum_squares(cp.pos(1 - margin))),
         (rv.Logistic(labels), lambda: cp.sum(cp.logistic(-margin))),
         (rv.L1().envelope(2.0).translate(target), lambda: cp.sum(cp.huber(misfit, 2.0)) / 4),
-        (rv.Box(target - 0.2, target + 0.2).distance(), lambda: cp.norm2(cp.pos(cp.abs(misfit) - 0.2))),
+        (
+            rv.Box(target - 0.2, target + 0.2).distance(),
+            lambda: cp.norm2(cp.pos(cp.abs(misfit) - 0.2)),
+        ),
     ]
 
 
@@ -50,7 +56,10 @@ def penalties(random, y):
         (rv.ElasticNet(1, 2), lambda: cp.norm1(y) + cp.sum_squares(y)),
         (rv.TotalVariation1D(), lambda: cp.tv(y)),
         (rv.L1() @ rv.Gradient(size), lambda: cp.tv(y)),
-        (rv.TotalVariation((2, half), tv="aniso"), lambda: sum(cp.sum(cp.abs(cp.diff(matrix, axis=k))) for k in [0, 1])),
+        (
+            rv.TotalVariation((2, half), tv="aniso"),
+            lambda: sum(cp.sum(cp.abs(cp.diff(matrix, axis=k))) for k in [0, 1]),
+        ),
         (rv.GroupL21(np.arange(size) // half), lambda: cp.sum(cp.norm(matrix, axis=1))),
         (rv.L21(2), lambda: cp.sum(cp.norm(matrix, axis=0))),
         (rv.SortedL1(falling), lambda: cp.norm1(y) + cp.sum_largest(cp.abs(y), 2)),
@@ -75,9 +84,18 @@ def sets(random, y):
         (rv.HalfSpace(rows[0], -1), lambda: [rows[0] @ y <= -1]),
         (rv.AffineSet(rows, [0.3, 0]), lambda: [rows @ y == [0.3, 0]]),
         (rv.SecondOrderCone(), lambda: [cp.norm2(y[1:]) <= y[0]]),
-        (rv.NuclearBall((2, size // 2)), lambda: [cp.normNuc(cp.reshape(y, (2, size // 2), "C")) <= 1]),
-        (rv.PSDCone(2) @ np.eye(size)[[0, 1, 1, 2]], lambda: [cp.norm2(cp.hstack([y[0] - y[2], 2 * y[1]])) <= y[0] + y[2]]),
-        (rv.ExponentialCone().translate([0, -1, -2]) @ np.eye(size)[:3], lambda: [cp.ExpCone(y[0], y[1] + 1, y[2] + 2)]),
+        (
+            rv.NuclearBall((2, size // 2)),
+            lambda: [cp.normNuc(cp.reshape(y, (2, size // 2), "C")) <= 1],
+        ),
+        (
+            rv.PSDCone(2) @ np.eye(size)[[0, 1, 1, 2]],
+            lambda: [cp.norm2(cp.hstack([y[0] - y[2], 2 * y[1]])) <= y[0] + y[2]],
+        ),
+        (
+            rv.ExponentialCone().translate([0, -1, -2]) @ np.eye(size)[:3],
+            lambda: [cp.ExpCone(y[0], y[1] + 1, y[2] + 2)],
+        ),
     ]
 
 
@@ -102,7 +120,9 @@ def pick(random, choices):
 def add_rows(case, random, matrix, low, high):
     rows = 10 ** (random.choice([0, 4]) * random.uniform(-1, 1, len(matrix)))
     scaled = rows[:, None] * matrix
-    case.terms.append(rv.Box(rows * low, rows * high) @ pick(random, [np.asarray, scipy.sparse.csr_array])(scaled))
+    case.terms.append(
+        rv.Box(rows * low, rows * high) @ pick(random, [np.asarray, scipy.sparse.csr_array])(scaled)
+    )
     for side, ends in [(-1, low), (1, high)]:
         known = np.isfinite(ends)
         if known.any():
@@ -129,7 +149,9 @@ def generate(seed):
         slopes = random.standard_normal(size)
         case.terms.append(rv.Linear(slopes))
         case.objective += slopes @ case.y
-    for weight in 10 ** random.uniform(-1.5, 0.3, random.integers(3) if kind in ["usual", "infeasible"] else 0):
+    for weight in 10 ** random.uniform(
+        -1.5, 0.3, random.integers(3) if kind in ["usual", "infeasible"] else 0
+    ):
         ours, theirs = pick(random, penalties(random, case.y))
         case.terms.append(weight * ours)
         case.objective += weight * theirs()
@@ -146,10 +168,18 @@ def generate(seed):
     if kind == "infeasible":
         rows = random.standard_normal((2, size))
         rows = np.vstack([rows, -rows.sum(0)])
-        add_rows(case, random, rows, np.array([0.5, -0.2, 10 ** random.uniform(-2, 0) - 0.3]), np.full(3, np.inf))
+        add_rows(
+            case,
+            random,
+            rows,
+            np.array([0.5, -0.2, 10 ** random.uniform(-2, 0) - 0.3]),
+            np.full(3, np.inf),
+        )
 
     case.factor = 10 ** (pick(random, [0, 6]) * random.uniform(-1, 1))
-    case.columns = 10 ** (pick(random, [0, 5, 5]) * random.uniform(-1, 1, pick(random, [1, size]))) * np.ones(size)
+    case.columns = 10 ** (
+        pick(random, [0, 5, 5]) * random.uniform(-1, 1, pick(random, [1, size]))
+    ) * np.ones(size)
     case.start = pick(random, [0, 0, 1, 1e3, 1e9]) * random.standard_normal(size) / case.columns
     return case
 

@@ -9,7 +9,7 @@ use resolvent::functions::{Convex, Metric, Properties, Prox, Workspace};
 
 type Inner = resolvent::functions::Function<f64>;
 
-#[pyclass(frozen, from_py_object, module = "resolvent._native")]
+#[pyclass(frozen, dict, from_py_object, module = "resolvent._native")]
 #[derive(Clone)]
 pub struct Function(pub Inner);
 
@@ -207,6 +207,49 @@ impl Function {
     #[staticmethod]
     fn exponential_cone() -> Self {
         Self(Inner::exponential_cone())
+    }
+
+    #[staticmethod]
+    fn negative_entropy() -> Self {
+        Self(Inner::negative_entropy())
+    }
+
+    #[staticmethod]
+    fn log_sum_exp() -> Self {
+        Self(Inner::log_sum_exp())
+    }
+
+    #[staticmethod]
+    fn negative_log_det(side: i64) -> PyResult<Self> {
+        wrap(Inner::negative_log_det(count("side", side)?))
+    }
+
+    #[staticmethod]
+    fn along(inner: Self, shape: Vec<i64>, axis: i64) -> PyResult<Self> {
+        wrap(inner.0.along(&lengths(&shape)?, count("axis", axis)?))
+    }
+
+    #[staticmethod]
+    fn on_complex(inner: Self, length: usize) -> PyResult<Self> {
+        wrap(inner.0.on_complex(length))
+    }
+
+    #[staticmethod]
+    fn smooth(value: Py<PyAny>, gradient: Py<PyAny>, smoothness: Option<f64>) -> PyResult<Self> {
+        let value = move |x: &[f64]| {
+            let mut result = [0.0];
+            call_into(&value, x, None, &mut result).map(|()| result[0])
+        };
+        wrap(Inner::smooth(
+            value,
+            move |x, result| call_into(&gradient, x, None, result),
+            smoothness,
+        ))
+    }
+
+    #[staticmethod]
+    fn denoiser(denoise: Py<PyAny>, step: f64) -> PyResult<Self> {
+        wrap(Inner::denoiser(move |x, result| call_into(&denoise, x, None, result), step))
     }
 
     #[staticmethod]

@@ -4,11 +4,11 @@ use crate::arguments::{Vector, choice, count, lengths, matrix_shape, owned};
 use crate::running::{call_into, to_python};
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1, PyReadonlyArray2, PyReadonlyArrayDyn};
 use pyo3::prelude::*;
-use resolvent::linear::{LinearMap, Padding, Wavelet};
+use resolvent::linear::{Complex, LinearMap, Padding, Wavelet};
 
 type Inner = resolvent::linear::Linear<f64>;
 
-#[pyclass(frozen, from_py_object, module = "resolvent._native")]
+#[pyclass(frozen, dict, from_py_object, module = "resolvent._native")]
 #[derive(Clone)]
 pub struct Linear(pub Inner);
 
@@ -79,9 +79,26 @@ impl Linear {
     #[staticmethod]
     #[pyo3(signature = (shape, levels, wavelet=None))]
     fn wavelet(shape: Vec<i64>, levels: i64, wavelet: Option<&str>) -> PyResult<Self> {
-        let wavelets = [("haar", Wavelet::Haar), ("db2", Wavelet::Daubechies2)];
+        let wavelets = [
+            ("haar", Wavelet::Haar),
+            ("db1", Wavelet::Haar),
+            ("db2", Wavelet::Daubechies2),
+            ("db3", Wavelet::Daubechies3),
+            ("db4", Wavelet::Daubechies4),
+            ("db5", Wavelet::Daubechies5),
+            ("db6", Wavelet::Daubechies6),
+            ("db7", Wavelet::Daubechies7),
+            ("db8", Wavelet::Daubechies8),
+            ("sym2", Wavelet::Symlet2),
+            ("sym3", Wavelet::Symlet3),
+            ("sym4", Wavelet::Symlet4),
+            ("sym5", Wavelet::Symlet5),
+            ("sym6", Wavelet::Symlet6),
+            ("sym7", Wavelet::Symlet7),
+            ("sym8", Wavelet::Symlet8),
+        ];
         let wavelet = choice("wavelet", wavelet.unwrap_or("haar"), &wavelets)?;
-        wrap(Inner::wavelet(&lengths(&shape)?, wavelet, count("levels", levels)?))
+        wrap(Inner::wavelet_of_any_size(&lengths(&shape)?, wavelet, count("levels", levels)?))
     }
 
     #[staticmethod]
@@ -92,6 +109,64 @@ impl Linear {
     #[staticmethod]
     fn stack(parts: Vec<Self>) -> PyResult<Self> {
         wrap(Inner::stack(&parts.into_iter().map(|part| part.0).collect::<Vec<_>>()))
+    }
+
+    #[staticmethod]
+    fn fft(shape: Vec<i64>, axes: Vec<i64>) -> PyResult<Self> {
+        wrap(Inner::fft(&lengths(&shape)?, &lengths(&axes)?))
+    }
+
+    #[staticmethod]
+    fn complex_diagonal(values: PyReadonlyArray1<'_, Complex<f64>>, length: i64) -> PyResult<Self> {
+        wrap(Inner::complex_diagonal(&owned(&values), count("length", length)?))
+    }
+
+    #[staticmethod]
+    fn select(length: i64, indices: PyReadonlyArray1<'_, usize>) -> PyResult<Self> {
+        wrap(Inner::select(count("length", length)?, &owned(&indices)))
+    }
+
+    #[staticmethod]
+    fn sum_along(shape: Vec<i64>, axis: i64) -> PyResult<Self> {
+        wrap(Inner::sum_along(&lengths(&shape)?, count("axis", axis)?))
+    }
+
+    #[staticmethod]
+    fn graph_differences(nodes: i64, ends: PyReadonlyArray1<'_, usize>) -> PyResult<Self> {
+        let edges: Vec<_> =
+            owned(&ends).as_chunks().0.iter().map(|&[from, to]| (from, to)).collect();
+        wrap(Inner::graph_differences(count("nodes", nodes)?, &edges))
+    }
+
+    #[staticmethod]
+    fn second_differences(shape: Vec<i64>, periodic: bool) -> PyResult<Self> {
+        wrap(Inner::second_differences(&lengths(&shape)?, periodic))
+    }
+
+    #[staticmethod]
+    fn symmetrized_gradient(shape: Vec<i64>, periodic: bool) -> PyResult<Self> {
+        wrap(Inner::symmetrized_gradient(&lengths(&shape)?, periodic))
+    }
+
+    #[staticmethod]
+    fn radon(shape: Vec<i64>, degrees: Vector<'_>) -> PyResult<Self> {
+        wrap(Inner::radon(matrix_shape(&shape)?, &owned(&degrees)))
+    }
+
+    #[staticmethod]
+    fn side_by_side(columns: usize, blocks: Vec<(usize, Self)>) -> PyResult<Self> {
+        wrap(Inner::side_by_side(
+            columns,
+            &blocks.into_iter().map(|(start, map)| (start, map.0)).collect::<Vec<_>>(),
+        ))
+    }
+
+    fn repeated(&self, copies: i64) -> PyResult<Self> {
+        wrap(self.0.repeated(count("count", copies)?))
+    }
+
+    fn entries<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, numpy::PyArray2<f64>>> {
+        Ok(self.0.to_dense().map_err(to_python)?.into_pyarray(py))
     }
 
     fn transpose(&self) -> Self {

@@ -2,7 +2,7 @@
 
 use crate::functions::{Function, GivenMetric};
 use crate::linear::Linear;
-use crate::running::{Dict, Options, array, call_into, report, to_python};
+use crate::running::{Dict, Options, array, call_into, report, show, to_python};
 use pyo3::prelude::*;
 use resolvent::engine::{FixedPointMap, Iteration, Relaxation, Step, StepReport};
 use resolvent::methods::{self, Block, Method, PrimalDual, StepSize, Theta};
@@ -19,8 +19,7 @@ impl<M: Method<f64>> FixedPointMap for Watched<'_, M> {
     fn step(&mut self, step: &Step) -> resolvent::Result<StepReport> {
         let report = self.0.step(step)?;
         if let Some(watch) = &self.1 {
-            Python::attach(|py| watch.call1(py, (array(py, self.0.x()),)))
-                .map_err(|error| resolvent::Error::Callback(error.into()))?;
+            show(watch, self.0.x())?;
         }
         Ok(report)
     }

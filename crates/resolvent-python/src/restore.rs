@@ -8,7 +8,7 @@ use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use resolvent::Real;
 use resolvent::models::restore::{
-    Boundary, Choices, Clipping, Loss, Part, Psf, Restoration, Restore, TotalVariation,
+    Boundary, Choices, Clipping, Loss, Part, Psf, Regularizer, Restoration, Restore, TotalVariation,
 };
 
 const LOSSES: [(&str, Loss); 3] = [("l2", Loss::L2), ("l1", Loss::L1), ("poisson", Loss::Poisson)];
@@ -86,6 +86,11 @@ fn with_model<'a, T: Real>(
         .backgrounds(&options.list("background")?)
         .bounds_of_parts(&bounds)
         .loss(options.choice("loss", &LOSSES)?.unwrap_or_default())
+        .regularizer(
+            options
+                .choice("regularizer", &[("tv", Regularizer::Tv), ("tgv", Regularizer::Tgv)])?
+                .unwrap_or_default(),
+        )
         .total_variation(options.choice("tv", &VARIATIONS)?.unwrap_or_default());
 
     if let Some(boundary) = options.choice("boundary", &BOUNDARIES)? {

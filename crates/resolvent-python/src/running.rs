@@ -263,6 +263,13 @@ pub fn array<'py>(py: Python<'py>, values: &[f64]) -> Bound<'py, PyArray1<f64>> 
     values.to_vec().into_pyarray(py)
 }
 
+/// Hands a copy of the point to a callback's `watch`.
+pub fn show(watch: &Py<PyAny>, x: &[f64]) -> resolvent::Result<()> {
+    Python::attach(|py| watch.call1(py, (array(py, x),)))
+        .map(|_| ())
+        .map_err(|error| Error::Callback(error.into()))
+}
+
 /// Calls a user's `callable` on a copy of `input`, and any further argument, for an array.
 pub fn call_into(
     callable: &Py<PyAny>,

@@ -3,11 +3,12 @@
 use crate::arguments::{Vector, owned};
 use crate::functions::Function;
 use crate::linear::Linear;
-use crate::running::{Dict, Options, array, call_into, report};
+use crate::models::{State, earlier};
+use crate::running::{Dict, Options, array, call_into, report, show};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use resolvent::engine::{Iteration, Operator};
-use resolvent::problem::{Problem, Ray};
+use resolvent::problem::{Problem, Ray, Solution};
 
 type Terms = Vec<(Function, Option<Linear>)>;
 
@@ -19,9 +20,12 @@ fn problem(terms: Terms, options: &Options<'_>) -> PyResult<Problem<f64>> {
         .reduce(|sum, term| sum + term)
         .ok_or_else(|| PyValueError::new_err("a problem needs at least one term"))?;
 
-    let problem =
+    let mut problem =
         options.set(problem.method(options.method()?), "step_size", Problem::step_size)?;
-    let mut problem = problem.start_from(&options.vector("x0")?);
+    if let Some(solution) = earlier::<Solution<f64>>(&options.get("start")?)? {
+        problem = problem.resume(solution);
+    }
+    problem = problem.start_from(&options.vector("x0")?);
     if let Some(acceleration) = options.acceleration()? {
         problem = problem.acceleration(acceleration);
     }
@@ -47,7 +51,12 @@ pub fn minimize(terms: Terms, options: Dict<'_>) -> PyResult<Dict<'_>> {
     let options = Options(options);
     let problem = problem(terms, &options)?;
 
-    let solution = options.run(|driver| problem.solve_with(driver))?;
+    let watch = options.get::<Py<PyAny>>("watch")?;
+    let solution = options.run(|driver| match watch {
+        Some(watch) => problem.solve_watching(driver, move |x| show(&watch, x)),
+        None => problem.solve_with(driver),
+    })?;
+
     let fields = report(py, solution.summary(), solution.method())?;
     fields.set_item("x", array(py, solution.x()))?;
     fields.set_item("objective", solution.objective())?;
@@ -63,13 +72,16 @@ pub fn minimize(terms: Terms, options: Dict<'_>) -> PyResult<Dict<'_>> {
     fields.set_item("violation", solution.violation())?;
     fields.set_item("primal_residual", solution.primal_residual())?;
     fields.set_item("dual_residual", solution.dual_residual())?;
+    fields.set_item("precision", solution.precision().to_string())?;
+    fields.set_item("_state", State::new(solution))?;
     Ok(fields)
 }
 
-struct Callable(Py<PyAny>, f64);
+struct Callable(Py<PyAny>, f64, Option<Py<PyAny>>);
 
 impl Operator<f64> for Callable {
     fn apply(&mut self, z: &[f64], image: &mut [f64], _: f64) -> resolvent::Result<f64> {
+        self.2.iter().try_for_each(|watch| show(watch, z))?;
         call_into(&self.0, z, None, image).map(|()| 0.0)
     }
 
@@ -84,8 +96,9 @@ pub fn fixed_point<'py>(operator: Py<PyAny>, options: Dict<'py>) -> PyResult<Dic
     let options = Options(options);
     let start = options.vector::<f64>("x0")?;
     let averagedness = options.need("averagedness")?;
-    let mut iteration = Iteration::new(Callable(operator, averagedness), start)
-        .accelerated(options.acceleration()?.unwrap_or_default());
+    let mut iteration =
+        Iteration::new(Callable(operator, averagedness, options.get("watch")?), start)
+            .accelerated(options.acceleration()?.unwrap_or_default());
     let summary = options.run(|driver| driver.diagnostics(true).run(&mut iteration))?;
 
     let fields = report(py, &summary, "krasnoselskii-mann")?;

@@ -11,6 +11,9 @@ use std::time::{Duration, Instant};
 
 type Observer<'a> = Box<dyn FnMut(&Progress) -> ControlFlow<()> + Send + 'a>;
 
+/// Sees the map's [point](FixedPointMap::current_point) after each step.
+pub(crate) type Watch<'a> = Box<dyn FnMut(Vec<f64>) -> Result<()> + Send + 'a>;
+
 /// Runs a map until it converges or meets a limit. What is not set takes the map's default.
 #[must_use]
 pub struct Driver<'a> {
@@ -29,6 +32,7 @@ pub struct Driver<'a> {
     /// Whether an observer has stopped a run.
     was_interrupted: bool,
     observers: Vec<Observer<'a>>,
+    pub(crate) watch: Option<Watch<'a>>,
 }
 
 impl Default for Driver<'_> {
@@ -55,6 +59,7 @@ impl<'a> Driver<'a> {
             cancel: CancelToken::new(),
             was_interrupted: false,
             observers: Vec::new(),
+            watch: None,
         }
     }
 
@@ -150,6 +155,19 @@ impl<'a> Driver<'a> {
         self.run_since(Instant::now(), map)
     }
 
+    pub(crate) fn or_relaxation(mut self, relaxation: Relaxation) -> Self {
+        self.relaxation.get_or_insert(relaxation);
+        self
+    }
+
+    /// Passes the points that are watched through `convert`.
+    pub(crate) fn converting(mut self, convert: impl Fn(Vec<f64>) -> Vec<f64> + Send + 'a) -> Self {
+        if let Some(mut watch) = self.watch.take() {
+            self.watch = Some(Box::new(move |point| watch(convert(point))));
+        }
+        self
+    }
+
     pub(crate) fn chosen_tolerance(&self) -> Option<f64> {
         self.tolerance
     }
@@ -157,6 +175,29 @@ impl<'a> Driver<'a> {
     /// A driver for the trial solves that choose a weight. It shares only the ways to be stopped.
     pub(crate) fn for_trial(&self) -> Driver<'static> {
         Driver { time_limit: self.time_limit, cancel: self.cancel.clone(), ..Driver::new() }
+    }
+
+    /// A driver for one of several solves that began at `start`, which reports to this one's observers.
+    pub(crate) fn lend(&mut self, start: Instant) -> Driver<'_> {
+        let cancel = if self.was_interrupted { CancelToken::new() } else { self.cancel.clone() };
+        if self.was_interrupted {
+            cancel.cancel();
+        }
+        let time_limit = self.time_limit.map(|limit| limit.saturating_sub(start.elapsed()));
+        let earlier = start.elapsed().as_secs_f64();
+        let own = Driver {
+            time_limit,
+            cancel,
+            relaxation: self.relaxation.clone(),
+            observers: Vec::new(),
+            watch: None,
+            ..*self
+        };
+        own.observer(move |progress| {
+            let flow = self.notify(&Progress { seconds: earlier + progress.seconds, ..*progress });
+            self.was_interrupted |= flow.is_break();
+            flow
+        })
     }
 
     /// Whether the run is cancelled or out of time.
@@ -265,6 +306,9 @@ impl<'a> Driver<'a> {
                 threads: self.threads,
             };
             let report = map.step(&step)?;
+            if let Some(watch) = &mut self.watch {
+                watch(map.current_point()?)?;
+            }
             iteration += 1;
             verdict = monitor.judge_step(iteration, &report);
             latest = Some(Progress {

@@ -53,6 +53,12 @@ pub trait FixedPointMap {
         Team::default()
     }
 
+    /// For the library's own maps: the present point, in the map's own layout.
+    #[doc(hidden)]
+    fn current_point(&mut self) -> Result<Vec<f64>> {
+        Ok(Vec::new())
+    }
+
     /// Whether a certificate is worth its cost now. Asked before the first step and after each.
     fn wants_certificate(&self, _tolerance: f64) -> bool {
         false

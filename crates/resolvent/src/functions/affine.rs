@@ -153,6 +153,7 @@ impl<T: Real> Convex<T> for Changed<T> {
         match &self.change {
             Change::Scale(factor) => Properties {
                 smoothness: inner.smoothness.map(|smoothness| factor * smoothness),
+                fixed_step: inner.fixed_step.map(|step| step / factor),
                 strong_convexity: factor * inner.strong_convexity,
                 curvature: inner.curvature.map(|curvature| factor * curvature),
                 ..inner

@@ -27,6 +27,9 @@ pub(crate) enum Form<'a, T> {
     Changed(&'a Function<T>, &'a Change<T>),
     /// The L2,1 norm with this many planes.
     Planes(usize),
+    Groups(&'a [usize]),
+    /// The L2 norm, or its ball.
+    Euclidean,
     Nuclear((usize, usize)),
     /// The Poisson loss, whose counts are its entries' typical points.
     Poisson,

@@ -152,6 +152,7 @@ impl<T: Real> Convex<T> for Framed<T> {
             curvature: None,
             is_point: false,
             extent,
+            fixed_step: inner.fixed_step.map(|step| step / self.frame),
             ..inner
         }
     }

@@ -77,6 +77,8 @@ pub struct Properties {
     pub(crate) is_foreign: bool,
     /// Whether it may be slightly nonconvex, so that no bound holds.
     pub(crate) is_doubtful: bool,
+    /// The one step for which its prox holds, if it is a denoiser.
+    pub(crate) fixed_step: Option<f64>,
 }
 
 impl Properties {
@@ -97,6 +99,7 @@ impl Properties {
             is_operator: false,
             is_foreign: false,
             is_doubtful: false,
+            fixed_step: None,
         }
     }
 }

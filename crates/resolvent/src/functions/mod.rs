@@ -13,15 +13,19 @@
 //! ```
 
 mod affine;
+mod along;
 mod builtin;
+mod complex;
 mod composition;
 mod convex;
+mod custom;
 mod derived;
 mod entry;
 mod entrywise;
 mod exponential;
 mod foreign;
 mod least_squares;
+mod logarithmic;
 mod losses;
 mod metric;
 mod monotone;

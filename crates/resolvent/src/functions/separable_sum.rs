@@ -69,6 +69,7 @@ impl<T: Real> Convex<T> for Parts<T> {
             is_homogeneous: parts().all(|part| part.is_homogeneous),
             is_foreign: parts().any(|part| part.is_foreign),
             is_doubtful: parts().any(|part| part.is_doubtful),
+            fixed_step: parts().find_map(|part| part.fixed_step),
             is_inexact: parts().any(|part| part.is_inexact),
             extent: parts().map(|part| part.extent).fold(0.0, f64::max),
             ..Properties::named("a separable sum")

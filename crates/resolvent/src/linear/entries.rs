@@ -50,6 +50,21 @@ impl<T: Real> Linear<T> {
                     .without_zeros()
             }
             Form::Stacked(_) => Compressed::stacked(shape.1, parts),
+            Form::SideBySide { starts, .. } => {
+                let cells = parts.iter().zip(starts).flat_map(|(part, &start)| {
+                    part.cells().map(move |(row, column, entry)| (row, start + column, entry))
+                });
+                Compressed::from_entries(shape, cells)
+            }
+            Form::Repeated(map, count) => {
+                let cells = (0..count).flat_map(|copy| {
+                    parts[0].cells().map(move |(row, column, entry)| {
+                        (copy * map.rows() + row, copy * map.columns() + column, entry)
+                    })
+                });
+                Compressed::from_entries(shape, cells)
+            }
+            Form::Stencil(stencil) if self.cost() <= most => stencil.entries(),
             _ => return self.probed(most),
         };
         Ok((entries.values.len() <= most).then_some(entries))
@@ -62,7 +77,8 @@ impl<T: Real> Linear<T> {
         let matrix = self.to_dense()?;
         crate::error::require_finite("linear map", &matrix.view())?;
         let largest = matrix.fold(0.0, |most, entry| entry.abs().max(most));
-        let is_transform = matches!(self.form(), Form::Convolution { .. } | Form::Other);
+        let is_transform =
+            matches!(self.form(), Form::Convolution { .. } | Form::OnGrid { .. } | Form::Other);
         let floor =
             if is_transform { TRANSFORM_ROUNDING * T::PRECISION.epsilon() * largest } else { 0.0 };
         Ok(Some(of_dense(matrix.view(), floor)))

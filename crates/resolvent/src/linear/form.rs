@@ -40,6 +40,19 @@ pub(crate) enum Form<'a, T> {
     Composed(&'a [Linear<T>; 2]),
     Sum(&'a [Linear<T>; 2]),
     Stacked(&'a [Linear<T>]),
+    /// Each map takes the part of the input from its start on.
+    SideBySide {
+        starts: &'a [usize],
+        maps: &'a [Linear<T>],
+    },
+    /// With the number of copies.
+    Repeated(&'a Linear<T>, usize),
+    Stencil(&'a super::stencil::Stencil),
+    /// Another map of pictures of this shape.
+    OnGrid {
+        shape: &'a [usize],
+        is_periodic: bool,
+    },
     /// A user's own, whose adjoint is not to be trusted unchecked.
     Foreign,
     Other,
@@ -61,6 +74,11 @@ impl<T: Real> Linear<T> {
     /// The same map in the precision `U`.
     pub(crate) fn cast<U: Real>(&self) -> Linear<U> {
         same_type(self.clone()).or_else(|| same_type(self.recast())).expect("there are two types")
+    }
+
+    pub(crate) fn as_multiple_of_identity(&self) -> Option<f64> {
+        let (gain, factors) = self.factors();
+        factors.is_empty().then_some(gain)
     }
 
     /// The diagonal, if the map is known to be one.
@@ -100,6 +118,18 @@ impl<T: Real> Linear<T> {
                 let (inner_gain, inner) = inner.factors();
                 (outer_gain * inner_gain, [outer, inner].concat())
             }
+            // What is outermost in a lone block is so in the whole.
+            Form::SideBySide { starts: &[start], maps: [block] }
+                if matches!(block.form(), Form::Composed(_)) =>
+            {
+                let (gain, mut factors) = block.factors();
+                let inner = factors.pop().unwrap_or_else(|| Self::identity(block.columns()));
+                factors.push(
+                    Self::side_by_side(self.columns(), &[(start, inner)])
+                        .expect("it fitted before"),
+                );
+                (gain, factors)
+            }
             _ => (1.0, vec![self.clone()]),
         }
     }
@@ -107,11 +137,37 @@ impl<T: Real> Linear<T> {
     /// The maps that this one is made of.
     pub(crate) fn parts(&self) -> &[Self] {
         match self.form() {
-            Form::Transposed(map) | Form::Scaled(map, _) => std::slice::from_ref(map),
+            Form::Transposed(map) | Form::Scaled(map, _) | Form::Repeated(map, _) => {
+                std::slice::from_ref(map)
+            }
             Form::Composed(maps) | Form::Sum(maps) => maps,
-            Form::Stacked(maps) => maps,
+            Form::Stacked(maps) | Form::SideBySide { maps, .. } => maps,
             _ => &[],
         }
+    }
+
+    /// Whether a transform of whole arrays makes its normal matrix diagonal.
+    pub(crate) fn is_shift_invariant(&self) -> bool {
+        match self.form() {
+            Form::Stencil(stencil) => stencil.is_periodic,
+            Form::SideBySide { .. } | Form::Repeated(..) | Form::Scaled(..) | Form::Composed(_) => {
+                self.parts().iter().all(Self::is_shift_invariant)
+            }
+            Form::Diagonal(_) => self.is_uniform_in_planes(),
+            Form::Selection(_) | Form::OnGrid { .. } => false,
+            _ => {
+                self.normal().scalar().is_some()
+                    || self.normal().spectrum().is_some_and(|(basis, _)| basis.shape().is_some())
+            }
+        }
+    }
+
+    /// Whether it is a diagonal without zeros, and with few changes, such as a weight for each plane.
+    fn is_uniform_in_planes(&self) -> bool {
+        const MOST_CHANGES: usize = 64;
+        let Form::Diagonal(gains) = self.form() else { return false };
+        !gains.contains(&T::zero())
+            && gains.windows(2).filter(|pair| pair[0] != pair[1]).count() <= MOST_CHANGES
     }
 
     /// Whether it is, or is made of, a user's own.

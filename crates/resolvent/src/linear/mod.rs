@@ -13,24 +13,36 @@
 //! ```
 
 mod algebra;
+mod blocks;
+mod complex;
 mod convolution;
 mod diagonal;
 mod entries;
+mod fft;
+mod filters;
 mod form;
 mod gradient;
+mod indexing;
+mod lines;
 mod matrix;
 mod norm;
+mod radon;
 mod selection;
 mod spectrum;
+mod stencil;
 mod system;
 mod transforms;
+mod wavelet;
 
+pub use complex::{from_planes, to_planes};
 pub use convolution::Padding;
+pub use filters::Wavelet;
 pub(crate) use form::Form;
 use form::Structured;
+pub(crate) use indexing::around_axis;
+pub use num_complex::Complex;
 pub(crate) use spectrum::{Normal, picture_basis};
-pub(crate) use system::{Measure, NormalSystem, Way, is_affordable};
-pub use transforms::Wavelet;
+pub(crate) use system::{KeptSystem, Measure, NormalSystem, Way, is_affordable};
 
 use crate::error::{Error, Result, require_length};
 use crate::numeric::vector::{self, zeros};
@@ -197,6 +209,13 @@ impl<T: Real> Linear<T> {
             largest = ((forward - backward).abs() / size).max(largest);
         }
         Ok(largest)
+    }
+
+    /// With the fact that `AᵀA` is this multiple of the identity.
+    pub(crate) fn with_orthogonal_columns(mut self, squared_length: f64) -> Self {
+        self.facts.normal = Normal::Scalar(squared_length);
+        self.facts.has_tight_bound = true;
+        self
     }
 
     pub(crate) fn normal(&self) -> &Normal {

@@ -49,8 +49,15 @@ impl<T: Real> Linear<T> {
 
     /// A cheap value near the norm, for choices that no condition limits.
     pub(crate) fn rough_norm(&self) -> Result<f64> {
-        let is_loose =
-            |map: &&Self| matches!(map.form(), Form::Dense(_) | Form::Sparse(_) | Form::Foreign);
+        let is_loose = |map: &&Self| {
+            matches!(
+                map.form(),
+                Form::Dense(_)
+                    | Form::Sparse(_)
+                    | Form::Foreign
+                    | Form::OnGrid { is_periodic: false, .. }
+            )
+        };
         if self.cost() <= CHEAP_PRODUCT || self.norm.get().is_some() {
             return self.safe_norm();
         }

@@ -10,6 +10,8 @@ use ndarray::{ArrayD, ArrayViewD, Axis};
 use std::f64::consts::PI;
 use std::sync::Arc;
 
+/// The most arrays that one transform solves for together.
+const MOST_CHANNELS: usize = 16;
 /// The most entries to read for a diagonal preconditioner.
 const MOST_JACOBI_ENTRIES: usize = 30_000_000;
 
@@ -83,29 +85,75 @@ impl Normal {
     }
 }
 
-/// The basis of a picture that one of the maps acts on, if any does. A gradient's is preferred.
+impl Basis {
+    pub fn shape(&self) -> Option<&[usize]> {
+        match self {
+            Self::Standard => None,
+            Self::Cosine(shape) => Some(shape),
+            Self::Fourier(grid) => Some(grid),
+        }
+    }
+}
+
+/// The basis of a picture that one of the maps acts on, if any does. The unknowns may be several such pictures.
 pub(crate) fn picture_basis<T: Real>(maps: &[Linear<T>]) -> Option<Basis> {
     let columns = maps.first()?.columns();
-    let parts = maps.iter().flat_map(Linear::descendants).filter(|part| part.columns() == columns);
-    let mut found = None;
-    for part in parts {
-        let (shape, is_periodic) = match part.form() {
-            Form::Gradient { shape, is_periodic } => (shape, is_periodic),
-            Form::Convolution { shape, padding, .. } => (shape, padding == Padding::Periodic),
+    let mut candidates = Vec::new();
+    for part in maps.iter().flat_map(Linear::descendants) {
+        // The greatest rank wins. The odd couplings of a stencil's channels have no cosine spectrum, and a Fourier
+        // transform's mask has none either.
+        let (shape, is_periodic, rank, is_banded) = match part.form() {
+            Form::Stencil(stencil) if part.columns() > stencil.shape.iter().product() => {
+                (&stencil.shape[..], true, 2, true)
+            }
+            Form::OnGrid { shape, is_periodic } => {
+                (shape, is_periodic, if is_periodic { 2 } else { 0 }, false)
+            }
+            Form::Stencil(stencil) => (&stencil.shape[..], stencil.is_periodic, 1, true),
+            Form::Gradient { shape, is_periodic } => (shape, is_periodic, 1, true),
+            Form::Convolution { shape, padding, .. } => {
+                (shape, padding == Padding::Periodic, 0, false)
+            }
             _ => continue,
         };
-        let is_gradient = matches!(part.form(), Form::Gradient { .. });
+        let size: usize = shape.iter().product();
         let is_line = shape.iter().filter(|&&length| length > 1).count() < 2;
-        if (is_gradient && is_line) || (found.is_some() && !is_gradient) {
-            continue;
+        if columns.is_multiple_of(size)
+            && columns / size <= MOST_CHANNELS
+            && !(is_banded && is_line)
+        {
+            let basis = if is_periodic {
+                grid_of(shape).map(Basis::Fourier)
+            } else {
+                Some(Basis::Cosine(shape.to_vec()))
+            };
+            candidates.extend(basis.map(|basis| (rank, basis)));
         }
-        found = if is_periodic {
-            grid_of(shape).map(Basis::Fourier)
-        } else {
-            Some(Basis::Cosine(shape.to_vec()))
-        };
     }
-    found
+    candidates.into_iter().max_by_key(|(rank, _)| *rank).map(|(_, basis)| basis)
+}
+
+/// If the unknowns are several arrays of one size: a basis for them, and that size.
+pub(super) fn channel_basis<T: Real>(maps: &[Linear<T>]) -> Option<(Basis, usize)> {
+    let columns = maps.first()?.columns();
+    if let Some(basis) = picture_basis(maps) {
+        let size = basis.shape()?.iter().product();
+        return (size < columns).then_some((basis, size));
+    }
+
+    let blocks = || {
+        maps.iter()
+            .flat_map(Linear::descendants)
+            .filter(|part| matches!(part.form(), Form::SideBySide { .. }))
+            .flat_map(Linear::parts)
+    };
+    let size = blocks().next()?.columns();
+    let is_entrywise = blocks().all(|block| {
+        block.columns() == size
+            && (block.normal().scalar().is_some() || block.as_diagonal().is_some())
+    });
+    (is_entrywise && columns.is_multiple_of(size) && columns / size <= MOST_CHANNELS)
+        .then_some((Basis::Standard, size))
 }
 
 /// The eigenvalues, in the cosine basis, of the convolution with a mirrored boundary and the part of

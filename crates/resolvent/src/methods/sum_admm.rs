@@ -15,7 +15,7 @@ use super::{Method, OVERRELAXATION, REFLECTION_GAIN, checked_start};
 use crate::engine::{Iteration, Operator, Relaxed};
 use crate::error::{Result, require_positive};
 use crate::functions::Function;
-use crate::linear::{Form, Linear, Measure, NormalSystem, Way};
+use crate::linear::{Form, KeptSystem, Linear, Measure, NormalSystem, Way};
 use crate::numeric::Real;
 use crate::numeric::blocks::BLOCK;
 use crate::numeric::parallel::map_tasks;
@@ -74,13 +74,15 @@ struct Quadratic {
     stiffness: f64,
 }
 
-pub(crate) struct SumAdmm<T> {
+pub(crate) struct SumAdmm<T: Real> {
     /// The last is the zero function: a slight proximal term that keeps the system definite.
     splits: Vec<Split<T>>,
     quadratics: Vec<Quadratic>,
     /// The quadratic terms' part of the right side: minus their gradient at zero.
     constant_side: Vec<T>,
-    system: NormalSystem<T>,
+    /// It goes back to `kept` at the end.
+    system: Option<NormalSystem<T>>,
+    kept: KeptSystem,
     penalty: Penalty,
     balance: Balance<T>,
     x: Vec<T>,
@@ -154,6 +156,7 @@ impl<T: Real> SumAdmm<T> {
         penalty: Penalty,
         x: &[T],
         duals: &[&[T]],
+        kept: &KeptSystem,
     ) -> Result<Iteration<T, Self>> {
         let x = checked_start(x)?;
         let mut constant_side = zeros(x.len());
@@ -189,6 +192,14 @@ impl<T: Real> SumAdmm<T> {
         let total: f64 = quadratics.iter().map(|term| term.stiffness).sum();
         let stiffness = normal_or_one(FIRST_STIFFNESS * total);
         let proximal_term = (Function::zero(), Linear::identity(x.len()));
+        let mut maps: Vec<_> =
+            others.iter().chain([&proximal_term]).map(|(_, map)| map.clone()).collect();
+        maps.extend(folded);
+        let system = match kept.take(&maps, hessian.as_ref())? {
+            Some(system) => system,
+            None => NormalSystem::with_hessian(maps, hessian, x.len())?,
+        };
+
         let mut splits = Vec::new();
         let mut state = Vec::new();
         for (function, map) in others.iter().chain([&proximal_term]) {
@@ -202,6 +213,8 @@ impl<T: Real> SumAdmm<T> {
                 Penalty::Resumed { steps } | Penalty::Falling { steps, .. } => {
                     steps.get(splits.len()).copied().unwrap_or(1.0)
                 }
+                // The penalties of a kept system keep its factor.
+                _ if !system.weights().is_empty() => system.weights()[splits.len()].recip(),
                 Penalty::Automatic => norm * norm / stiffness,
                 Penalty::Equilibrated => 1.0,
             };
@@ -218,13 +231,12 @@ impl<T: Real> SumAdmm<T> {
             });
         }
 
-        let mut maps: Vec<_> = splits.iter().map(|split| split.map.clone()).collect();
-        maps.extend(folded);
         let mut method = Self {
             splits,
             quadratics,
             constant_side,
-            system: NormalSystem::with_hessian(maps, hessian, x.len())?,
+            system: Some(system),
+            kept: kept.clone(),
             penalty,
             balance: Balance::default(),
             right_side: zeros(x.len()),
@@ -245,8 +257,8 @@ impl<T: Real> SumAdmm<T> {
         let of_quadratics = self.quadratics.iter().map(|term| term.stiffness);
         let total = normal_or_one(of_splits.chain(of_quadratics).sum());
         if let Some(proximal_term) = self.splits.last_mut() {
-            let is_firm =
-                self.penalty == Penalty::Equilibrated || self.system.way() == Way::SparseFactor;
+            let is_firm = self.penalty == Penalty::Equilibrated
+                || self.system.as_ref().is_some_and(|system| system.way() == Way::SparseFactor);
             let stiffness = total
                 * T::PRECISION.epsilon().powf(PROXIMAL_POWER).max(if is_firm {
                     FIRM_PROXIMAL
@@ -259,7 +271,7 @@ impl<T: Real> SumAdmm<T> {
         let mut weights: Vec<_> =
             self.splits.iter().map(|split| split.backward.step.recip()).collect();
         weights.extend(self.quadratics.iter().map(|term| term.curvature));
-        self.system.set(&weights, 0.0)
+        self.system.as_mut().expect("it is not dropped").set(&weights, 0.0)
     }
 
     /// After a change of the penalties, rewrites the state `z + y / ρ` so that its points and duals stay.
@@ -355,7 +367,8 @@ impl<T: Real> Operator<T> for SumAdmm<T> {
             error = error.hypot(REFLECTION_GAIN * own);
         }
 
-        error += self.system.solve_to(
+        let system = self.system.as_mut().expect("it is not dropped");
+        error += system.solve_to(
             &self.right_side,
             &mut self.x,
             crate::knob("ACC", 0.5) * accuracy,
@@ -383,6 +396,16 @@ impl<T: Real> Operator<T> for SumAdmm<T> {
             .iter()
             .map(|split| dot(&a[split.span.clone()], &b[split.span.clone()]) / split.backward.step)
             .sum()
+    }
+}
+
+impl<T: Real> Drop for SumAdmm<T> {
+    fn drop(&mut self) {
+        let has_factor =
+            |system: &NormalSystem<T>| matches!(system.way(), Way::DenseFactor | Way::SparseFactor);
+        if let Some(system) = self.system.take().filter(has_factor) {
+            self.kept.keep(system);
+        }
     }
 }
 

@@ -17,7 +17,7 @@ use resolvent_dense::SparseLdl;
 /// What a pivot becomes if rounding has given it the wrong sign. It is huge, which holds its unknown still.
 const REPAIRED_PIVOT: f64 = 1e40;
 // Iterative refinement ends at this relative residual, when that no longer halves, or after so many steps.
-const REFINED: f64 = 1e-11;
+const REFINED: f64 = 1e-10;
 const MOST_REFINEMENTS: usize = 6;
 /// A weight of zero would make the diagonal infinite.
 const LEAST_WEIGHT: f64 = 1e-200;
@@ -211,7 +211,7 @@ mod tests {
 
         let mut x = [1.0, -1.0];
         let mut y = [4.0, 5.0, 6.0];
-        assert!(saddle.solve(&mut x, &mut y) < 1e-11);
+        assert!(saddle.solve(&mut x, &mut y) < 1e-10);
         let misses = [
             4.5 * x[0] + 2.0 * x[1] + y[0] - 1.0,
             2.0 * x[0] + 2.5 * x[1] + 2.0 * y[0] + 3.0 * y[1] + 1.0,

@@ -99,6 +99,10 @@ impl<T: Real> FixedPointMap for Running<T> {
         self.iteration.step(step)
     }
 
+    fn current_point(&mut self) -> Result<Vec<f64>> {
+        Ok(crate::numeric::vector::cast(self.iteration.x()))
+    }
+
     fn averagedness(&self) -> f64 {
         self.iteration.averagedness()
     }
@@ -125,6 +129,7 @@ impl<T: Real> Problem<T> {
             duals,
             step: self.step_size,
             penalty: &self.penalty,
+            kept: &self.memory.system,
         };
         let mut iteration = launch.start(&self.team)?;
 
@@ -151,6 +156,7 @@ struct Launch<'a, 'terms, T> {
     x: &'a [T],
     duals: Option<&'a [Vec<T>]>,
     penalty: &'a Penalty,
+    kept: &'a crate::linear::KeptSystem,
     /// A hand-picked step size.
     step: Option<f64>,
 }
@@ -242,7 +248,14 @@ impl<T: Real> Launch<'_, '_, T> {
             Some(step) => Penalty::Fixed { step },
             None => self.penalty.clone(),
         };
-        Ok(Box::new(SumAdmm::start(&quadratic, &others, penalty, self.x, &self.separate_duals(0))?))
+        Ok(Box::new(SumAdmm::start(
+            &quadratic,
+            &others,
+            penalty,
+            self.x,
+            &self.separate_duals(0),
+            self.kept,
+        )?))
     }
 
     /// The starting duals of the terms that have the slots from `first` on to themselves.

@@ -29,8 +29,11 @@
 mod algorithm;
 mod best;
 mod explanation;
+mod expression;
+mod formula;
 mod launch;
 pub(crate) mod low_rank;
+mod memory;
 pub(crate) mod regression;
 mod roles;
 mod solution;
@@ -42,6 +45,8 @@ pub(crate) mod total_variation;
 pub use algorithm::Algorithm;
 pub(crate) use best::Affine;
 pub use explanation::Explanation;
+pub use expression::Expression;
+pub use formula::Formula;
 pub(crate) use launch::Running;
 pub use solution::{Ray, Solution};
 
@@ -88,6 +93,7 @@ pub struct Problem<T> {
     precision: Option<Precision>,
     /// ADMM's, unless the step size is fixed.
     penalty: Penalty,
+    memory: memory::Memory,
     algorithm: Algorithm,
     step_size: Option<f64>,
     acceleration: Option<Acceleration>,
@@ -113,6 +119,7 @@ impl<T> From<Function<T>> for Problem<T> {
             start_duals: None,
             precision: None,
             penalty: Penalty::Automatic,
+            memory: Default::default(),
             algorithm: Algorithm::Auto,
             step_size: None,
             acceleration: None,
@@ -151,6 +158,15 @@ impl<T: Real> Problem<T> {
     pub fn start_duals(mut self, duals: &[Vec<T>]) -> Self {
         self.start_duals = Some(duals.to_vec());
         self
+    }
+
+    /// Starts from the solution of a similar problem: one with other weights or data. Its point and its duals are
+    /// the start. If the maps are the same, so are its scaling and its factorizations.
+    pub fn resume(mut self, earlier: &Solution<T>) -> Self {
+        self.memory = earlier.memory.clone();
+        self.start_duals = (earlier.ray.is_none() && earlier.duals.len() == self.terms.len())
+            .then(|| earlier.duals.clone());
+        self.start_from(&earlier.x)
     }
 
     /// Picks the method by hand.
@@ -200,10 +216,24 @@ impl<T: Real> Problem<T> {
     /// As for [`Self::solve`] and [`Driver::run`].
     pub fn solve_with(&self, driver: Driver<'_>) -> Result<Solution<T>> {
         let mut problem = self.cast::<f64>();
+        problem.memory = self.memory.inherited();
         if T::PRECISION == Precision::F32 {
             problem.precision.get_or_insert(Precision::F32);
         }
         sum::solve(&problem, T::PRECISION, driver).map(Solution::narrowed)
+    }
+
+    /// As [`Self::solve_with`], and shows `watch` the point after each step.
+    ///
+    /// # Errors
+    /// Also if `watch` fails.
+    pub fn solve_watching<'a>(
+        &self,
+        mut driver: Driver<'a>,
+        mut watch: impl FnMut(&[T]) -> Result<()> + Send + 'a,
+    ) -> Result<Solution<T>> {
+        driver.watch = Some(Box::new(move |x| watch(&cast(&x))));
+        self.solve_with(driver)
     }
 
     /// With the same options.
@@ -215,6 +245,7 @@ impl<T: Real> Problem<T> {
             start_duals: Some(duals),
             precision,
             penalty: self.penalty.clone(),
+            memory: self.memory.clone(),
             algorithm,
             step_size,
             acceleration,
@@ -236,6 +267,7 @@ impl<T: Real> Problem<T> {
                 .map(|duals| duals.iter().map(|dual| cast(dual)).collect()),
             precision: self.precision,
             penalty: self.penalty.clone(),
+            memory: self.memory.clone(),
             algorithm: self.algorithm,
             step_size: self.step_size,
             acceleration: self.acceleration,

@@ -2,8 +2,8 @@
 
 use super::Algorithm;
 use crate::engine::Summary;
-use crate::numeric::Real;
 use crate::numeric::vector::cast;
+use crate::numeric::{Precision, Real};
 use std::fmt;
 
 /// A solution, with how it was found and how good it is.
@@ -18,6 +18,8 @@ pub struct Solution<T> {
     pub(super) summary: Summary,
     pub(super) algorithm: Algorithm,
     pub(super) reason: String,
+    pub(super) precision: Precision,
+    pub(super) memory: super::memory::Memory,
 }
 
 /// The proof that a problem has no solution.
@@ -44,6 +46,8 @@ impl Solution<f64> {
             summary,
             algorithm,
             reason,
+            memory,
+            precision,
         } = self;
         let each = |vectors: Vec<Vec<f64>>| vectors.iter().map(|vector| cast(vector)).collect();
         let ray = ray.map(|ray| match ray {
@@ -61,6 +65,8 @@ impl Solution<f64> {
             summary,
             algorithm,
             reason,
+            memory,
+            precision,
         }
     }
 }
@@ -120,6 +126,11 @@ impl<T> Solution<T> {
     /// The method that ran.
     pub fn method(&self) -> Algorithm {
         self.algorithm
+    }
+
+    /// The precision in which the iteration ended.
+    pub fn precision(&self) -> Precision {
+        self.precision
     }
 
     /// Why that method ran, as a clause to follow "because".

@@ -31,6 +31,11 @@ pub(crate) trait Route {
     /// Has the certifier evaluate the kernel's candidate, and offer the outcome to `best`.
     fn prove(&mut self, best: &mut Best<Self::Point>, occasion: Occasion) -> Result<Findings>;
 
+    /// As [`FixedPointMap::current_point`].
+    fn current_point(&mut self, _best: &Best<Self::Point>) -> Result<Vec<f64>> {
+        Ok(Vec::new())
+    }
+
     /// `None` if the problem has no gap at all.
     fn certificate(&self, best: &Best<Self::Point>) -> Option<Certificate> {
         Some(best.certificate())
@@ -139,6 +144,10 @@ impl<R: Route> FixedPointMap for Solver<R> {
             }
         }
         Ok(report)
+    }
+
+    fn current_point(&mut self) -> Result<Vec<f64>> {
+        self.route.current_point(&self.best)
     }
 
     fn wants_certificate(&self, tolerance: f64) -> bool {

@@ -118,6 +118,7 @@ fn restore<T: Real>(
         .psfs(&input.psfs)
         .method(model.method)
         .loss(model.loss.into())
+        .regularizer(model.regularizer.into())
         .total_variation(model.tv.into())
         .weights(&model.weight)
         .bounds_of_parts(&model.bounds)

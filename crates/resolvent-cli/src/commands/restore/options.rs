@@ -4,7 +4,7 @@ use crate::commands::solving::method_among;
 use crate::formats::picture::Depth;
 use anyhow::{Context, Result};
 use clap::{Args, ValueEnum};
-use resolvent::models::restore::{Boundary, Loss, TotalVariation};
+use resolvent::models::restore::{Boundary, Loss, Regularizer, TotalVariation};
 use resolvent::problem::Algorithm;
 use std::path::PathBuf;
 
@@ -48,6 +48,10 @@ pub struct Model {
     /// The kind of noise: Gaussian, outliers, or photon counts
     #[arg(long, default_value = "l2")]
     pub loss: LossName,
+    /// What makes the result smooth: total variation, or total generalized variation, which keeps smooth
+    /// shading free of steps and is several times slower
+    #[arg(long, default_value = "tv")]
+    pub regularizer: RegularizerName,
     /// Whether edges cost the same in all directions
     #[arg(long, default_value = "iso")]
     pub tv: VariationName,
@@ -92,6 +96,12 @@ pub enum LossName {
 }
 
 #[derive(Clone, Copy, ValueEnum)]
+pub enum RegularizerName {
+    Tv,
+    Tgv,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
 pub enum VariationName {
     Iso,
     Aniso,
@@ -116,6 +126,15 @@ impl From<LossName> for Loss {
             LossName::L2 => Self::L2,
             LossName::L1 => Self::L1,
             LossName::Poisson => Self::Poisson,
+        }
+    }
+}
+
+impl From<RegularizerName> for Regularizer {
+    fn from(name: RegularizerName) -> Self {
+        match name {
+            RegularizerName::Tv => Self::Tv,
+            RegularizerName::Tgv => Self::Tgv,
         }
     }
 }

@@ -1,6 +1,7 @@
 //! Conjugate gradients, preconditioned by the system's nearest diagonal in a fast basis.
 
 use super::super::spectrum::Basis;
+use super::channels::Channels;
 use super::diagonal::Diagonalized;
 use super::{Matrix, Measure};
 use crate::error::Result;
@@ -17,7 +18,7 @@ const MOST_STEPS: usize = 2000;
 const CALLS_PER_REFRESH: usize = 20;
 
 pub(super) struct ConjugateGradients<T> {
-    preconditioner: Diagonalized<T>,
+    preconditioner: Preconditioner<T>,
     /// The last call's solution, and the matrix times that.
     last: Vec<T>,
     last_product: Vec<T>,
@@ -30,20 +31,42 @@ pub(super) struct ConjugateGradients<T> {
     rows: Vec<T>,
 }
 
-impl<T: Real> ConjugateGradients<T> {
-    pub fn new(matrix: &Matrix<T>, basis: Option<Basis>) -> Result<Self> {
-        let basis = basis.unwrap_or(Basis::Standard);
+pub(super) enum Preconditioner<T> {
+    Diagonal(Diagonalized<T>),
+    Channels(Box<Channels<T>>),
+}
+
+impl<T: Real> Preconditioner<T> {
+    pub fn diagonal(matrix: &Matrix<T>, basis: Option<Basis>) -> Result<Self> {
+        let fits = |basis: &Basis| {
+            basis.shape().is_some_and(|shape| shape.iter().product::<usize>() == matrix.columns)
+        };
+        let basis = basis.filter(fits).unwrap_or(Basis::Standard);
         let mut normals =
             matrix.maps.iter().map(|map| map.normal_near(&basis)).collect::<Result<Vec<_>>>()?;
         if let Some(hessian) = &matrix.hessian {
             normals.push(hessian.diagonal_near(&basis)?);
         }
+        Ok(Self::Diagonal(Diagonalized::new(normals)))
+    }
 
+    fn solve(&mut self, b: &[T], x: &mut [T]) {
+        match self {
+            Self::Diagonal(diagonal) => diagonal.solve(b, x),
+            Self::Channels(channels) => {
+                copy(x, b);
+                channels.solve(x);
+            }
+        }
+    }
+}
+
+impl<T: Real> ConjugateGradients<T> {
+    pub fn new(matrix: &Matrix<T>, preconditioner: Preconditioner<T>) -> Self {
         let [last, last_product, residual, direction, image, part] =
             [0; 6].map(|_| zeros(matrix.columns));
         let rows = zeros(matrix.general().map(|(_, map)| map.rows()).max().unwrap_or(0));
-        let preconditioner = Diagonalized::new(normals);
-        Ok(Self {
+        Self {
             preconditioner,
             last,
             last_product,
@@ -53,11 +76,14 @@ impl<T: Real> ConjugateGradients<T> {
             image,
             part,
             rows,
-        })
+        }
     }
 
     pub fn set(&mut self, matrix: &Matrix<T>) {
-        self.preconditioner.set(&matrix.weights, matrix.shift);
+        match &mut self.preconditioner {
+            Preconditioner::Diagonal(diagonal) => diagonal.set(&matrix.weights, matrix.shift),
+            Preconditioner::Channels(channels) => channels.set(&matrix.weights, matrix.shift),
+        }
         self.age = None;
     }
 
@@ -101,6 +127,7 @@ impl<T: Real> ConjugateGradients<T> {
         let mut ratio = if measure == Measure::Residual { 1.0 } else { 0.0 };
 
         let mut earlier = f64::INFINITY;
+        let mut taken = 0;
         for _ in 0..MOST_STEPS {
             let is_enough =
                 ratio * size <= allowed && size <= crate::knob("LP", LEAST_PROGRESS) * first_size;
@@ -111,6 +138,7 @@ impl<T: Real> ConjugateGradients<T> {
             let product = dot(&self.residual, &self.part);
             blend(&mut self.direction, product / earlier, 1.0, &self.part);
             earlier = product;
+            taken += 1;
             if measure == Measure::Energy {
                 ratio = product.max(0.0).sqrt() / size;
             }
@@ -125,6 +153,9 @@ impl<T: Real> ConjugateGradients<T> {
             size = norm(&self.residual);
         }
 
+        if crate::knob("LOG", 0.0) > 1.0 {
+            eprint!("{taken} ");
+        }
         copy(&mut self.last, x);
         combine(&mut self.last_product, [1.0, -1.0], [b, &self.residual]);
         Ok(ratio * size.max(floor))

@@ -1,16 +1,21 @@
 //! Solving `(shift · I + Σ weightⱼ AⱼᵀAⱼ + weight · P) x = b` in the cheapest way that the maps allow.
 
+mod channels;
 mod dense;
 mod diagonal;
 mod iterative;
+mod kept;
 mod sparse;
 
 use super::{Linear, Normal};
 use crate::error::Result;
 use crate::numeric::Real;
+use channels::Channels;
 use dense::DenseFactor;
 use diagonal::Diagonalized;
 use iterative::ConjugateGradients;
+use iterative::Preconditioner;
+pub(crate) use kept::KeptSystem;
 use sparse::SparseFactor;
 pub(crate) use sparse::is_affordable;
 
@@ -39,6 +44,7 @@ enum Solver<T> {
     Diagonal(Diagonalized<T>),
     /// Diagonal after an orthogonal map, with room for a vector there.
     Rotated(Diagonalized<T>, Linear<T>, [Vec<T>; 2]),
+    Channels(Box<Channels<T>>),
     Dense(DenseFactor<T>),
     Sparse(Box<SparseFactor>),
     Iterative(Box<ConjugateGradients<T>>),
@@ -114,6 +120,16 @@ impl<T: Real> NormalSystem<T> {
         Normal::share_a_basis(maps.iter().map(Linear::normal)) || rotation(maps).is_some()
     }
 
+    /// Whether the unknowns are several arrays that one basis may solve for.
+    pub fn has_channels(maps: &[Linear<T>]) -> bool {
+        super::spectrum::channel_basis(maps).is_some()
+    }
+
+    /// One for each map, and then that of the quadratic. Empty until they are set.
+    pub fn weights(&self) -> &[f64] {
+        &self.matrix.weights
+    }
+
     pub fn new(maps: Vec<Linear<T>>, columns: usize) -> Result<Self> {
         Self::with_hessian(maps, None, columns)
     }
@@ -143,6 +159,19 @@ impl<T: Real> NormalSystem<T> {
 
         // The factor of a picture's system fills in, and a transform preconditions it well.
         let is_small = columns <= ALWAYS_DENSE && DenseFactor::is_affordable(&matrix);
+        let mut channels = None;
+        if !is_small && let Some((basis, size)) = super::spectrum::channel_basis(&matrix.maps) {
+            let normals = matrix
+                .maps
+                .iter()
+                .map(|map| map.transpose().compose(map))
+                .chain(matrix.hessian.clone().map(Ok));
+            channels =
+                Some(Box::new(Channels::new(&normals.collect::<Result<Vec<_>>>()?, basis, size)?));
+        }
+        if let Some(exact) = channels.take_if(|channels| channels.is_exact) {
+            return Ok(Self { matrix, solver: Solver::Channels(exact) });
+        }
         let grid = super::spectrum::picture_basis(&matrix.maps);
         let sparse = if is_small || grid.is_some() { None } else { SparseFactor::new(&matrix)? };
         let solver = if let Some(sparse) = sparse {
@@ -150,7 +179,11 @@ impl<T: Real> NormalSystem<T> {
         } else if DenseFactor::is_affordable(&matrix) {
             Solver::Dense(DenseFactor::new(&matrix)?)
         } else {
-            Solver::Iterative(Box::new(ConjugateGradients::new(&matrix, grid)?))
+            let preconditioner = match channels.filter(|_| grid.is_some()) {
+                Some(channels) => Preconditioner::Channels(channels),
+                None => Preconditioner::diagonal(&matrix, grid)?,
+            };
+            Solver::Iterative(Box::new(ConjugateGradients::new(&matrix, preconditioner)))
         };
         Ok(Self { matrix, solver })
     }
@@ -158,6 +191,7 @@ impl<T: Real> NormalSystem<T> {
     pub fn way(&self) -> Way {
         match &self.solver {
             Solver::Diagonal(diagonal) | Solver::Rotated(diagonal, ..) => diagonal.way(),
+            Solver::Channels(channels) => channels.way(),
             Solver::Dense(_) => Way::DenseFactor,
             Solver::Sparse(_) => Way::SparseFactor,
             Solver::Iterative(_) => Way::ConjugateGradients,
@@ -166,7 +200,11 @@ impl<T: Real> NormalSystem<T> {
 
     /// Sets the coefficients, and factorizes if they are new. The matrix must be positive definite.
     pub fn set(&mut self, weights: &[f64], shift: f64) -> Result<()> {
-        if weights == self.matrix.weights && shift == self.matrix.shift {
+        let is_alike = |(new, old): (&f64, &f64)| (new - old).abs() <= 4.0 * f64::EPSILON * old;
+        if weights.len() == self.matrix.weights.len()
+            && weights.iter().zip(&self.matrix.weights).all(is_alike)
+            && shift == self.matrix.shift
+        {
             return Ok(());
         }
         self.matrix.weights = weights.to_vec();
@@ -175,6 +213,7 @@ impl<T: Real> NormalSystem<T> {
             Solver::Diagonal(diagonal) | Solver::Rotated(diagonal, ..) => {
                 diagonal.set(weights, shift)
             }
+            Solver::Channels(channels) => channels.set(weights, shift),
             Solver::Dense(dense) => dense.factorize(&self.matrix)?,
             Solver::Sparse(sparse) => sparse.factorize(&self.matrix)?,
             Solver::Iterative(iterative) => iterative.set(&self.matrix),
@@ -202,6 +241,10 @@ impl<T: Real> NormalSystem<T> {
                 rotation.apply(b, rotated)?;
                 diagonal.solve(rotated, solved);
                 rotation.adjoint(solved, x)?;
+            }
+            Solver::Channels(channels) => {
+                crate::numeric::vector::copy(x, b);
+                channels.solve(x);
             }
             Solver::Dense(dense) => dense.solve(&self.matrix, b, x)?,
             Solver::Sparse(sparse) => sparse.solve(b, x),
@@ -245,6 +288,33 @@ mod tests {
                 ],
                 Way::Fourier,
             ),
+            (
+                vec![
+                    Linear::side_by_side(
+                        9000,
+                        &[
+                            (0, Linear::periodic_gradient(&shape)?),
+                            (3000, Linear::identity(6000).scale(-1.0)?),
+                        ],
+                    )?,
+                    Linear::side_by_side(
+                        9000,
+                        &[(3000, Linear::symmetrized_gradient(&shape, true)?)],
+                    )?,
+                ],
+                Way::Fourier,
+            ),
+            (
+                vec![
+                    Linear::side_by_side(
+                        6000,
+                        &[(0, Linear::identity(3000)), (3000, Linear::identity(3000))],
+                    )?,
+                    Linear::gradient(&shape)?.repeated(2)?,
+                ],
+                Way::Cosine,
+            ),
+            (vec![Linear::symmetrized_gradient(&shape, false)?], Way::ConjugateGradients),
             (vec![dense(30, 20)?], Way::DenseFactor),
             (vec![dense(20, 600)?], Way::DenseFactor),
             (vec![line.compose(&line)?], Way::SparseFactor),

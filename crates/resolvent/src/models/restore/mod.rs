@@ -36,9 +36,11 @@ mod request;
 mod restoration;
 mod samples;
 mod stack;
+mod tgv;
 
 pub use crate::kernels::total_variation::{Boundary, Loss, Reading, TotalVariation};
 pub use clipping::Clipping;
+pub use options::Regularizer;
 pub use psf::{BlurKind, Optics, Psf};
 pub use request::{Restore, deblur, denoise};
 pub use restoration::{Choices, Part, Restoration};

@@ -5,6 +5,17 @@ use crate::Precision;
 use crate::problem::Algorithm;
 use ndarray::ArrayD;
 
+/// What makes a restoration smooth.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Regularizer {
+    /// Total variation. It keeps edges, and turns shading into steps.
+    #[default]
+    Tv,
+    /// Total generalized variation of the second order. It keeps edges and smooth shading, and is slower.
+    Tgv,
+}
+
 /// A list has one value for all parts of the data, for each channel, or for each part. It is empty
 /// for the default.
 #[derive(Clone, Debug, Default)]
@@ -14,6 +25,7 @@ pub(super) struct Options {
     pub bounds: Vec<(f64, f64)>,
     pub backgrounds: Vec<f64>,
     pub loss: Loss,
+    pub regularizer: Regularizer,
     pub variation: TotalVariation,
     pub boundary: Option<Boundary>,
     /// True where a sample is known.

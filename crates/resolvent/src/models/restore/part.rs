@@ -5,7 +5,7 @@ use super::defaults::{boundary, floor, method, weight};
 use super::options::Options;
 use super::psf::{Sampling, measured};
 use super::restoration::{Part, State};
-use super::{BlurKind, Boundary, Loss, Psf, blind, samples};
+use super::{BlurKind, Boundary, Loss, Psf, Regularizer, blind, samples, tgv};
 use crate::engine::Driver;
 use crate::error::{Error, Result, require_non_negative, require_positive};
 use crate::kernels::total_variation::Start;
@@ -171,7 +171,7 @@ pub(super) fn solve(
     let (weight, estimated_noise) = match setting.weight {
         Some(weight) => (weight, None),
         None => {
-            let choice = weight::choose(&problem);
+            let choice = weight::choose(&problem, setting.options.regularizer);
             (choice.weight, Some(choice.noise))
         }
     };
@@ -194,9 +194,17 @@ pub(super) fn solve(
         rise: earlier.and_then(|state| state.rise),
         ..Settings::default()
     };
-    let ending = with_threads(driver.thread_limit()?, problem.lattice.field_len(), || {
-        total_variation::solve(&problem, settings, first, driver, start)
-    })?;
+    // With no weight or no neighbours, both regularizers are nothing.
+    let is_tgv = setting.options.regularizer == Regularizer::Tgv
+        && weight > 0.0
+        && !problem.lattice.directions.is_empty();
+    let ending = if is_tgv {
+        tgv::solve(&problem, precision, driver, start)?
+    } else {
+        with_threads(driver.thread_limit()?, problem.lattice.field_len(), || {
+            total_variation::solve(&problem, settings, first, driver, start)
+        })?
+    };
 
     let count = |reading| (0..problem.lattice.channels).map(|c| problem.count(c, reading)).sum();
     let (time, channel) = setting.axes.position(setting.index);

@@ -2,7 +2,7 @@
 
 use super::options::Options;
 use super::restoration::Outcome;
-use super::{Boundary, Loss, Psf, Restoration, TotalVariation, stack};
+use super::{Boundary, Loss, Psf, Regularizer, Restoration, TotalVariation, stack};
 use crate::engine::Driver;
 use crate::error::Result;
 use crate::numeric::{Precision, Real, View};
@@ -65,6 +65,12 @@ impl<'a, T: Real, D: Dimension> Restore<'a, T, D> {
     /// Sets the kind of total variation.
     pub fn total_variation(mut self, variation: TotalVariation) -> Self {
         self.options.variation = variation;
+        self
+    }
+
+    /// Sets the regularizer, which the weight then belongs to.
+    pub fn regularizer(mut self, regularizer: Regularizer) -> Self {
+        self.options.regularizer = regularizer;
         self
     }
 

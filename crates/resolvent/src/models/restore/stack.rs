@@ -6,7 +6,7 @@ use super::options::Options;
 use super::part::{self, Setting, Solved};
 use super::restoration::{Choices, Outcome};
 use super::samples::{self, Samples};
-use super::{Loss, Psf, Reading};
+use super::{Loss, Psf, Reading, Regularizer};
 use crate::engine::Driver;
 use crate::error::{Error, Result, require_positive};
 use crate::numeric::Real;
@@ -35,10 +35,21 @@ pub(super) fn solve<T: Real>(
     samples::check("data", data.view(), known.as_ref().map(|own| own.view()), are_counts)?;
 
     let is_general = check_method(options)?;
+    let is_tgv = options.regularizer == Regularizer::Tgv;
+    if is_tgv && (is_general || options.penalty.is_some() || earlier.is_some()) {
+        return Err(Error::Unsupported(
+            "tgv chooses its own method, and takes no penalty or warm start".into(),
+        ));
+    }
     let mut chosen_saturation = None;
     let is_free = options.weights.is_empty() && options.saturation.is_none();
     // The L1 loss already gives outliers little say.
-    if is_free && !options.psfs.is_empty() && options.loss != Loss::L1 && !is_general {
+    if is_free
+        && !options.psfs.is_empty()
+        && options.loss != Loss::L1
+        && !is_general
+        && !(is_tgv && are_counts)
+    {
         chosen_saturation = saturation::detect(&data, known.as_ref(), &axes);
     }
     let saturation = options.saturation.or(chosen_saturation).unwrap_or(f64::INFINITY);

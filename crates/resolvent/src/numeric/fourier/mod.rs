@@ -211,22 +211,56 @@ impl<T: Real> Fourier<T> {
     /// The whole transform of `field`, in the order in which [`Self::filter`] visits it.
     pub(crate) fn table(&self, field: &[T]) -> Vec<Complex<T>> {
         let mut spectrum = self.spectrum(field.len() / self.shape.iter().product::<usize>());
-        self.begin([field], [&mut spectrum]);
+        let mut table = filled(spectrum.len(), Complex::default());
+        self.to_table(field, &mut spectrum, &mut table);
+        table
+    }
+
+    /// Writes the [`Self::table`], by way of `spectrum`.
+    pub(crate) fn to_table(
+        &self,
+        field: &[T],
+        spectrum: &mut [Complex<T>],
+        table: &mut [Complex<T>],
+    ) {
+        self.begin([field], [spectrum]);
         let height = self.shape[0];
         if height == 1 {
-            return spectrum;
+            return table.copy_from_slice(spectrum);
         }
-        let mut table = filled(spectrum.len(), Complex::default());
-        let mut spectrum = matrix(&mut spectrum, height);
-        let tasks =
-            spectrum.axis_chunks_iter_mut(Axis(1), TILE).zip(table.chunks_mut(TILE * height));
-        map_tasks(tasks, |(tile, lines)| {
-            gather(&tile, lines, height);
-            self.scratch.with(self.workspace, |workspace| {
-                self.plans[0].forward.process_with_scratch(lines, workspace);
-            });
-        });
-        table
+        let mut spectrum = matrix(spectrum, height);
+        map_tasks(
+            spectrum.axis_chunks_iter_mut(Axis(1), TILE).zip(table.chunks_mut(TILE * height)),
+            |(tile, lines)| {
+                gather(&tile, lines, height);
+                self.scratch.with(self.workspace, |workspace| {
+                    self.plans[0].forward.process_with_scratch(lines, workspace)
+                });
+            },
+        );
+    }
+
+    /// The inverse of [`Self::to_table`], which is normalized. It spoils the table.
+    pub(crate) fn invert_table(
+        &self,
+        table: &mut [Complex<T>],
+        spectrum: &mut [Complex<T>],
+        field: &mut [T],
+    ) {
+        let height = self.shape[0];
+        let gain = T::of((self.shape.iter().product::<usize>() as f64).recip());
+        let mut columns = matrix(spectrum, height);
+        map_tasks(
+            columns.axis_chunks_iter_mut(Axis(1), TILE).zip(table.chunks_mut(TILE * height)),
+            |(mut tile, lines)| {
+                vectorized!(lines.iter_mut().for_each(|value| *value *= gain));
+                self.scratch.with(self.workspace, |workspace| {
+                    self.plans[0].inverse.process_with_scratch(lines, workspace)
+                });
+                scatter(lines, height, &mut tile);
+            },
+        );
+        self.finish([spectrum], [field]);
     }
 
     /// The frequency of each entry in a [`Self::table`] of one channel.

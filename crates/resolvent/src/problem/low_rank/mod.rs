@@ -117,6 +117,13 @@ impl Route for LowRank<'_> {
         Ok(Stepped { report, ..stepped })
     }
 
+    fn current_point(&mut self, best: &Best<Factors>) -> Result<Vec<f64>> {
+        let factors = self.scheme.point().unwrap_or(&best.point);
+        let mut entries = vec![0.0; factors.left.nrows() * factors.right.nrows()];
+        factors.write(&mut entries);
+        Ok(entries)
+    }
+
     fn prove(&mut self, best: &mut Best<Factors>, occasion: Occasion) -> Result<Findings> {
         let check = self.scheme.check(&self.certifier, SPECTRAL_MARGIN * occasion.tolerance)?;
         let gap = self.certifier.offer(best, check)?;

@@ -23,6 +23,11 @@ const GREATEST_RELIEF: f64 = 0.02;
 
 /// An iteration for a low-rank model.
 pub(super) trait Scheme {
+    /// The present point, if it is at hand.
+    fn point(&self) -> Option<&crate::kernels::low_rank::Factors> {
+        None
+    }
+
     /// `slack` is the share of the objective that may be given up for a quicker proof.
     fn step(&mut self, step: &Step, slack: f64) -> Result<Stepped>;
 
@@ -59,6 +64,10 @@ impl<'a> Continuation<'a> {
 }
 
 impl Scheme for Continuation<'_> {
+    fn point(&self) -> Option<&crate::kernels::low_rank::Factors> {
+        Some(self.kernel.point())
+    }
+
     fn step(&mut self, step: &Step, slack: f64) -> Result<Stepped> {
         // The objective is at least its nuclear term, and that at least the weight times the norm.
         let allowance = slack * self.kernel.norm() / (self.kernel.point().rank() + 1) as f64;

@@ -126,6 +126,10 @@ impl Route for WorkingSets<'_> {
         Ok(Stepped::new(report, Proof::Now))
     }
 
+    fn current_point(&mut self, _: &Best<Point>) -> Result<Vec<f64>> {
+        Ok(self.kernel.point.coefficients.clone())
+    }
+
     fn prove(&mut self, best: &mut Best<Point>, _: Occasion) -> Result<Findings> {
         let Point { coefficients, intercept, .. } = &best.point;
         self.problem

@@ -16,17 +16,21 @@ use crate::numeric::Precision;
 const JUMP: f64 = 0.1;
 const SPAN: f64 = 25.0;
 const FASTEST_RATE: f64 = 0.4;
-/// A proof comes each time that their logarithm has fallen by this.
-const FALL_BETWEEN_PROOFS: f64 = 1.5;
-// The fall ends when a proof leaves more than this share of the last one's gap, or after so many.
+// The gap falls about as the penalties do. So a proof comes when their logarithm has fallen by what the last
+// one lacked, within limits, and the first after the longest wait.
+const SHORTEST_WAIT: f64 = 0.7;
+const LONGEST_WAIT: f64 = 3.5;
+// The fall ends when a proof leaves more than this share of the last one's gap, or at this depth.
 const PROGRESS: f64 = 0.8;
-const MOST_PROOFS: usize = 8;
+const GREATEST_DEPTH: f64 = 14.0;
 
 pub(super) struct Fall<'a> {
     pub stepper: Box<dyn Stepper + 'a>,
     pub pair: Pair,
-    interval: usize,
-    steps: usize,
+    rate: f64,
+    /// How far the logarithm of the penalties has fallen since the jump.
+    depth: f64,
+    next_proof: f64,
     last_gap: f64,
 }
 
@@ -42,21 +46,22 @@ impl<'a> Fall<'a> {
         Ok(Self {
             stepper,
             pair: pair.clone(),
-            interval: (FALL_BETWEEN_PROOFS / rate).ceil() as usize,
-            steps: 0,
+            rate,
+            depth: 0.0,
+            next_proof: crate::knob("LW", LONGEST_WAIT),
             last_gap: f64::INFINITY,
         })
     }
 
     /// Counts a step, and says whether a proof is due.
     pub fn advance(&mut self) -> bool {
-        self.steps += 1;
-        self.steps.is_multiple_of(self.interval)
+        self.depth += self.rate;
+        self.depth >= self.next_proof
     }
 
-    /// Takes note of the gap that its dual has left, and says whether to go on.
+    /// Takes note of the gap that its dual has left, over the allowed one, and says whether to go on.
     pub fn is_gaining(&mut self, gap: f64) -> bool {
-        gap < PROGRESS * std::mem::replace(&mut self.last_gap, gap)
-            && self.steps < MOST_PROOFS * self.interval
+        self.next_proof = self.depth + gap.ln().clamp(SHORTEST_WAIT, LONGEST_WAIT);
+        gap < PROGRESS * std::mem::replace(&mut self.last_gap, gap) && self.depth < GREATEST_DEPTH
     }
 }

@@ -3,7 +3,7 @@
 use super::units::{Anchor, Units};
 use crate::error::Result;
 use crate::functions::{Entry, Function};
-use crate::linear::{Linear, is_affordable, picture_basis};
+use crate::linear::{Linear, NormalSystem, is_affordable, picture_basis};
 use crate::numeric::parallel::Spares;
 use crate::numeric::saddle::Saddle;
 use crate::numeric::sparse::Compressed;
@@ -79,7 +79,13 @@ pub(super) struct Instance {
 }
 
 impl Instance {
-    pub fn new(given: &[Term<f64>], size: usize, epsilon: f64, anchor: Anchor) -> Result<Self> {
+    pub fn new(
+        given: &[Term<f64>],
+        size: usize,
+        epsilon: f64,
+        anchor: Anchor,
+        memory: &crate::problem::memory::Memory,
+    ) -> Result<Self> {
         let mut terms = Vec::new();
         let mut pieces = Vec::new();
         let mut rows = 0;
@@ -100,7 +106,7 @@ impl Instance {
         }
 
         let entries = stacked_entries(&terms, size)?;
-        let units = Units::new(&terms, &pieces, entries.as_ref(), anchor)?;
+        let units = Units::new(&terms, &pieces, entries.as_ref(), anchor, memory)?;
         let mut instance = Self {
             size,
             rows,
@@ -132,6 +138,12 @@ impl Instance {
     /// Ready to be factorized.
     pub fn saddle(&self) -> Option<Saddle> {
         self.analysis().cloned()
+    }
+
+    /// Whether a term's dual has no freedom of its own.
+    pub fn is_rigid(&self, term: usize) -> bool {
+        self.terms[term].function.properties().curvature == Some(0.0)
+            || self.pieces.iter().any(|piece| piece.term == term && piece.hessian.is_some())
     }
 
     /// The cells of the maps, or of a square if there are none.
@@ -220,8 +232,11 @@ impl Instance {
 }
 
 fn stacked_entries(terms: &[Placed], size: usize) -> Result<Option<Compressed<f64>>> {
+    let couples_entries = terms.iter().any(|term| !term.function.properties().is_separable);
     let maps: Vec<_> = terms.iter().map(|term| term.map.clone()).collect();
-    if size > LARGEST_SMALL_PICTURE && picture_basis(&maps).is_some() {
+    if size > LARGEST_SMALL_PICTURE
+        && (picture_basis(&maps).is_some() || NormalSystem::has_channels(&maps) && couples_entries)
+    {
         return Ok(None);
     }
     let mut room = MOST_ENTRIES;

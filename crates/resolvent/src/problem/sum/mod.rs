@@ -5,6 +5,7 @@ mod fall;
 mod hints;
 mod instance;
 mod plan;
+mod plug_and_play;
 mod rewrite;
 mod route;
 mod stepper;
@@ -68,6 +69,14 @@ pub(super) fn explain(problem: &Problem<f64>, given: Precision) -> Result<Explan
     let problem = &without_empty_terms(problem)?;
     let forms = Forms::new(&problem.terms, size, problem.algorithm == Algorithm::Auto)?;
     let hints = hints::hints(&forms.defined, size);
+    if plug_and_play::fixed_step(problem)?.is_some() {
+        return Ok(Explanation {
+            method: Algorithm::Admm,
+            reason: plug_and_play::REASON.into(),
+            expects_gap: false,
+            hints,
+        });
+    }
     if let Some(tuned) = tuned(problem, &forms, size) {
         return Ok(Explanation {
             method: tuned.algorithm(),
@@ -77,7 +86,13 @@ pub(super) fn explain(problem: &Problem<f64>, given: Precision) -> Result<Explan
         });
     }
 
-    let instance = Instance::new(&forms.defined, size, forms.rounding(given)?, Anchor::Small)?;
+    let instance = Instance::new(
+        &forms.defined,
+        size,
+        forms.rounding(given)?,
+        Anchor::Small,
+        &problem.memory,
+    )?;
     let (domains, are_plain) = forms.domains(size)?;
     let expects_gap = are_plain && Certifier::new(&instance, domains)?.0.has_conjugates;
     let (method, reason) =
@@ -141,6 +156,9 @@ fn dispatch(
     driver: Driver<'_>,
     start: Instant,
 ) -> Result<Solution<f64>> {
+    if let Some(step) = plug_and_play::fixed_step(problem)? {
+        return plug_and_play::solve(problem, step, driver, start);
+    }
     let tolerance = driver.chosen_tolerance().unwrap_or(default_tolerance(given));
     let driver = driver.tolerance(tolerance);
     let forms = Forms::new(&problem.terms, size, problem.algorithm == Algorithm::Auto)?;
@@ -169,10 +187,17 @@ fn run(
     start: Instant,
 ) -> Result<Solution<f64>> {
     let forms = Forms::new(&problem.terms, size, problem.algorithm == Algorithm::Auto)?;
-    let mut instance = Instance::new(&forms.defined, size, forms.rounding(given)?, Anchor::Small)?;
+    let mut instance = Instance::new(
+        &forms.defined,
+        size,
+        forms.rounding(given)?,
+        Anchor::Small,
+        &problem.memory,
+    )?;
     if instance.units.is_ambiguous {
         // A short solve shows whether the large bounds are what holds the objective.
-        let large = Instance::new(&forms.defined, size, instance.epsilon, Anchor::Large)?;
+        let large =
+            Instance::new(&forms.defined, size, instance.epsilon, Anchor::Large, &problem.memory)?;
         let pilot = driver.for_trial().tolerance(PILOT_TOLERANCE).max_iterations(PILOT_STEPS);
         let found = iterate(problem, &forms, &large, given, pilot, start)?;
         let has_large_objective = found.objective.abs() >= PILOT_TOLERANCE * large.units.objective;
@@ -280,6 +305,8 @@ fn iterate(
         summary,
         algorithm: route.choice.algorithm,
         reason: route.choice.reason,
+        precision: route.choice.precision,
+        memory: problem.memory.clone(),
     })
 }
 

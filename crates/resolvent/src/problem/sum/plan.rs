@@ -23,7 +23,7 @@ const EQUATION_PENALTY: f64 = 1e3;
 const LARGE: usize = 10_000;
 // That needs a tolerance of at least this, and units within this and its inverse.
 const LEAST_SINGLE_TOLERANCE: f64 = 1e-5;
-const LARGEST_SINGLE_UNIT: f64 = 1e9;
+const LARGEST_SINGLE_UNIT: f64 = 1e12;
 
 pub(super) struct Choice<'a> {
     pub stepper: Box<dyn Stepper + 'a>,
@@ -31,6 +31,7 @@ pub(super) struct Choice<'a> {
     pub reason: String,
     /// Whether it is in `f32` by the plan's own choice.
     pub may_widen: bool,
+    pub precision: Precision,
 }
 
 /// A problem for a method, and how its duals become those of the instance.
@@ -128,7 +129,13 @@ impl<'a> Plan<'a> {
                     "piecewise quadratic terms, and matrices with an affordable sparse factor";
                 let stepper =
                     Box::new(Interior::new(self.instance)?.ok_or_else(|| refusal(needs))?);
-                Ok(Choice { stepper, algorithm, reason, may_widen: false })
+                Ok(Choice {
+                    stepper,
+                    algorithm,
+                    reason,
+                    may_widen: false,
+                    precision: Precision::F64,
+                })
             }
             _ => self.splitting(start, reason),
         }
@@ -148,6 +155,7 @@ impl<'a> Plan<'a> {
             algorithm,
             reason,
             may_widen,
+            precision,
         })
     }
 
@@ -238,7 +246,13 @@ impl<'a> Plan<'a> {
     fn is_composite(&self) -> bool {
         let mut rough = self.forms.working.iter().filter(|term| !term.is_smooth());
         let has_smooth = self.forms.working.iter().any(Term::is_smooth);
-        has_smooth && rough.next().is_none_or(|term| term.map.is_none()) && rough.next().is_none()
+        has_smooth
+            && rough.next().is_none_or(|term| {
+                term.map
+                    .as_ref()
+                    .is_none_or(|map| map.frame().is_some() && map.rows() == map.columns())
+            })
+            && rough.next().is_none()
     }
 
     fn suits_interior_point(&self) -> bool {
@@ -275,6 +289,12 @@ impl<'a> Plan<'a> {
             return (
                 Algorithm::Admm,
                 "the linear maps share a basis in which their system is diagonal",
+            );
+        }
+        if NormalSystem::has_channels(&maps) && !self.instance.units.is_entrywise {
+            return (
+                Algorithm::Admm,
+                "the unknowns are arrays of one shape, for whose linear system one basis leaves a small block at each frequency, or nearly so",
             );
         }
         if is_direct {

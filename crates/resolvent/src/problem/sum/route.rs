@@ -163,7 +163,10 @@ impl<'a> SumRoute<'a> {
                 1.0 - bound / best.objective()
             );
         }
-        if fall.is_gaining(best.objective() - bound) {
+        if fall.is_gaining(
+            (best.objective() - bound)
+                / (self.tolerance * best.objective().abs().max(best.least_scale)),
+        ) {
             self.fall = Some(fall);
         }
         Ok(Findings::default())
@@ -234,6 +237,7 @@ impl Route for SumRoute<'_> {
             let penalty = Penalty::Resumed { steps: self.choice.stepper.step_sizes() };
             self.choice.stepper = self.plan.resume(&self.latest, Precision::F64, penalty)?;
             self.choice.may_widen = false;
+            self.choice.precision = Precision::F64;
         }
         self.choice.stepper.map_mut().prepare(checked)
     }
@@ -317,6 +321,12 @@ impl Route for SumRoute<'_> {
             findings.verdict = Some(Status::Stalled);
         }
         Ok(findings)
+    }
+
+    fn current_point(&mut self, _: &Best<Pair>) -> Result<Vec<f64>> {
+        let mut pair = self.latest.clone();
+        self.choice.stepper.write(&mut pair.x, &mut pair.y)?;
+        Ok(pair.x)
     }
 
     fn certificate(&self, best: &Best<Pair>) -> Option<Certificate> {

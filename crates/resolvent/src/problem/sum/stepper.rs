@@ -15,8 +15,9 @@ use crate::problem::timing::Proof;
 /// The interior-point method is stuck after so many steps that have not halved its distance from a
 /// solution, or after so many in all.
 const PATIENCE: usize = 15;
-/// Its steps near a solution are cheap digits, so it aims at this share of the tolerance.
+/// Its steps near a solution are cheap digits, so unless the problem is large it aims at this share of the tolerance.
 const AIM: f64 = 1e-3;
+const MOST_CHEAP_ROWS: usize = 50_000;
 const MOST_INTERIOR_STEPS: usize = 200;
 /// Before it nears a solution, it offers a candidate in every so many steps, which may give a ray.
 const RAY_INTERVAL: usize = 4;
@@ -261,7 +262,9 @@ impl Stepper for Interior<'_> {
     fn proof(&self, tolerance: f64) -> Proof {
         let distance = self.method.distance();
         let relative = distance.complementarity / self.method.objective_size().max(1.0);
-        let is_near = relative <= (AIM * tolerance).max(f64::EPSILON);
+        let is_near = relative
+            <= (if self.instance.rows <= MOST_CHEAP_ROWS { AIM } else { 1.0 } * tolerance)
+                .max(f64::EPSILON);
         let is_slow = distance.infeasibility > tolerance && self.steps.is_multiple_of(RAY_INTERVAL)
             || self.steps > self.last_progress + 1;
         if is_near || is_slow || self.is_stuck() { Proof::Now } else { Proof::Later }

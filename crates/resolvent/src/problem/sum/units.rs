@@ -16,6 +16,8 @@ use crate::numeric::scalar::normal_or_one;
 use crate::numeric::sparse::Compressed;
 use crate::numeric::statistics::{median, quantile};
 use crate::numeric::vector::{add, blend, dot, largest_size, peak, scale, sum, vectorized};
+use crate::problem::memory::Memory;
+use std::hash::{DefaultHasher, Hash, Hasher};
 
 // Beside an entry of the matrix, these are the weights of a datum, and of a bound that admits zero. Data may be
 // far from the solution's size, so it only settles what the matrix leaves open.
@@ -66,9 +68,17 @@ impl Units {
         pieces: &[Piece],
         entries: Option<&Compressed<f64>>,
         anchor: Anchor,
+        memory: &Memory,
     ) -> Result<Self> {
         let (columns, rows) = match entries {
-            Some(entries) => equilibrate(entries, pieces),
+            Some(entries) => {
+                let fingerprint = fingerprint(entries, pieces);
+                let mut kept = memory.plan();
+                if std::mem::replace(&mut kept.fingerprint, fingerprint) != fingerprint {
+                    kept.equilibration = None;
+                }
+                kept.equilibration.get_or_insert_with(|| equilibrate(entries, pieces)).clone()
+            }
             None => {
                 let mut rows = Vec::new();
                 for term in terms {
@@ -195,6 +205,22 @@ impl Units {
             )
         }) / self.objective
     }
+}
+
+/// Of all that [`equilibrate`] must respect.
+fn fingerprint(entries: &Compressed<f64>, pieces: &[Piece]) -> u64 {
+    let mut hasher = DefaultHasher::new();
+    (
+        entries.width,
+        &entries.starts,
+        &entries.indices,
+        bytemuck::cast_slice::<f64, u8>(&entries.values),
+    )
+        .hash(&mut hasher);
+    pieces.iter().for_each(|piece| {
+        (&piece.span, piece.is_separable(), piece.hessian.is_some()).hash(&mut hasher)
+    });
+    hasher.finish()
 }
 
 /// Whether the entry's typical point is only a limit on its size.
@@ -369,8 +395,14 @@ mod tests {
                 [0, 1, 2].map(|index| objective * columns[index] * [1.0, -4.0, 0.2][index]);
             let problem = Function::linear(&slopes)?
                 + Function::point(&[3.0 * rows[0], 7.0 * rows[1]])?.at(&Linear::dense(&matrix)?);
-            Instance::new(&problem.terms, 3, f64::EPSILON, super::Anchor::Small)
-                .map(|instance| instance.units)
+            Instance::new(
+                &problem.terms,
+                3,
+                f64::EPSILON,
+                super::Anchor::Small,
+                &Default::default(),
+            )
+            .map(|instance| instance.units)
         };
         let plain = units([1.0; 3], [1.0; 2], 1.0)?;
         let odd = units([1e5, 1e-4, 3.0], [1e-6, 1e3], 1e7)?;

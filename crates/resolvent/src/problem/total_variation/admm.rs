@@ -184,6 +184,24 @@ impl Route for FourierAdmm<'_> {
         Ok(Stepped::new(report.with_resolution(best.unit * resolution), proof))
     }
 
+    /// A field in working units. While the penalty falls for the dual, it is the best one.
+    fn current_point(&mut self, best: &Scene) -> Result<Vec<f64>> {
+        if self.schedule.is_falling() {
+            let lattice = &self.problem.lattice;
+            let mut field: Vec<_> = (0..lattice.strips())
+                .flat_map(|strip| strip_of(best, lattice, strip))
+                .copied()
+                .collect();
+            field
+                .chunks_mut(lattice.strip_len())
+                .for_each(|strip| self.problem.strip_to_working(strip));
+            return Ok(field);
+        }
+        Ok(
+            with_kernel!(&mut self.kernel, admm => crate::numeric::vector::cast(admm.point()), self.problem.field()),
+        )
+    }
+
     fn prove(&mut self, best: &mut Scene, occasion: Occasion) -> Result<Findings> {
         let was_awaited = std::mem::take(&mut self.awaits_proof);
         if best.is_within(occasion.tolerance) {

@@ -21,7 +21,7 @@ use crate::numeric::Precision;
 use certificate::Certifier;
 use std::time::Instant;
 
-const DEFAULT_TOLERANCE: f64 = 1e-4;
+pub(crate) const DEFAULT_TOLERANCE: f64 = 1e-4;
 
 /// How to solve. What is `None` is chosen.
 #[derive(Clone, Copy, Default)]

@@ -115,18 +115,15 @@ impl<'a> Certifier<'a> {
         dual: &mut Dual<'_>,
     ) -> Result<f64> {
         let instance = self.instance;
+        self.eliminate(dual)?;
         let mut bound = if self.is_feasible(dual) {
             self.offer_scaled(best, x, dual, true)?
         } else {
             f64::NEG_INFINITY
         };
         for (index, term) in instance.terms.iter().enumerate() {
-            let is_rigid = term.function.properties().curvature == Some(0.0)
-                || instance
-                    .pieces
-                    .iter()
-                    .any(|piece| piece.term == index && piece.hessian.is_some());
-            let Some(gain) = term.map.normal().scalar().filter(|&gain| gain > 0.0 && !is_rigid)
+            let Some(gain) =
+                term.map.normal().scalar().filter(|&gain| gain > 0.0 && !instance.is_rigid(index))
             else {
                 continue;
             };

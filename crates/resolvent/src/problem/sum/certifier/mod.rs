@@ -3,6 +3,7 @@
 //! Nothing else about them is trusted. The certifier makes the point feasible and the dual feasible where
 //! it can, for a gap. It measures the optimality conditions, and it tests rays.
 
+mod blocks;
 mod bound;
 mod conditions;
 mod point;
@@ -49,6 +50,7 @@ pub(super) struct Certifier<'a> {
     /// For the repairs, once one is needed. The inner `None` means that it is not affordable.
     saddle: Option<Option<Saddle>>,
     system: Option<NormalSystem<f64>>,
+    pivots: Vec<blocks::Pivot>,
 }
 
 impl<'a> Certifier<'a> {
@@ -64,6 +66,7 @@ impl<'a> Certifier<'a> {
             rounding: 0.0,
             saddle: None,
             system: None,
+            pivots: blocks::pivots(instance),
         };
         let pair = Pair { x: vec![0.0; instance.size], y: vec![0.0; instance.rows] };
         let mut best = Best::new(pair, f64::NEG_INFINITY, 1.0);
@@ -136,6 +139,7 @@ mod tests {
             2,
             f64::EPSILON,
             crate::problem::sum::units::Anchor::Small,
+            &Default::default(),
         )?;
 
         let mut random = random::seeded(1);

@@ -5,6 +5,7 @@ use crate::error::Result;
 use crate::functions::Side;
 use crate::numeric::vector::{copy, largest_size};
 use crate::problem::best::Best;
+use crate::problem::sum::instance::Piece;
 
 /// A row is in its set if it misses that by no more than these units of rounding of what cancels in it.
 const ROUNDING_UNITS: f64 = 64.0;
@@ -97,44 +98,36 @@ impl Certifier<'_> {
         let mut image = instance.spares.lend(instance.rows);
         instance.apply(x, &mut image)?;
 
-        let mut activity = None;
-        for piece in instance.pieces.iter().filter(|piece| piece.function.properties().is_indicator)
-        {
-            let own = &image[piece.span.clone()];
-            let mut inside = instance.spares.lend(own.len());
-            copy(&mut inside, own);
-            piece.function.project(Side::Primal, &mut inside)?;
-            if *inside == *own {
-                continue;
-            }
-
-            let activity = activity.get_or_insert_with(|| {
-                let mut activity = instance.spares.lend(instance.rows);
-                instance.row_activity(x, &mut activity);
-                activity
-            });
-            let shared = if piece.is_separable() {
-                0.0
-            } else {
-                largest_size(&activity[piece.span.clone()])
-            };
-            let is_inside = |(row, (own, inside)): (usize, (&f64, &f64))| {
-                let size = activity[row]
-                    .max(shared)
-                    .min(self.greatest_activity() * instance.units.rows[row]);
-                (own - inside).abs() <= ROUNDING_UNITS * instance.epsilon * size.max(inside.abs())
-            };
-            if !piece.span.clone().zip(own.iter().zip(inside.iter())).all(is_inside) {
-                return Ok(f64::INFINITY);
-            }
-        }
-
         let mut total = 0.0;
-        for piece in
-            instance.pieces.iter().filter(|piece| !piece.function.properties().is_indicator)
-        {
-            total += piece.function.value(&image[piece.span.clone()])?;
+        for piece in &instance.pieces {
+            let own = &image[piece.span.clone()];
+            let is_set = piece.function.properties().is_indicator;
+            let mut value = if is_set { f64::INFINITY } else { piece.function.value(own)? };
+            if value == f64::INFINITY {
+                let mut inside = instance.spares.lend(own.len());
+                copy(&mut inside, own);
+                piece.function.project(Side::Primal, &mut inside)?;
+                if *inside != *own && !self.is_rounding(piece, x, own, &inside) {
+                    return Ok(f64::INFINITY);
+                }
+                value = if is_set { 0.0 } else { piece.function.value(&inside)? };
+            }
+            total += value;
         }
         Ok(if total.is_nan() { f64::INFINITY } else { total })
+    }
+
+    /// Whether a piece's image of `x` differs from a point `inside` its domain by rounding alone.
+    fn is_rounding(&self, piece: &Piece, x: &[f64], image: &[f64], inside: &[f64]) -> bool {
+        let instance = self.instance;
+        let mut activity = instance.spares.lend(instance.rows);
+        instance.row_activity(x, &mut activity);
+        let shared =
+            if piece.is_separable() { 0.0 } else { largest_size(&activity[piece.span.clone()]) };
+        piece.span.clone().zip(image.iter().zip(inside)).all(|(row, (own, inside))| {
+            let size =
+                activity[row].max(shared).min(self.greatest_activity() * instance.units.rows[row]);
+            (own - inside).abs() <= ROUNDING_UNITS * instance.epsilon * size.max(inside.abs())
+        })
     }
 }

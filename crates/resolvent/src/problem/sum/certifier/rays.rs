@@ -24,7 +24,10 @@ impl Certifier<'_> {
     pub fn proves_infeasible(&mut self, y: &mut [f64]) -> Result<bool> {
         let mut residual = vec![0.0; self.instance.size];
         let margin = self.infeasibility_margin(y, &mut residual)?;
-        if margin >= MARGIN || margin < PROMISING_MARGIN {
+        if crate::knob("LOG", 0.0) > 0.0 {
+            eprintln!("ray {margin:e} level {:e}", self.level);
+        }
+        if margin >= MARGIN || margin * self.level.max(1.0) < crate::knob("PM", PROMISING_MARGIN) {
             return Ok(margin >= MARGIN);
         }
         let Some(mut saddle) = self.take_saddle() else { return Ok(false) };
@@ -36,6 +39,9 @@ impl Certifier<'_> {
             }
             self.correct(&mut saddle, y, &residual);
             let margin = self.infeasibility_margin(y, &mut residual)?;
+            if crate::knob("LOG", 0.0) > 0.0 {
+                eprintln!("  {margin:e}");
+            }
             if margin <= std::mem::replace(&mut best, margin) || margin >= MARGIN {
                 break;
             }

@@ -201,11 +201,7 @@ impl Certifier<'_> {
         for round in 0..MOST_UNIFORM_ROUNDS {
             let boosts = round > 0 && system.way() == Way::ConjugateGradients;
             let boost = |map: &crate::linear::Linear<f64>| {
-                if boosts && !matches!(map.normal(), crate::linear::Normal::General) {
-                    EXACT_BOOST
-                } else {
-                    1.0
-                }
+                if boosts && map.is_shift_invariant() { EXACT_BOOST } else { 1.0 }
             };
             let weights: Vec<_> =
                 mobile.iter().map(|(term, weight)| weight * boost(&term.map)).collect();
@@ -217,7 +213,7 @@ impl Certifier<'_> {
             system.set(&weights, SHIFT * least / largest_column.powi(2))?;
 
             step.fill(0.0);
-            let cut = if round == 0 { FIRST_CUT } else { LATER_CUT };
+            let cut = if round == 0 { crate::knob("CUT", FIRST_CUT) } else { LATER_CUT };
             system.solve(&dual.residual, &mut step, cut * norm(&dual.residual))?;
             for ((term, _), weight) in mobile.iter().zip(weights) {
                 let mut change = instance.spares.lend(term.span.len());
@@ -226,6 +222,7 @@ impl Certifier<'_> {
             }
             self.refresh(dual)?;
             if self.is_feasible(dual)
+                || !self.pivots.is_empty()
                 || mobile.iter().any(|(term, _)| term.map.normal().scalar().is_some())
             {
                 break;

@@ -64,14 +64,17 @@ impl Completion {
     pub fn solve(&self, request: Request<'_, '_>) -> Result<Outcome> {
         let point = Factors::zero((self.data.lines(), self.data.width));
         let first = SparseStart { point, weight: 0.5 * norm_estimate(&self.data)? };
-        let (mut factors, summary) = solve_sparse(
-            &self.data,
-            self.weight,
-            first,
-            self.objective,
-            request.driver,
-            request.start,
-        )?;
+        let driver = request.driver.converting(|entries| {
+            let tall =
+                ndarray::Array2::from_shape_vec((self.data.lines(), self.data.width), entries)
+                    .expect("as many entries")
+                    * self.unit;
+            if self.shape.0 < self.shape.1 { tall.reversed_axes() } else { tall }
+                .into_iter()
+                .collect()
+        });
+        let (mut factors, summary) =
+            solve_sparse(&self.data, self.weight, first, self.objective, driver, request.start)?;
 
         factors.left *= self.unit;
         if self.shape.0 < self.shape.1 {
@@ -79,6 +82,6 @@ impl Completion {
         }
         let mut x = zeros(self.shape.0 * self.shape.1);
         factors.write(&mut x);
-        Ok(Outcome { x, duals: Vec::new(), summary })
+        Ok(Outcome { x, duals: Vec::new(), summary, precision: crate::numeric::Precision::F64 })
     }
 }

@@ -33,6 +33,7 @@ struct Outcome {
     /// The duals that the kernel has, with their terms' indices.
     duals: Vec<(usize, Vec<f64>)>,
     summary: Summary,
+    precision: crate::numeric::Precision,
 }
 
 /// What every tuned route needs.
@@ -113,7 +114,10 @@ impl<'a> Tuned<'a> {
     }
 
     /// A smooth term's dual is its gradient. The plain terms without one take up what the others leave.
-    fn with_duals(&self, Outcome { x, duals: known, summary }: Outcome) -> Result<Solution<f64>> {
+    fn with_duals(
+        &self,
+        Outcome { x, duals: known, summary, precision }: Outcome,
+    ) -> Result<Solution<f64>> {
         let mut duals = vec![Vec::new(); self.terms.len()];
         known.into_iter().for_each(|(index, dual)| duals[index] = dual);
         let mut order: Vec<_> = (0..self.terms.len()).collect();
@@ -158,6 +162,8 @@ impl<'a> Tuned<'a> {
             summary,
             algorithm: self.algorithm(),
             reason: self.reason().into(),
+            precision,
+            memory: Default::default(),
         })
     }
 }

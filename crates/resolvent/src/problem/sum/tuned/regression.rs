@@ -108,6 +108,11 @@ impl Regression {
         }
         solver.best.report_as(Affine { factor, offset: 0.0 });
         let summary = driver.run_since(start, &mut solver)?;
-        Ok(Outcome { x: solver.best.point.coefficients, duals: Vec::new(), summary })
+        Ok(Outcome {
+            x: solver.best.point.coefficients,
+            duals: Vec::new(),
+            summary,
+            precision: crate::numeric::Precision::F64,
+        })
     }
 }

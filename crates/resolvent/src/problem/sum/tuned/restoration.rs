@@ -119,7 +119,7 @@ impl Restoration {
     }
 
     pub fn solve(&self, request: Request<'_, '_>, precision: Option<Precision>) -> Result<Outcome> {
-        let Request { spellings, x, mut driver, start } = request;
+        let Request { spellings, x, driver, start } = request;
         let data =
             ArrayViewD::from_shape(&self.shape[..], &self.samples.data).expect("the same size");
         let readings = ArrayViewD::from_shape(&self.shape[..], &self.readings).ok();
@@ -141,6 +141,11 @@ impl Restoration {
         }
         let settings =
             Settings { precision, objective: self.samples.objective, ..Settings::default() };
+        let mut driver = driver.converting(|field| {
+            let mut x = Vec::new();
+            read_rows(lattice, &field, (0, 1), &mut x);
+            x.iter().map(|value| problem.scene_offset(0) + problem.scale * value).collect()
+        });
         let ending = total_variation::solve(&problem, settings, first, &mut driver, start)?;
 
         // Each strip has a row of multipliers for each direction, then for a loss that is split off, then for the bounds.
@@ -170,7 +175,7 @@ impl Restoration {
 
         let mut x = Vec::with_capacity(self.samples.data.len());
         read_rows(lattice, &ending.scene, (0, 1), &mut x);
-        Ok(Outcome { x, duals, summary: ending.summary })
+        Ok(Outcome { x, duals, summary: ending.summary, precision: ending.precision })
     }
 }
 

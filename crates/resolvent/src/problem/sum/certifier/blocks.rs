@@ -1,0 +1,78 @@
+//! Meeting the dual's equation one unknown at a time.
+//!
+//! A term that takes an unknown through an orthogonal block can cancel that unknown's residual exactly. That
+//! upsets the term's other unknowns, so those must come later.
+
+use super::Certifier;
+use super::bound::Dual;
+use crate::error::Result;
+use crate::linear::{Form, Linear};
+use crate::numeric::vector::add;
+use crate::problem::sum::instance::Instance;
+
+/// A term, and its block that cancels the residual from this column on.
+pub(super) struct Pivot {
+    term: usize,
+    start: usize,
+    block: Linear<f64>,
+    gain: f64,
+}
+
+/// In the order of their use. Empty unless they cover all unknowns.
+pub(super) fn pivots(instance: &Instance) -> Vec<Pivot> {
+    // A change costs a smooth term least, and a set's dual may have no room for one.
+    let mut order: Vec<_> =
+        (0..instance.terms.len()).filter(|&term| !instance.is_rigid(term)).collect();
+    order.sort_by_key(|&term| {
+        let properties = instance.terms[term].function.properties();
+        (properties.smoothness.is_none(), properties.is_indicator)
+    });
+
+    let mut pivots: Vec<Pivot> = Vec::new();
+    loop {
+        let next = order.iter().find_map(|&term| {
+            let Form::SideBySide { starts, maps } = instance.terms[term].map.form() else {
+                return None;
+            };
+            let is_open = |(start, _): &(&usize, &Linear<f64>)| {
+                pivots.iter().all(|pivot| pivot.start != **start)
+            };
+            let [(&start, block)] = starts.iter().zip(maps).filter(is_open).collect::<Vec<_>>()[..]
+            else {
+                return None;
+            };
+            Some(Pivot {
+                term,
+                start,
+                block: block.clone(),
+                gain: block.normal().scalar().filter(|&gain| gain > 0.0)?,
+            })
+        });
+        let Some(next) = next else { break };
+        pivots.push(next);
+    }
+
+    if pivots.iter().map(|pivot| pivot.block.columns()).sum::<usize>() != instance.size {
+        pivots.clear();
+    }
+    pivots.reverse();
+    pivots
+}
+
+impl Certifier<'_> {
+    /// Changes the dual so that its residual vanishes, if there are pivots.
+    pub(super) fn eliminate(&self, dual: &mut Dual<'_>) -> Result<()> {
+        let instance = self.instance;
+        for Pivot { term, start, block, gain } in &self.pivots {
+            let term = &instance.terms[*term];
+            let mut change = instance.spares.lend(term.span.len());
+            block.apply(&dual.residual[*start..][..block.columns()], &mut change)?;
+            add(&mut dual.y[term.span.clone()], -gain.recip(), &change);
+
+            let mut effect = instance.spares.lend(instance.size);
+            term.map.adjoint(&change, &mut effect)?;
+            add(&mut dual.residual, -gain.recip(), &effect);
+        }
+        if self.pivots.is_empty() { Ok(()) } else { self.refresh(dual) }
+    }
+}
