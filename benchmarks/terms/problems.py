@@ -46,7 +46,7 @@ def _operator(rows: int, columns: int, apply: Any, adjoint: Any) -> Any:
     return pylops.FunctionOperator(apply, adjoint, rows, columns, dtype="float32")
 
 
-def _blur(shape: tuple[int, ...], boundary: str) -> Any:
+def blur(shape: tuple[int, ...], boundary: str) -> Any:
     """By SciPy's FFTs. The kernel is even, so each of these is its own adjoint."""
     margin = 0 if boundary == "periodic" else len(KERNEL) // 2
     grid = [scipy.fft.next_fast_len(length + 2 * margin, True) for length in shape]
@@ -62,7 +62,7 @@ def _blur(shape: tuple[int, ...], boundary: str) -> Any:
     return _operator(shape[0] * shape[1], shape[0] * shape[1], apply, apply)
 
 
-def _gradient(shape: tuple[int, ...], periodic: bool) -> Any:
+def gradient(shape: tuple[int, ...], periodic: bool) -> Any:
     if not periodic:
         return pylops.Gradient(shape, kind="forward", dtype="float32")
     same = pylops.Identity(shape[0] * shape[1], dtype="float32")
@@ -102,8 +102,8 @@ def deblurring(boundary: str, side: int) -> Row:
         2, WEIGHT
     ) @ rv.Gradient(seen.shape, periodic)
     parts = [
-        (pp.L2(b=single(seen)), _blur(seen.shape, boundary)),
-        (pp.L21(2, WEIGHT), _gradient(seen.shape, periodic)),
+        (pp.L2(b=single(seen)), blur(seen.shape, boundary)),
+        (pp.L21(2, WEIGHT), gradient(seen.shape, periodic)),
     ]
     ready_made = partial(rv.deblur, seen, KERNEL, WEIGHT, boundary="periodic") if periodic else None
     return Row(terms, primal_dual(pp.Box(), parts, 9, seen), ready_made)
@@ -113,7 +113,7 @@ def denoising(side: int) -> Row:
     seen = photograph(side) + np.random.default_rng(0).normal(0, 0.1, (side, side))
     terms = rv.SquaredL2().translate(seen) + rv.L21(2, 0.08) @ rv.Gradient(seen.shape)
     peer = primal_dual(
-        pp.L2(b=single(seen)), [(pp.L21(2, 0.08), _gradient(seen.shape, False))], 8, seen
+        pp.L2(b=single(seen)), [(pp.L21(2, 0.08), gradient(seen.shape, False))], 8, seen
     )
     return Row(terms, peer, partial(rv.denoise, seen, 0.08))
 
@@ -128,7 +128,7 @@ def inpainting(side: int, width: float | None = None) -> Row:
     terms = ours @ rv.Mask(known) + rv.L21(2, 0.03) @ rv.Gradient(seen.shape)
     parts = [
         (theirs, pylops.Diagonal(single(known), dtype="float32")),
-        (pp.L21(2, 0.03), _gradient(seen.shape, False)),
+        (pp.L21(2, 0.03), gradient(seen.shape, False)),
     ]
     return Row(terms, primal_dual(pp.Box(), parts, 9, seen))
 
@@ -152,18 +152,18 @@ def robust(boundary: str, side: int) -> Row:
     loss = rv.Huber(0.02).translate(seen) @ rv.Convolution(seen.shape, KERNEL, boundary)
     terms = loss + rv.L21(2, WEIGHT) @ rv.Gradient(seen.shape, periodic) + rv.Box(0, 1)
     parts = [
-        (_Huber(0.02, single(seen)), _blur(seen.shape, boundary)),
-        (pp.L21(2, WEIGHT), _gradient(seen.shape, periodic)),
+        (_Huber(0.02, single(seen)), blur(seen.shape, boundary)),
+        (pp.L21(2, WEIGHT), gradient(seen.shape, periodic)),
     ]
     return Row(terms, primal_dual(pp.Box(0, 1), parts, 9, seen))
 
 
 def wavelets(side: int) -> Row:
     seen = blurred(side, "periodic")
-    blur = rv.Convolution(seen.shape, KERNEL, "periodic")
-    terms = rv.LeastSquares(blur, seen) + rv.L1(WEIGHT) @ rv.Wavelet(seen.shape, "haar", 4)
+    ours = rv.Convolution(seen.shape, KERNEL, "periodic")
+    terms = rv.LeastSquares(ours, seen) + rv.L1(WEIGHT) @ rv.Wavelet(seen.shape, "haar", 4)
     transform = pylops.signalprocessing.DWT2D(seen.shape, wavelet="haar", level=4, dtype="float32")
-    smooth = pp.L2(_blur(seen.shape, "periodic"), single(seen))
+    smooth = pp.L2(blur(seen.shape, "periodic"), single(seen))
     return Row(terms, _fista(smooth, pp.Orthogonal(pp.L1(WEIGHT), transform), 1, seen), None, False)
 
 

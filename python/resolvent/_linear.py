@@ -48,6 +48,8 @@ class LinearMap:
     """
 
     __array_ufunc__ = None
+    # The outer and the inner map, if it is a product.
+    _factors: tuple["LinearMap", "LinearMap"] | None = None
 
     def __init__(self, kind: str | _native.Linear, **options: Any) -> None:
         if isinstance(kind, str):
@@ -89,6 +91,10 @@ class LinearMap:
         leading = shape[: -len(self.input_shape)]
         if math.prod(leading) == 1 or leading + self.input_shape != shape:
             return self
+
+        if self._factors is not None:
+            product: LinearMap = self._factors[0] @ self._factors[1]._over(shape)
+            return product
 
         count = math.prod(leading)
         native = made(_native.Linear.repeated, self._native, count)
@@ -156,6 +162,7 @@ class LinearMap:
         natives = outer._native_for(is_complex), inner._native_for(is_complex)
         product = LinearMap(made(_native.Linear.compose, *natives))
         product.is_complex = is_complex
+        product._factors = outer, inner
         return product._describe(
             f"{outer._symbol} {inner._symbol}",
             outer.output_shape,

@@ -13,6 +13,7 @@ from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 from cvxpy.reductions.solvers.utilities import extract_dual_value, get_dual_values
 
 from . import _functions as functions
+from ._linear import as_map
 from ._results import ConvergenceWarning, Solution
 from ._solvers import minimize
 from ._terms import Function, Sum
@@ -71,14 +72,16 @@ class Resolvent(ConicSolver):
         verbose: bool,
         solver_opts: dict[str, Any],
         solver_cache: dict[str, Any] | None = None,
-    ) -> Solution:
+    ) -> tuple[Solution, Any]:
         """Minimize ``½ xᵀPx + cᵀx`` with ``b − A x`` in the cones."""
         slopes = data[settings.C]
         terms: Sum = functions.Linear(slopes)
         if settings.P in data and data[settings.P].nnz > 0:
             terms = functions.Quadratic(data[settings.P], slopes)
-        if data[settings.B].size > 0:
-            terms += _constraint(data[settings.A], data[settings.B], data[self.DIMS])
+        order = _cone_by_cone(data[settings.PARAM_PROB].constraints)
+        if order.size > 0:
+            matrix = scipy.sparse.csr_array(data[settings.A])
+            terms += _constraint(matrix[order], data[settings.B][order], data[self.DIMS])
 
         cache = {} if solver_cache is None else solver_cache
         start = cache.get(self.name()) if warm_start else None
@@ -92,10 +95,11 @@ class Resolvent(ConicSolver):
             warnings.simplefilter("ignore", ConvergenceWarning)
             solution = minimize(terms, start, **options)
         cache[self.name()] = solution
-        return solution
+        return solution, order
 
-    def invert(self, solution: Solution, inverse_data: Any) -> Answer:
+    def invert(self, solved: tuple[Solution, Any], inverse_data: Any) -> Answer:
         """Give the result in CVXPY's terms."""
+        solution, order = solved
         status = _STATUSES.get(solution.status, settings.SOLVER_ERROR)
         statistics = {
             settings.SOLVE_TIME: solution.seconds,
@@ -106,14 +110,33 @@ class Resolvent(ConicSolver):
         duals = {}
         by_term = solution.ray if status == settings.INFEASIBLE else solution.duals
         if len(by_term) > 1 and status != settings.UNBOUNDED:
-            equations, others = np.split(-by_term[1], [inverse_data[self.DIMS].zero])
+            equations, others = np.split(-by_term[1][np.argsort(order)], [inverse_data[self.DIMS].zero])
             duals = get_dual_values(equations, extract_dual_value, inverse_data[self.EQ_CONSTR])
-            duals |= get_dual_values(others, extract_dual_value, inverse_data[self.NEQ_CONSTR])
+            duals |= get_dual_values(others, _dual_of, inverse_data[self.NEQ_CONSTR])
 
         if status not in settings.SOLUTION_PRESENT:
             return failure_solution(status, statistics, duals)
         value = solution.objective + inverse_data[settings.OFFSET]
         return Answer(status, value, {inverse_data[self.VAR_ID]: solution.x}, duals, statistics)
+
+
+def _dual_of(values: Any, offset: int, constraint: Any) -> tuple[Any, int]:
+    dual, end = extract_dual_value(values, offset, constraint)
+    return dual.reshape(constraint.shape, order="F") if _is_batch(constraint) else dual, end
+
+
+def _is_batch(constraint: Any) -> bool:
+    return isinstance(constraint, PSD) and constraint.expr.ndim > 2
+
+
+def _cone_by_cone(constraints: list[Any]) -> Any:
+    """Return the order of the rows in which no batch of matrices is interleaved."""
+    rows, start = [np.arange(0)], 0
+    for constraint in constraints:
+        own = start + np.arange(constraint.size)
+        rows.append(own.reshape(-1, constraint.num_cones()).T.ravel() if _is_batch(constraint) else own)
+        start += constraint.size
+    return np.concatenate(rows)
 
 
 def _constraint(matrix: Any, offsets: Any, cones: Any) -> Sum:
@@ -134,10 +157,9 @@ def _constraint(matrix: Any, offsets: Any, cones: Any) -> Sum:
         block = mirrored[start : start + side * side]
         block[:] = block.reshape(side, side).T.ravel()
         start += side * side
-    matrix = scipy.sparse.csr_array(matrix)
     if cones.psd:
         matrix = (matrix + matrix[mirrored]) / 2
         offsets = (offsets + offsets[mirrored]) / 2
 
     cone = functions.SeparableSum([part for part in parts if part[1] > 0])
-    return cone.translate(-offsets) @ -matrix
+    return Sum([(cone.translate(-offsets), as_map(-matrix))])

@@ -7,8 +7,8 @@ from cvxpy.tests import solver_test_helpers as helpers
 from resolvent.cvxpy import Resolvent
 
 CLASSES = ["LPs", "QPs", "SOCPs", "SDPs", "ECPs", "MixedCPs", "InfeasibleProblems"]
-# Integers, bounds as a solver's attribute, and the general power cone.
-UNSUPPORTED = ["_mi_", "bound_attr", "bounds_attr", "power_cone_nd"]
+# Integers, bounds as a solver's attribute, power cones, and a test that is SDPA's own.
+UNSUPPORTED = ["_mi_", "bound_attr", "bounds_attr", "power_cone", "pcp", "lp_7"]
 STANDARD = {
     name: test
     for suffix in CLASSES

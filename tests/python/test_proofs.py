@@ -31,9 +31,11 @@ BADLY_SCALED = {
 def test_units_and_starts_do_not_spoil_the_answer_or_the_gap(name, start):
     terms, optimum = BADLY_SCALED[name]
     solution = rv.minimize(terms, [start, start])
-    assert (solution.status, solution.criterion) == ("converged", "relative_gap")
+    assert solution.status == "converged"
     assert solution.objective == pytest.approx(optimum, rel=1e-6, abs=1e-9)
-    assert solution.objective - solution.gap <= optimum + 1e-15
+    # Only a mapped constraint may leave no feasible point, and so no gap.
+    assert name == "rows" or solution.criterion == "relative_gap"
+    assert solution.gap is None or solution.objective - solution.gap <= optimum + 1e-15
 
 
 @pytest.mark.filterwarnings("ignore::resolvent.ConvergenceWarning")

@@ -2,11 +2,11 @@
 
 use super::{Builtin, Convex, Function, Properties, Prox, Workspace, rounding};
 use crate::error::{Error, Result};
-use crate::linear::Linear;
+use crate::linear::{CoilGram, Linear};
 use crate::numeric::Real;
 use crate::numeric::parallel::Spares;
 use crate::numeric::random;
-use crate::numeric::vector::{add, blend, distance, dot, norm, scale};
+use crate::numeric::vector::{add, blend, distance, dot, norm, scale, zeros};
 use std::sync::Arc;
 
 #[allow(clippy::missing_errors_doc)]
@@ -28,8 +28,29 @@ impl<T: Real> Function<T> {
 /// `Σ fⱼ(Aⱼ x)`, which has no prox.
 pub(crate) struct SmoothSum<T> {
     terms: Vec<(Function<T>, Option<Linear<T>>)>,
+    /// For each term that has one.
+    shortcuts: Vec<Option<Shortcut<T>>>,
     smoothness: Option<f64>,
     spares: Spares<T>,
+}
+
+/// A quadratic's gradient, as `curvature · AᵀA x + at_zero`.
+struct Shortcut<T> {
+    gram: CoilGram<T>,
+    curvature: f64,
+    at_zero: Vec<T>,
+}
+
+impl<T: Real> Shortcut<T> {
+    fn of(function: &Function<T>, map: Option<&Linear<T>>) -> Result<Option<Self>> {
+        let (Some(curvature), Some(map)) = (function.properties.curvature, map) else {
+            return Ok(None);
+        };
+        let Some(gram) = CoilGram::of(map) else { return Ok(None) };
+        let mut slopes = zeros(map.rows());
+        function.gradient(&zeros(map.rows()), &mut slopes)?;
+        Ok(Some(Self { gram, curvature, at_zero: map.transpose().times(&slopes)? }))
+    }
 }
 
 impl<T: Real> SmoothSum<T> {
@@ -39,13 +60,18 @@ impl<T: Real> SmoothSum<T> {
             smoothness +=
                 function.smoothness()? * map.as_ref().map_or(Ok(1.0), Linear::safe_norm)?.powi(2);
         }
-        Ok(Self { terms, smoothness: Some(smoothness), spares: Spares::default() })
+        let shortcuts = terms
+            .iter()
+            .map(|(function, map)| Shortcut::of(function, map.as_ref()))
+            .collect::<Result<_>>()?;
+        Ok(Self { terms, shortcuts, smoothness: Some(smoothness), spares: Spares::default() })
     }
 
     fn of(function: &Function<T>, map: &Linear<T>, squared_norm: f64) -> Self {
         let smoothness = function.properties.smoothness.map(|smoothness| squared_norm * smoothness);
         Self {
             terms: vec![(function.clone(), Some(map.clone()))],
+            shortcuts: vec![None],
             smoothness,
             spares: Spares::default(),
         }
@@ -77,7 +103,10 @@ impl<T: Real> Convex<T> for SmoothSum<T> {
         for (index, (function, map)) in self.terms.iter().enumerate() {
             let mut part = self.spares.lend(if index == 0 { 0 } else { x.len() });
             let own = if index == 0 { &mut *gradient } else { &mut part };
-            if let Some(map) = map {
+            if let Some(shortcut) = &self.shortcuts[index] {
+                shortcut.gram.apply(x, own)?;
+                blend(own, shortcut.curvature, 1.0, &shortcut.at_zero);
+            } else if let Some(map) = map {
                 let [mut image, mut slopes] = [0; 2].map(|_| self.spares.lend(map.rows()));
                 map.apply(x, &mut image)?;
                 function.gradient(&image, &mut slopes)?;

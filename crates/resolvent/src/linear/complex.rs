@@ -1,6 +1,6 @@
 //! Complex vectors, which lie as all real parts and then all imaginary ones, and complex diagonal maps.
 
-use super::{Facts, Linear, LinearMap, Normal, Structured, checked_size};
+use super::{Facts, Form, Linear, LinearMap, Normal, Structured, checked_size};
 use crate::error::{Error, Result, require_finite};
 use crate::numeric::Real;
 use crate::numeric::blocks::BLOCK;
@@ -124,6 +124,10 @@ impl<T: Real> LinearMap<T> for Diagonals<T> {
 }
 
 impl<T: Real> Structured<T> for Diagonals<T> {
+    fn form(&self) -> Form<'_, T> {
+        Form::ComplexDiagonals(&self.planes)
+    }
+
     fn recast(self: Arc<Self>) -> Arc<dyn Structured<T::Other>> {
         Arc::new(Diagonals { planes: cast(&self.planes), length: self.length, norm: self.norm })
     }

@@ -169,6 +169,10 @@ impl<T: Real> Structured<T> for Transform<T> {
         Arc::new(Transform::new(&self.shape, &self.axes))
     }
 
+    fn fourier_axes(&self) -> Option<(&[usize], &[usize])> {
+        Some((&self.shape, &self.axes))
+    }
+
     fn form(&self) -> Form<'_, T> {
         // Leading axes that are not transformed are channels.
         Form::OnGrid {

@@ -16,11 +16,18 @@ pub(crate) trait Structured<T: Real>: LinearMap<T> {
     fn form(&self) -> Form<'_, T> {
         Form::Other
     }
+
+    /// For the FFT, its shape and the axes that it transforms.
+    fn fourier_axes(&self) -> Option<(&[usize], &[usize])> {
+        None
+    }
 }
 
 pub(crate) enum Form<'a, T> {
     Identity,
     Diagonal(&'a [T]),
+    /// The planes of the factors.
+    ComplexDiagonals(&'a [T]),
     /// The input that each output copies. None is copied twice.
     Selection(&'a [usize]),
     Dense(ArrayView2<'a, T>),

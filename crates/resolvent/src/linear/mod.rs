@@ -14,6 +14,7 @@
 
 mod algebra;
 mod blocks;
+mod coils;
 mod complex;
 mod convolution;
 mod diagonal;
@@ -34,6 +35,7 @@ mod system;
 mod transforms;
 mod wavelet;
 
+pub(crate) use coils::CoilGram;
 pub use complex::{from_planes, to_planes};
 pub use convolution::Padding;
 pub use filters::Wavelet;

@@ -35,7 +35,7 @@ impl<T: Real> Linear<T> {
             return Ok(norm);
         }
         let tall = if self.rows() < self.columns() { self.transpose() } else { self.clone() };
-        let norm = if self.facts.has_tight_bound {
+        let norm = if self.facts.has_tight_bound || super::CoilGram::of(self).is_some() {
             f64::INFINITY
         } else if tall.columns() <= 2 * STEPS && tall.rows() * tall.columns() <= 1 << 24 {
             let entries = tall.to_dense()?;

@@ -46,6 +46,19 @@ impl<T: Real> Linear<T> {
     }
 }
 
+/// What the stages of an interpolation hand on.
+struct Stages<T> {
+    places: [u32; RUN],
+    fractions: [T; RUN],
+    pairs: [[T; 2]; RUN],
+}
+
+impl<T: Real> Stages<T> {
+    fn new() -> Self {
+        Self { places: [0; RUN], fractions: [T::zero(); RUN], pairs: [[T::zero(); 2]; RUN] }
+    }
+}
+
 /// Adds `weigh(left, right, fraction)` to each target, for the samples of `line` on both sides of the position
 /// `first + slope · index`. The line has its margins, which the positions do not count.
 #[inline(always)]
@@ -53,6 +66,7 @@ fn add_interpolated<T: Real>(
     targets: &mut [T],
     line: &[T],
     (first, slope): (f64, f64),
+    Stages { places, fractions, pairs }: &mut Stages<T>,
     weigh: impl Fn(T, T, T) -> T,
 ) {
     // Beyond these, both samples are zero.
@@ -67,15 +81,13 @@ fn add_interpolated<T: Real>(
     };
 
     let last = (line.len() - 2) as f64;
-    let mut places = [0_u32; RUN];
-    let mut fractions = [T::zero(); RUN];
-    let mut pairs = [[T::zero(); 2]; RUN];
     for (targets, start) in
         targets[start..end.max(start)].chunks_mut(RUN).zip((start..).step_by(RUN))
     {
         let count = targets.len();
         let origin = first + MARGIN as f64 + slope * start as f64;
-        for (index, (place, fraction)) in places[..count].iter_mut().zip(&mut fractions).enumerate()
+        for (index, (place, fraction)) in
+            places[..count].iter_mut().zip(&mut *fractions).enumerate()
         {
             let position = crate::numeric::vector::clamp(
                 origin + slope * f64::from(index as i32),
@@ -86,10 +98,11 @@ fn add_interpolated<T: Real>(
             *place = rounded.to_bits() as u32;
             *fraction = T::of(position - (rounded - ROUNDER));
         }
-        for (pair, &place) in pairs[..count].iter_mut().zip(&places) {
+        for (pair, &place) in pairs[..count].iter_mut().zip(&*places) {
             pair.copy_from_slice(&line[place as usize..place as usize + 2]);
         }
-        for ((target, &[left, right]), &fraction) in targets.iter_mut().zip(&pairs).zip(&fractions)
+        for ((target, &[left, right]), &fraction) in
+            targets.iter_mut().zip(&*pairs).zip(&*fractions)
         {
             *target += weigh(left, right, fraction);
         }
@@ -138,14 +151,19 @@ impl<T: Real> LinearMap<T> for Radon<T> {
             let (origin, slopes) = self.geometry(view);
             let axis = usize::from(slopes[0].abs() > slopes[1].abs());
             let along = slopes[1 - axis];
+            let mut stages = Stages::new();
             bins.fill(T::zero());
             vectorized!(for (index, line) in
                 padded[axis].chunks(self.shape[1 - axis] + 2 * MARGIN).enumerate()
             {
                 let first = -(origin + slopes[axis] * index as f64) / along;
-                add_interpolated(bins, line, (first, along.recip()), |left, right, fraction| {
-                    left + fraction * (right - left)
-                });
+                add_interpolated(
+                    bins,
+                    line,
+                    (first, along.recip()),
+                    &mut stages,
+                    |left, right, fraction| left + fraction * (right - left),
+                );
             });
             crate::numeric::vector::scale(bins, along.abs().recip());
         });
@@ -166,6 +184,7 @@ impl<T: Real> LinearMap<T> for Radon<T> {
 
         image.fill(T::zero());
         map_tasks(image.chunks_mut(ROWS_PER_TASK * self.shape[1]).enumerate(), |(task, rows)| {
+            let mut stages = Stages::new();
             vectorized!(for (view, line) in lines.chunks(length).enumerate() {
                 let (origin, [down, along]) = self.geometry(view);
                 let gain = T::of(down.abs().max(along.abs()).recip());
@@ -174,7 +193,13 @@ impl<T: Real> LinearMap<T> for Radon<T> {
                     let weigh = move |left: T, right: T, fraction: T| {
                         weight(fraction) * left + weight(T::one() - fraction) * right
                     };
-                    add_interpolated(values, line, (origin + down * row as f64, along), weigh);
+                    add_interpolated(
+                        values,
+                        line,
+                        (origin + down * row as f64, along),
+                        &mut stages,
+                        weigh,
+                    );
                 }
             });
         });

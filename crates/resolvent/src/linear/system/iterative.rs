@@ -24,6 +24,7 @@ pub(super) struct ConjugateGradients<T> {
     last_product: Vec<T>,
     /// The calls since that product was formed anew, if it holds for the present weights.
     age: Option<usize>,
+    pub most_steps: usize,
     residual: Vec<T>,
     direction: Vec<T>,
     image: Vec<T>,
@@ -71,6 +72,7 @@ impl<T: Real> ConjugateGradients<T> {
             last,
             last_product,
             age: None,
+            most_steps: MOST_STEPS,
             residual,
             direction,
             image,
@@ -128,7 +130,7 @@ impl<T: Real> ConjugateGradients<T> {
 
         let mut earlier = f64::INFINITY;
         let mut taken = 0;
-        for _ in 0..MOST_STEPS {
+        for _ in 0..self.most_steps {
             let is_enough =
                 ratio * size <= allowed && size <= crate::knob("LP", LEAST_PROGRESS) * first_size;
             if is_enough || size <= floor || size.is_nan() {

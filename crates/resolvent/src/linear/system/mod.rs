@@ -198,6 +198,13 @@ impl<T: Real> NormalSystem<T> {
         }
     }
 
+    /// Caps the steps of each solve, if it is iterative.
+    pub fn limit_steps(&mut self, most: usize) {
+        if let Solver::Iterative(iterative) = &mut self.solver {
+            iterative.most_steps = most;
+        }
+    }
+
     /// Sets the coefficients, and factorizes if they are new. The matrix must be positive definite.
     pub fn set(&mut self, weights: &[f64], shift: f64) -> Result<()> {
         let is_alike = |(new, old): (&f64, &f64)| (new - old).abs() <= 4.0 * f64::EPSILON * old;

@@ -4,6 +4,7 @@ mod certifier;
 mod fall;
 mod hints;
 mod instance;
+mod phase_one;
 mod plan;
 mod plug_and_play;
 mod rewrite;

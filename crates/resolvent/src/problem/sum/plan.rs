@@ -6,7 +6,7 @@ use super::rewrite;
 use super::stepper::{Interior, Lift, Splitting, Stepper, Transfer};
 use super::terms::Forms;
 use crate::error::{Error, Result};
-use crate::linear::{Linear, NormalSystem, picture_basis};
+use crate::linear::{CoilGram, Linear, NormalSystem, picture_basis};
 use crate::methods::Penalty;
 use crate::numeric::Precision;
 use crate::problem::{Algorithm, Problem, Term};
@@ -20,7 +20,7 @@ const EQUATION_PENALTY: f64 = 1e3;
 
 /// From this many unknowns on, a picture's system is worth preconditioned conjugate gradients, and an iteration
 /// is worth starting in `f32`.
-const LARGE: usize = 10_000;
+pub(super) const LARGE: usize = 10_000;
 // That needs a tolerance of at least this, and units within this and its inverse.
 const LEAST_SINGLE_TOLERANCE: f64 = 1e-5;
 const LARGEST_SINGLE_UNIT: f64 = 1e12;
@@ -277,8 +277,14 @@ impl<'a> Plan<'a> {
 
         let has_unknown_smoothness =
             terms.iter().any(|term| term.function.properties().smoothness == Some(f64::INFINITY));
+        let has_coils = terms
+            .iter()
+            .filter_map(|term| term.map.as_ref())
+            .any(|map| CoilGram::of(map).is_some());
         if self.is_composite()
-            && (has_unknown_smoothness || !(is_diagonal || (is_direct && size <= SMALL)))
+            && (has_unknown_smoothness
+                || has_coils
+                || !(is_diagonal || (is_direct && size <= SMALL)))
         {
             return (
                 Algorithm::Accelerated,

@@ -2,7 +2,7 @@
 
 use super::certifier::{Certifier, Conditions, Pair};
 use super::fall::Fall;
-use super::plan::{Choice, Plan};
+use super::plan::{Choice, LARGE, Plan};
 use crate::engine::{Certificate, Relaxation, Status, Step, StoppingRule};
 use crate::error::Result;
 use crate::methods::Penalty;
@@ -25,6 +25,10 @@ const EXTRA_STEPS: usize = 4;
 // root of what the gap lacked, within these limits, or until the run is twice as long.
 const LEAST_CUT: f64 = 0.7;
 const GREATEST_CUT: f64 = 0.05;
+// After a gap of this many tolerances, a large problem's next proof waits until the run is this much longer.
+const WIDE_GAP: f64 = 30.0;
+const WIDE_WAIT: f64 = 1.4;
+const LEAST_WIDE_WAIT: usize = 10;
 /// While the gap falls by this factor from proof to proof, the conditions are not needed.
 const GAP_PROGRESS: f64 = 0.9;
 
@@ -79,6 +83,7 @@ pub(super) struct History {
     fallen_steps: usize,
     /// The step of the last measurement of the conditions.
     last_conditions: usize,
+    last_proof: usize,
     needs_double: bool,
 }
 
@@ -191,6 +196,28 @@ impl<'a> SumRoute<'a> {
         Ok(self.findings.ray.as_ref().map(|(status, _)| *status))
     }
 
+    /// For a method that is stuck without a feasible point.
+    fn seek_farkas_ray(&mut self) -> Result<Option<Status>> {
+        if !self.findings.has_been_feasible
+            && let Some(mut ray) = super::phase_one::dual(self.plan.instance)?
+            && self.certifier.proves_infeasible(&mut ray)?
+        {
+            self.findings.ray = Some((Status::Infeasible, ray));
+            return Ok(Some(Status::Infeasible));
+        }
+        Ok(None)
+    }
+
+    /// Whether the last proof's gap leaves no hope for one at this step.
+    fn is_far_from_done(&self, step: &Step) -> bool {
+        let is_wide = |gap: f64| gap.is_finite() && gap > WIDE_GAP * step.tolerance;
+        self.plan.instance.size >= LARGE
+            && self.findings.last_objective.is_none()
+            && !self.choice.stepper.is_superlinear()
+            && self.findings.last_gap.is_some_and(is_wide)
+            && (step.index as f64) < WIDE_WAIT * (self.findings.last_proof + LEAST_WIDE_WAIT) as f64
+    }
+
     /// Whether conditions that hold may end the run.
     fn may_pass(&mut self, conditions: &Conditions, occasion: Occasion) -> bool {
         let steps = occasion.steps;
@@ -257,10 +284,12 @@ impl Route for SumRoute<'_> {
         let last_progress = self.findings.milestone.map_or(0, |(_, step)| step);
         self.findings.needs_double =
             report.is_near_resolution() || step.index > 2 * last_progress + SINGLE_PATIENCE;
-        Ok(Stepped::new(
-            report.with_resolution(resolution),
-            self.choice.stepper.proof(step.tolerance),
-        ))
+        let proof = if self.is_far_from_done(step) {
+            Proof::Later
+        } else {
+            self.choice.stepper.proof(step.tolerance)
+        };
+        Ok(Stepped::new(report.with_resolution(resolution), proof))
     }
 
     fn prove(&mut self, best: &mut Best<Pair>, occasion: Occasion) -> Result<Findings> {
@@ -270,6 +299,7 @@ impl Route for SumRoute<'_> {
         if occasion.steps > 0 {
             self.choice.stepper.write(&mut self.latest.x, &mut self.latest.y)?;
         }
+        self.findings.last_proof = occasion.steps;
         let may_have_ray = !(best.objective().is_finite() && best.lower_bound().is_finite());
         let raw_x = may_have_ray.then(|| self.latest.x.clone());
         let Pair { x, y } = &mut self.latest;
@@ -313,12 +343,13 @@ impl Route for SumRoute<'_> {
             self.findings.has_passed = true;
             findings.stationarity = Some(conditions.violation);
         }
-        if findings.verdict.is_none()
-            && !self.findings.has_passed
-            && self.choice.stepper.is_stuck()
-            && !self.plan.is_automatic()
+        if findings.verdict.is_none() && !self.findings.has_passed && self.choice.stepper.is_stuck()
         {
-            findings.verdict = Some(Status::Stalled);
+            findings.verdict = if self.plan.is_automatic() {
+                self.seek_farkas_ray()?
+            } else {
+                Some(Status::Stalled)
+            };
         }
         Ok(findings)
     }

@@ -32,6 +32,8 @@ const MOST_UNIFORM_ROUNDS: usize = 5;
 const FIRST_CUT: f64 = 1e-2;
 const LATER_CUT: f64 = 1e-5;
 const EXACT_BOOST: f64 = 1e6;
+/// If some term can take up any residual, a solve need only remove what it removes quickly.
+const STEPS_BEFORE_ABSORBING: usize = 10;
 
 impl Certifier<'_> {
     /// Offers the bound of the repaired dual, and returns it.
@@ -197,6 +199,11 @@ impl Certifier<'_> {
             )?,
         };
 
+        let has_absorber = mobile.iter().any(|(term, _)| term.map.normal().scalar().is_some());
+        if has_absorber {
+            system.limit_steps(crate::knob("AB", STEPS_BEFORE_ABSORBING as f64) as usize);
+        }
+
         let mut step = instance.spares.lend(instance.size);
         for round in 0..MOST_UNIFORM_ROUNDS {
             let boosts = round > 0 && system.way() == Way::ConjugateGradients;
@@ -221,10 +228,7 @@ impl Certifier<'_> {
                 add(&mut dual.y[term.span.clone()], -weight, &change);
             }
             self.refresh(dual)?;
-            if self.is_feasible(dual)
-                || !self.pivots.is_empty()
-                || mobile.iter().any(|(term, _)| term.map.normal().scalar().is_some())
-            {
+            if self.is_feasible(dual) || !self.pivots.is_empty() || has_absorber {
                 break;
             }
         }
