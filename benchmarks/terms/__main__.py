@@ -80,7 +80,8 @@ def rows(names: list[str], side: int, has_peers: bool) -> None:
             beside = f"{seconds / theirs:.2f}× the model"
 
         line = f"{name:26}{found[0].method:16}{found[0].iterations:5} steps, gap "
-        line += f"{found[0].relative_gap or math.nan:.0e} {seconds:6.2f} s {megabytes:5.0f} MB  {beside}"
+        line += f"{found[0].relative_gap or math.nan:.0e} "
+        line += f"{seconds:6.2f} s {megabytes:5.0f} MB  {beside}"
         if has_peers:
             _, theirs = peer_to_goal(row, tuned_step(name), goal_of(row), PATIENCE * seconds)
             line += (

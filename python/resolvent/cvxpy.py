@@ -110,7 +110,9 @@ class Resolvent(ConicSolver):
         duals = {}
         by_term = solution.ray if status == settings.INFEASIBLE else solution.duals
         if len(by_term) > 1 and status != settings.UNBOUNDED:
-            equations, others = np.split(-by_term[1][np.argsort(order)], [inverse_data[self.DIMS].zero])
+            equations, others = np.split(
+                -by_term[1][np.argsort(order)], [inverse_data[self.DIMS].zero]
+            )
             duals = get_dual_values(equations, extract_dual_value, inverse_data[self.EQ_CONSTR])
             duals |= get_dual_values(others, _dual_of, inverse_data[self.NEQ_CONSTR])
 
@@ -134,7 +136,9 @@ def _cone_by_cone(constraints: list[Any]) -> Any:
     rows, start = [np.arange(0)], 0
     for constraint in constraints:
         own = start + np.arange(constraint.size)
-        rows.append(own.reshape(-1, constraint.num_cones()).T.ravel() if _is_batch(constraint) else own)
+        rows.append(
+            own.reshape(-1, constraint.num_cones()).T.ravel() if _is_batch(constraint) else own
+        )
         start += constraint.size
     return np.concatenate(rows)
 

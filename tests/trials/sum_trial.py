@@ -18,7 +18,7 @@ KINDS = ["usual"] * 6 + ["zero optimum", "rank-deficient", "infeasible", "unboun
 
 
 def losses(random, y, target):
-    """Pairs of our function and a maker of CVXPY's expression. The first six are zero at `target`."""
+    """Our functions with makers of CVXPY's expressions. The first six are zero at `target`."""
     labels = random.choice([-1.0, 1.0], y.size)
     misfit, margin = y - target, cp.multiply(labels, y)
     return [

@@ -39,7 +39,3 @@ pub use numeric::{Precision, Real};
 #[doc = include_str!("../../../docs/methods.md")]
 #[doc = include_str!("../../../docs/functions.md")]
 struct Manual;
-
-pub(crate) fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).map_or(default, |text| text.parse().unwrap())
-}

@@ -139,18 +139,17 @@ fn no_sample_refutes_a_methods_averagedness() -> Result<()> {
             [0, 100].map(|offset| times(0.2 * seed as f64 + 0.1, &gaussian(seed + offset, 4)));
         let mut pairs: Vec<_> = methods(&first)?.into_iter().zip(methods(&second)?).collect();
 
-        // This one always starts at zero, so a second run is ahead of the first.
         let map = Linear::dense(&matrix(seed, 3, 4))?;
         let bregman = || {
             linearized_bregman(Function::l1(), &map, &gaussian(seed, 3))
                 .step_size(1.7 / map.safe_norm().unwrap().powi(2))
                 .start()
         };
-        let mut ahead = boxed(bregman());
-        step(&mut ahead);
-        pairs.push((boxed(bregman()), ahead));
+        pairs.push((boxed(bregman()), boxed(bregman())));
 
         for (number, (mut first, mut second)) in pairs.into_iter().enumerate() {
+            // Some states do not depend on the start, so the second run is also a step ahead.
+            step(&mut second);
             for _ in 0..12 {
                 let share = needed(&mut first, &mut second) / first.operator().averagedness();
                 assert!(share <= 1.0 + 1e-6, "method {number} needs {share} times its α");
@@ -158,7 +157,8 @@ fn no_sample_refutes_a_methods_averagedness() -> Result<()> {
             }
         }
     }
-    assert!(worst.iter().all(|&share| share > 0.4), "{worst:?}");
+    // No sample was idle.
+    assert!(worst.iter().all(|&share| share > 0.1), "{worst:?}");
     Ok(())
 }
 

@@ -94,7 +94,8 @@ impl<T: Real> Convex<T> for Along<T> {
 
     fn gradient(&self, x: &[T], gradient: &mut [T]) -> Result<()> {
         self.rewrite(x, gradient, plus, |line| {
-            self.inner.gradient(&line.to_vec(), line).map(|()| 0.0)
+            let x = line.to_vec();
+            self.inner.gradient(&x, line).map(|()| 0.0)
         })
         .map(|_| ())
     }
@@ -122,19 +123,17 @@ impl<T: Real> Builtin<T> for Along<T> {
     }
 
     fn project(&self, side: Side, values: &mut [T]) -> Option<Result<()>> {
+        let given = values.to_vec();
         Some(
-            self.rewrite(&values.to_vec(), values, plus, |line| {
-                self.inner.project(side, line).map(|()| 0.0)
-            })
-            .map(|_| ()),
+            self.rewrite(&given, values, plus, |line| self.inner.project(side, line).map(|()| 0.0))
+                .map(|_| ()),
         )
     }
 
     fn support(&self, side: Side, direction: &mut [T]) -> Option<Result<f64>> {
         self.inner.hessian().is_none().then(|| {
-            self.rewrite(&direction.to_vec(), direction, plus, |line| {
-                self.inner.support(side, line)
-            })
+            let given = direction.to_vec();
+            self.rewrite(&given, direction, plus, |line| self.inner.support(side, line))
         })
     }
 }

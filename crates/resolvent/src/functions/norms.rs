@@ -129,7 +129,7 @@ impl Norm {
                 let mut totals = [0.0; 2];
                 for (size, weight) in sizes.iter().zip(weights) {
                     totals = [totals[0] + size, totals[1] + weight];
-                    own = own + size * weight;
+                    own += size * weight;
                     dual = f64::max(dual, totals[0] / totals[1]);
                 }
                 (own, dual)
@@ -341,8 +341,8 @@ fn shrink_sorted<T: Real>(
         while let Some((other, size)) =
             pools.pop_if(|(other, size)| *other / *size as f64 <= total / count as f64)
         {
-            total = total + other;
-            count = count + size;
+            total += other;
+            count += size;
         }
         pools.push((total, count));
     }
@@ -471,7 +471,8 @@ impl<T: Real> Builtin<T> for NormOrBall {
                 crate::numeric::vector::scale(values, size.recip());
                 return Ok(());
             }
-            self.0.project(&values.to_vec(), 1.0, false, values, &mut Workspace::default())
+            let point = values.to_vec();
+            self.0.project(&point, 1.0, false, values, &mut Workspace::default())
         }))
     }
 }

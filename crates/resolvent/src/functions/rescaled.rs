@@ -126,8 +126,8 @@ impl<T: Real> Builtin<T> for Rescaled<T> {
     fn project(&self, side: Side, values: &mut [T]) -> Option<Result<()>> {
         let is_set = side == Side::Primal && self.inner.properties.is_indicator;
         is_set.then(|| {
-            self.prox(&values.to_vec(), Prox::new(1.0, 0.0), values, &mut Workspace::default())
-                .map(|_| ())
+            let point = values.to_vec();
+            self.prox(&point, Prox::new(1.0, 0.0), values, &mut Workspace::default()).map(|_| ())
         })
     }
 

@@ -17,6 +17,7 @@ use crate::numeric::vector::{
 use ndarray::{Array2, AsArray, Ix2, aview1, s};
 use std::sync::Arc;
 
+#[allow(clippy::large_enum_variant, reason = "each lies behind a pointer")]
 enum Set<T> {
     /// A unit normal, and the offset along it.
     HalfSpace(Vec<T>, f64),

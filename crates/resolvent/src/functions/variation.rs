@@ -90,8 +90,8 @@ impl<T: Real> Convex<T> for Chain {
             while let Some(&(at, growth)) =
                 kinks.front().filter(|(at, _)| slope * at + offset < -limit)
             {
-                slope = slope + growth;
-                offset = offset - growth * at;
+                slope += growth;
+                offset -= growth * at;
                 kinks.pop_front();
             }
             let low = ((-limit - offset) / slope, slope);
@@ -101,8 +101,8 @@ impl<T: Real> Convex<T> for Chain {
             while let Some(&(at, growth)) =
                 kinks.back().filter(|(at, _)| slope * at + offset > limit)
             {
-                slope = slope - growth;
-                offset = offset + growth * at;
+                slope -= growth;
+                offset += growth * at;
                 kinks.pop_back();
             }
             let high = ((limit - offset) / slope, -slope);

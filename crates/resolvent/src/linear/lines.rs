@@ -7,7 +7,7 @@ use crate::numeric::parallel::map_tasks;
 pub(super) fn for_lines<T: Send>(
     values: &mut [T],
     width: usize,
-    work: &(dyn Fn(usize, &mut [T], &mut Vec<T>) + Sync),
+    work: &(impl Fn(usize, &mut [T], &mut Vec<T>) + Sync + ?Sized),
 ) {
     let height = BLOCK.div_ceil(width);
     map_tasks(values.chunks_mut(height * width).enumerate(), |(task, lines)| {

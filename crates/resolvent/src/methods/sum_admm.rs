@@ -280,7 +280,7 @@ impl<T: Real> SumAdmm<T> {
         for Split { backward, span, .. } in &mut self.splits[..count] {
             let step = backward.step;
             let state = &mut state[span.clone()];
-            if crate::knob("KEEP", 1.0) == 1.0 && backward.function.planes().is_some()
+            if backward.function.planes().is_some()
                 || matches!(self.penalty, Penalty::Falling { .. })
             {
                 // A cheap prox brings the pair up to date first.
@@ -368,12 +368,7 @@ impl<T: Real> Operator<T> for SumAdmm<T> {
         }
 
         let system = self.system.as_mut().expect("it is not dropped");
-        error += system.solve_to(
-            &self.right_side,
-            &mut self.x,
-            crate::knob("ACC", 0.5) * accuracy,
-            Measure::Energy,
-        )?;
+        error += system.solve_to(&self.right_side, &mut self.x, accuracy / 2.0, Measure::Energy)?;
 
         let mut squares = Squares::default();
         for split in &mut self.splits {

@@ -129,10 +129,8 @@ impl<T: Real> ConjugateGradients<T> {
         let mut ratio = if measure == Measure::Residual { 1.0 } else { 0.0 };
 
         let mut earlier = f64::INFINITY;
-        let mut taken = 0;
         for _ in 0..self.most_steps {
-            let is_enough =
-                ratio * size <= allowed && size <= crate::knob("LP", LEAST_PROGRESS) * first_size;
+            let is_enough = ratio * size <= allowed && size <= LEAST_PROGRESS * first_size;
             if is_enough || size <= floor || size.is_nan() {
                 break;
             }
@@ -140,7 +138,6 @@ impl<T: Real> ConjugateGradients<T> {
             let product = dot(&self.residual, &self.part);
             blend(&mut self.direction, product / earlier, 1.0, &self.part);
             earlier = product;
-            taken += 1;
             if measure == Measure::Energy {
                 ratio = product.max(0.0).sqrt() / size;
             }
@@ -155,9 +152,6 @@ impl<T: Real> ConjugateGradients<T> {
             size = norm(&self.residual);
         }
 
-        if crate::knob("LOG", 0.0) > 1.0 {
-            eprint!("{taken} ");
-        }
         copy(&mut self.last, x);
         combine(&mut self.last_product, [1.0, -1.0], [b, &self.residual]);
         Ok(ratio * size.max(floor))

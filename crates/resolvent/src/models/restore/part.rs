@@ -171,7 +171,7 @@ pub(super) fn solve(
     let (weight, estimated_noise) = match setting.weight {
         Some(weight) => (weight, None),
         None => {
-            let choice = weight::choose(&problem, setting.options.regularizer);
+            let choice = weight::choose(&problem);
             (choice.weight, Some(choice.noise))
         }
     };

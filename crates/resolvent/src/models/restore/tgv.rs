@@ -179,7 +179,7 @@ impl<'a> Scene<'a> {
         let second = by_planes(&second_gains)?.compose(&second)?.repeated(channels)?;
 
         Ok(norm(gains.len(), 1.0)?.on(&gradient * u - w)?
-            + norm(second_gains.len(), crate::knob("SO", SECOND_ORDER))?.on(&second * w)?)
+            + norm(second_gains.len(), SECOND_ORDER)?.on(&second * w)?)
     }
 
     /// The frame of `u`, as a field of the problem's lattice in the data's units.

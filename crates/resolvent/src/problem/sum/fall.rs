@@ -13,7 +13,7 @@ use crate::numeric::Precision;
 
 // The penalties jump down, and then fall by a span of logarithms in as many steps as the run has taken. A
 // problem that took long to solve takes long to prove, and a hasty fall freezes the dual.
-const JUMP: f64 = 0.1;
+const JUMP: f64 = 0.05;
 const SPAN: f64 = 25.0;
 const FASTEST_RATE: f64 = 0.4;
 // The gap falls about as the penalties do. So a proof comes when their logarithm has fallen by what the last
@@ -37,18 +37,16 @@ pub(super) struct Fall<'a> {
 impl<'a> Fall<'a> {
     /// From a `pair` that ADMM has reached after so many `steps`, with these step sizes.
     pub fn new(plan: &Plan<'a>, pair: &Pair, step_sizes: &[f64], steps: usize) -> Result<Self> {
-        let rate = (crate::knob("SPAN", SPAN) / steps as f64).min(FASTEST_RATE);
-        let penalty = Penalty::Falling {
-            steps: step_sizes.iter().map(|step| step / crate::knob("JUMP", JUMP)).collect(),
-            rate,
-        };
+        let rate = (SPAN / steps as f64).min(FASTEST_RATE);
+        let penalty =
+            Penalty::Falling { steps: step_sizes.iter().map(|step| step / JUMP).collect(), rate };
         let stepper = plan.resume(pair, Precision::F64, penalty)?;
         Ok(Self {
             stepper,
             pair: pair.clone(),
             rate,
             depth: 0.0,
-            next_proof: crate::knob("LW", LONGEST_WAIT),
+            next_proof: LONGEST_WAIT,
             last_gap: f64::INFINITY,
         })
     }

@@ -12,7 +12,7 @@ use crate::numeric::Precision;
 use crate::problem::{Algorithm, Problem, Term};
 
 /// Up to this many unknowns, a factorization costs less than the iterations that it saves.
-const SMALL: usize = 300;
+pub(super) const SMALL: usize = 300;
 /// Up to this many entries, even the analysis of a sparse factor that proves too costly costs little.
 const FEW_ENTRIES: usize = 200_000;
 /// An equation's penalty is this many times an inequality's, as in OSQP.

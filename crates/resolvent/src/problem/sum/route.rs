@@ -2,7 +2,7 @@
 
 use super::certifier::{Certifier, Conditions, Pair};
 use super::fall::Fall;
-use super::plan::{Choice, LARGE, Plan};
+use super::plan::{Choice, LARGE, Plan, SMALL};
 use crate::engine::{Certificate, Relaxation, Status, Step, StoppingRule};
 use crate::error::Result;
 use crate::methods::Penalty;
@@ -25,6 +25,8 @@ const EXTRA_STEPS: usize = 4;
 // root of what the gap lacked, within these limits, or until the run is twice as long.
 const LEAST_CUT: f64 = 0.7;
 const GREATEST_CUT: f64 = 0.05;
+/// A small problem is not repaired above this share of the residual that the tolerance would allow.
+const EARLY_RESIDUAL: f64 = 0.03;
 // After a gap of this many tolerances, a large problem's next proof waits until the run is this much longer.
 const WIDE_GAP: f64 = 30.0;
 const WIDE_WAIT: f64 = 1.4;
@@ -109,22 +111,10 @@ impl<'a> SumRoute<'a> {
             let slope = earlier.map_or(f64::INFINITY, |(step, earlier)| {
                 (earlier - objective).abs() / (steps - step) as f64
             });
-            let error = (objective - estimate.lagrangian).abs()
-                + crate::knob("REM", REMAINING_DESCENT) * slope * steps as f64;
-            if crate::knob("LOG", 0.0) > 0.0 {
-                eprintln!(
-                    "{} obj {objective:.8e} slack {:.1e} err {:.1e} gap {:.1e} {:.1?}",
-                    occasion.steps,
-                    (objective - estimate.lagrangian) / scale,
-                    error / scale,
-                    best.certificate().relative_gap(),
-                    self.choice.stepper.step_sizes()
-                );
-            }
-            let aim = crate::knob("PS", PRIMAL_SHARE)
-                * TIGHTENING.powi(self.findings.falls)
-                * occasion.tolerance
-                * scale;
+            let error =
+                (objective - estimate.lagrangian).abs() + REMAINING_DESCENT * slope * steps as f64;
+            let aim =
+                PRIMAL_SHARE * TIGHTENING.powi(self.findings.falls) * occasion.tolerance * scale;
             if error <= aim && !best.is_within(occasion.tolerance) {
                 self.findings.falls += 1;
                 self.fall = Some(Fall::new(
@@ -141,8 +131,14 @@ impl<'a> SumRoute<'a> {
         let is_due = self.findings.next_repair.is_none_or(|(residual, step)| {
             estimate.residual < residual || occasion.steps >= 2 * step
         });
-        let is_wanted = (is_promising && (is_due || self.choice.stepper.is_superlinear()))
-            || (occasion.is_forced && self.expects_gap);
+        // A repair closes the gap while the point has only half its digits. Where steps are cheap, it waits.
+        let can_wait = self.plan.instance.size <= SMALL
+            && !self.choice.stepper.is_superlinear()
+            && estimate.bound.is_finite()
+            && estimate.residual > EARLY_RESIDUAL * occasion.tolerance.sqrt();
+        let is_wanted = !can_wait
+            && ((is_promising && (is_due || self.choice.stepper.is_superlinear()))
+                || (occasion.is_forced && self.expects_gap));
         if is_wanted && !best.is_within(occasion.tolerance) {
             let bound = self.certifier.offer_repaired(best, x, y)?;
             self.findings.has_bound |= bound.is_finite();
@@ -161,13 +157,6 @@ impl<'a> SumRoute<'a> {
         let bound = self.certifier.offer_repaired(best, &self.latest.x, &fall.pair.y)?;
         self.findings.has_bound |= bound.is_finite();
         self.certifier.settle(best);
-        if crate::knob("LOG", 0.0) > 0.0 {
-            eprintln!(
-                "  fall {} gap {:.2e}",
-                self.findings.fallen_steps,
-                1.0 - bound / best.objective()
-            );
-        }
         if fall.is_gaining(
             (best.objective() - bound)
                 / (self.tolerance * best.objective().abs().max(best.least_scale)),

@@ -95,7 +95,7 @@ impl Route for DarkField<'_> {
             .with_resolution(best.unit * resolution);
         Ok(Stepped::new(
             report,
-            if (step.index + 1) % ROUND == 0 { Proof::Now } else { Proof::Later },
+            if (step.index + 1).is_multiple_of(ROUND) { Proof::Now } else { Proof::Later },
         ))
     }
 

@@ -14,7 +14,7 @@ use crate::kernels::total_variation::problem::Problem;
 use crate::models::restore::analysis::levels::Levels;
 use crate::models::restore::analysis::patches::Patches;
 use crate::models::restore::analysis::{Component, white_noise};
-use crate::models::restore::{Loss, Reading, Regularizer, TotalVariation};
+use crate::models::restore::{Loss, Reading, TotalVariation};
 use crate::numeric::scalar::to_digits;
 use crate::numeric::vector::sum;
 use ndarray::Array3;
@@ -38,8 +38,6 @@ const NOISINESS_EXPONENT: f64 = 0.45;
 /// On a dark field, small lights want less weight than broad ones.
 const FULLNESS_EXPONENT: f64 = 0.47;
 
-/// Total generalized variation charges nothing for slopes, and so bears this much more weight.
-const TGV_FACTOR: f64 = 1.0;
 /// The anisotropic variation of an edge is on average this many times the isotropic one.
 const ANISOTROPIC_EXCESS: f64 = 1.0 / 0.76;
 /// Channels that share their edges take a weight that is larger by this power of their number.
@@ -56,7 +54,7 @@ pub(in super::super) struct Choice {
     pub noise: f64,
 }
 
-pub(in super::super) fn choose(problem: &Problem<'_>, regularizer: Regularizer) -> Choice {
+pub(in super::super) fn choose(problem: &Problem<'_>) -> Choice {
     let spread = spread(problem);
     let is_underdetermined = problem.kernel.is_some() || problem.is_censored();
     let least_noise = if is_underdetermined { LEAST_NOISE * spread } else { 0.0 };
@@ -71,9 +69,6 @@ pub(in super::super) fn choose(problem: &Problem<'_>, regularizer: Regularizer) 
             Choice { weight: for_white_noise(problem, noise.max(least_noise), spread), noise }
         }
     };
-    if regularizer == Regularizer::Tgv {
-        choice.weight *= TGV_FACTOR;
-    }
     choice.weight = to_digits(choice.weight * problem.lattice.finest_spacing, super::DIGITS);
     choice
 }

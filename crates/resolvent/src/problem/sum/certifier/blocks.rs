@@ -20,9 +20,15 @@ pub(super) struct Pivot {
 
 /// In the order of their use. Empty unless they cover all unknowns.
 pub(super) fn pivots(instance: &Instance) -> Vec<Pivot> {
-    // A change costs a smooth term least, and a set's dual may have no room for one.
-    let mut order: Vec<_> =
-        (0..instance.terms.len()).filter(|&term| !instance.is_rigid(term)).collect();
+    // The dual of a set may have to stay in a cone.
+    let has_room = |term: usize| {
+        let properties = instance.terms[term].function.properties();
+        !properties.is_indicator || properties.is_point
+    };
+    // A change costs a smooth term least.
+    let mut order: Vec<_> = (0..instance.terms.len())
+        .filter(|&term| !instance.is_rigid(term) && has_room(term))
+        .collect();
     order.sort_by_key(|&term| {
         let properties = instance.terms[term].function.properties();
         (properties.smoothness.is_none(), properties.is_indicator)

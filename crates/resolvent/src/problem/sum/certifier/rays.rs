@@ -24,10 +24,7 @@ impl Certifier<'_> {
     pub fn proves_infeasible(&mut self, y: &mut [f64]) -> Result<bool> {
         let mut residual = vec![0.0; self.instance.size];
         let margin = self.infeasibility_margin(y, &mut residual)?;
-        if crate::knob("LOG", 0.0) > 0.0 {
-            eprintln!("ray {margin:e} level {:e}", self.level);
-        }
-        if margin >= MARGIN || margin * self.level.max(1.0) < crate::knob("PM", PROMISING_MARGIN) {
+        if margin >= MARGIN || margin * self.level.max(1.0) < PROMISING_MARGIN {
             return Ok(margin >= MARGIN);
         }
         let Some(mut saddle) = self.take_saddle() else { return Ok(false) };
@@ -39,9 +36,6 @@ impl Certifier<'_> {
             }
             self.correct(&mut saddle, y, &residual);
             let margin = self.infeasibility_margin(y, &mut residual)?;
-            if crate::knob("LOG", 0.0) > 0.0 {
-                eprintln!("  {margin:e}");
-            }
             if margin <= std::mem::replace(&mut best, margin) || margin >= MARGIN {
                 break;
             }
@@ -84,7 +78,7 @@ impl Certifier<'_> {
     pub fn proves_unbounded(&mut self, direction: &mut [f64]) -> Result<bool> {
         let mut misses = vec![0.0; self.instance.rows];
         let margin = self.unboundedness_margin(direction, &mut misses)?;
-        if margin >= MARGIN || margin < PROMISING_MARGIN {
+        if !(PROMISING_MARGIN..MARGIN).contains(&margin) {
             return Ok(margin >= MARGIN);
         }
         let Some(mut saddle) = self.take_saddle() else { return Ok(false) };
@@ -127,7 +121,7 @@ impl Certifier<'_> {
             add(direction, -1.0, &step);
 
             let margin = self.unboundedness_margin(direction, misses)?;
-            if margin >= MARGIN || margin < PROMISING_MARGIN {
+            if !(PROMISING_MARGIN..MARGIN).contains(&margin) {
                 return Ok(margin >= MARGIN);
             }
         }

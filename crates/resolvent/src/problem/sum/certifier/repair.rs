@@ -29,11 +29,14 @@ const MOST_ROUNDS: usize = 60;
 // Without the entries, each round's iterative solve cuts the residual by this factor. After the first, the
 // terms that the preconditioner inverts exactly are this much more mobile, which makes the rest quick.
 const MOST_UNIFORM_ROUNDS: usize = 5;
-const FIRST_CUT: f64 = 1e-2;
+const FIRST_CUT: f64 = 0.05;
 const LATER_CUT: f64 = 1e-5;
 const EXACT_BOOST: f64 = 1e6;
 /// If some term can take up any residual, a solve need only remove what it removes quickly.
-const STEPS_BEFORE_ABSORBING: usize = 10;
+const STEPS_BEFORE_ABSORBING: usize = 3;
+// The first solve is ill-conditioned and need not finish. The later ones must.
+const FIRST_STEPS: usize = 20;
+const LATER_STEPS: usize = 300;
 
 impl Certifier<'_> {
     /// Offers the bound of the repaired dual, and returns it.
@@ -200,10 +203,6 @@ impl Certifier<'_> {
         };
 
         let has_absorber = mobile.iter().any(|(term, _)| term.map.normal().scalar().is_some());
-        if has_absorber {
-            system.limit_steps(crate::knob("AB", STEPS_BEFORE_ABSORBING as f64) as usize);
-        }
-
         let mut step = instance.spares.lend(instance.size);
         for round in 0..MOST_UNIFORM_ROUNDS {
             let boosts = round > 0 && system.way() == Way::ConjugateGradients;
@@ -220,7 +219,14 @@ impl Certifier<'_> {
             system.set(&weights, SHIFT * least / largest_column.powi(2))?;
 
             step.fill(0.0);
-            let cut = if round == 0 { crate::knob("CUT", FIRST_CUT) } else { LATER_CUT };
+            system.limit_steps(if has_absorber {
+                STEPS_BEFORE_ABSORBING
+            } else if round == 0 {
+                FIRST_STEPS
+            } else {
+                LATER_STEPS
+            });
+            let cut = if round == 0 { FIRST_CUT } else { LATER_CUT };
             system.solve(&dual.residual, &mut step, cut * norm(&dual.residual))?;
             for ((term, _), weight) in mobile.iter().zip(weights) {
                 let mut change = instance.spares.lend(term.span.len());
