@@ -64,7 +64,8 @@ from ._maps import (
     SymmetrizedGradient,
     Wavelet,
 )
-from ._models import complete, fit, separate
+from ._models import complete, separate
+from ._regression import fit
 from ._restore import deblur, denoise
 from ._results import (
     Completion,

@@ -15,7 +15,7 @@ def floats(values: ArrayLike, name: str, *, axes: int | None = None) -> NDArray[
 
     A native, aligned array of either type is not copied, whatever its strides.
     """
-    array = np.asarray(values)
+    array = _as_array(values)
     if array.dtype.kind not in "biuf":
         kind = "complex numbers" if array.dtype.kind == "c" else f"values of type {array.dtype}"
         raise TypeError(f"{name} must hold real numbers, but holds {kind}")
@@ -29,6 +29,16 @@ def floats(values: ArrayLike, name: str, *, axes: int | None = None) -> NDArray[
         array = array.copy()
     if isinstance(values, np.ma.MaskedArray):
         return np.where(np.ma.getmaskarray(values), np.nan, array)
+    return array
+
+
+def _as_array(values: Any) -> NDArray[Any]:
+    array = np.asarray(values)
+    if array.dtype.kind == "O" and hasattr(values, "to_numpy") and hasattr(values, "dtypes"):
+        # pandas' nullable and mixed numbers arrive as objects.
+        kinds = values.dtypes if array.ndim == 2 else [values.dtype]
+        if all(own.kind in "biuf" for own in kinds):
+            return np.asarray(values.to_numpy(dtype=float, na_value=np.nan))
     return array
 
 

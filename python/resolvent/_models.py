@@ -1,4 +1,4 @@
-"""The low-rank and regression models. Each chooses its parameters and returns a duality gap."""
+"""The low-rank models. Each chooses its parameters and returns a duality gap."""
 
 import warnings
 from functools import partial
@@ -8,8 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _arrays, _native
-from ._results import Completion, Fit, Separation
+from ._results import Completion, DataWarning, Separation
 from ._running import SolverOptions, run, state_of
+
+# A model is no better than the means if it keeps this share of their error.
+_NO_GAIN = 0.99
 
 
 def separate(
@@ -66,7 +69,10 @@ def complete(
     *,
     nonneg: bool = False,
     smooth: bool = False,
-    standardize: bool = False,
+    standardize: bool | None = None,
+    center: str | None = None,
+    clip: bool = False,
+    refit: float | None = None,
     method: str = "auto",
     precision: str | None = None,
     start: Completion | None = None,
@@ -80,13 +86,21 @@ def complete(
         NaN and masked cells are missing. Of a SciPy sparse matrix only the stored entries are
         observed; it is never made dense, so use `Completion.predict`.
     weight : float, optional
-        The default is the one that best predicts held-out cells.
+        The default is the one that best predicts held-out cells. Then ``standardize``, ``center``,
+        ``clip`` and ``refit`` are chosen too; the result's ``options`` tell how.
     nonneg : bool
         Require ``X ≥ 0``.
     smooth : bool
         Return X in the observed cells too, instead of the data.
-    standardize : bool
+    standardize : bool, optional
         Give every column the same spread first, for columns in different units.
+    center : {'none', 'columns', 'both'}, optional
+        The offsets to fit beside X: each column's mean, or one for each row and each column.
+    clip : bool
+        Keep the result within the observed range.
+    refit : float, optional
+        For a tall table, fill the gaps by regression on the rest of their rows, with this ridge.
+        Zero means never. The duality gap is for X alone.
     method, precision, start, **solver
         As for `separate`.
 
@@ -95,6 +109,7 @@ def complete(
     Completion
     """
     model: dict[str, Any] = {"weight": weight, "nonneg": nonneg, "standardize": standardize}
+    model |= {"center": center, "clip": clip, "refit": 0 if smooth and refit is None else refit}
     array = None if _arrays.is_sparse(data) else _arrays.floats(data, "the data", axes=2)
     if array is None:
         cells = data.tocoo()
@@ -111,71 +126,10 @@ def complete(
         result.x = np.where(smooth | np.isnan(array), result.x, array).astype(
             array.dtype, copy=False
         )
-    if result.empty_rows or result.empty_columns:
+    if (result.held_out_error or 0) > _NO_GAIN * (result.error_of_means or np.inf):
+        message = "on held-out cells, the model is no better than each column's mean"
+        warnings.warn(message, DataWarning, stacklevel=2)
+    if result._baselines is None and (result.empty_rows or result.empty_columns):
         counts = f"{len(result.empty_rows)} rows and {len(result.empty_columns)} columns"
         warnings.warn(f"{counts} are all missing, so they are left as NaN", stacklevel=2)
     return result
-
-
-def fit(
-    design: Any,
-    targets: ArrayLike,
-    weight: float | None = None,
-    *,
-    loss: str = "squared",
-    l1_ratio: float = 1.0,
-    standardize: bool = False,
-    nonneg: bool = False,
-    intercept: bool = True,
-    sample_weight: ArrayLike | None = None,
-    seed: int = 0,
-    start: Fit | None = None,
-    **solver: Unpack[SolverOptions],
-) -> Fit:
-    """Minimize ``mean loss + weight * (l1_ratio * ‖w‖₁ + (1 − l1_ratio)/2 * ‖w‖²)``.
-
-    Parameters
-    ----------
-    design : array_like or sparse matrix
-        One row for each sample. A sparse one is never made dense.
-    targets : array_like
-        For the classifiers, 1 and 0, or 1 and −1.
-    weight : float, optional
-        The lasso's ``alpha`` in scikit-learn. The default is chosen by cross-validation.
-    loss : {'squared', 'logistic', 'hinge'}
-        The loss.
-    l1_ratio : float
-        The share of the penalty that is L1.
-    standardize : bool
-        Penalize as if every feature had a deviation of one.
-    nonneg, intercept : bool
-        Whether to allow no negative coefficients, and whether to fit a free intercept.
-    sample_weight : array_like, optional
-        Makes the mean a weighted one.
-    seed : int
-        Deals the samples into folds.
-    start, **solver
-        As for `denoise`. The default tolerance is 1e-6.
-
-    Returns
-    -------
-    Fit
-    """
-    model: dict[str, Any] = {"weight": weight, "loss": loss, "l1_ratio": l1_ratio, "seed": seed}
-    model |= {"standardize": standardize, "nonneg": nonneg, "without_intercept": not intercept}
-    array = None if _arrays.is_sparse(design) else _arrays.floats(design, "the design", axes=2)
-    if array is None:
-        by_rows = design.format != "csc"
-        model |= {**_arrays.compressed(design.tocsr() if by_rows else design), "by_rows": by_rows}
-    if sample_weight is not None:
-        model["sample_weight"] = _arrays.doubles(sample_weight, "sample_weight", axes=1)
-    if start is not None:
-        model |= {"start": start.coefficients, "start_intercept": start.intercept}
-    return Fit(
-        **run(
-            partial(_native.fit, array),
-            solver,
-            targets=_arrays.doubles(targets, "the targets", axes=1),
-            **model,
-        )
-    )

@@ -187,7 +187,16 @@ class Completion(LowRankResult):
     x : ndarray or None
         The filled matrix, with NaN in the empty rows and columns. None for sparse input.
     column_units : list of (float, float)
-        What standardizing took off each column, and then divided it by.
+        What was taken off each column, and what it was then divided by.
+    row_offsets : ndarray
+        What was taken off each row after that.
+    held_out_error, error_of_means : float or None
+        If the weight was chosen: the root mean square error on held-out cells, and that of the
+        columns' means. If the columns were scaled, both are in their deviations.
+    options : dict
+        The keywords that repeat the solve.
+    range : (float, float) or None
+        That to which the result is clipped.
     gap_risk : float
         The chance that the gap is too small: zero unless both sides are over 4000 long.
     """
@@ -199,25 +208,62 @@ class Completion(LowRankResult):
     empty_rows: list[int]
     empty_columns: list[int]
     column_units: list[tuple[float, float]]
+    row_offsets: Vector | None = None
+    error_of_means: float | None = None
+    options: dict[str, Any] = field(default_factory=dict)
+    range: tuple[float, float] | None = None
+    _refitted: Vector | None = None
+    # Of each row in an empty column, and of each column in an empty row.
+    _baselines: tuple[Vector, Vector] | None = None
 
     def predict(self, rows: ArrayLike, columns: ArrayLike) -> Vector:
-        """Return the model's values in these cells."""
+        """Return the model's values in these cells.
+
+        An empty row or column has NaN or, for sparse data with no weight given, the other side's
+        offset.
+        """
         rows, columns = np.asarray(rows), np.asarray(columns)
-        offsets, scales = np.moveaxis(np.array(self.column_units)[columns], -1, 0)
-        products = self.left_vectors[rows] * self.singular_values * self.right_vectors[columns]
+        if self._refitted is not None:
+            values = self._refitted[rows, columns]
+        else:
+            offsets, scales = np.moveaxis(np.array(self.column_units)[columns], -1, 0)
+            products = self.left_vectors[rows] * self.singular_values * self.right_vectors[columns]
+            of_rows = 0 if self.row_offsets is None else self.row_offsets[rows]
+            values = offsets + scales * (of_rows + products.sum(axis=-1))
+            values = values if self.range is None else values.clip(*self.range)
+
         rows, columns = rows % len(self.left_vectors), columns % len(self.right_vectors)
-        is_empty = np.isin(rows, self.empty_rows) | np.isin(columns, self.empty_columns)
-        return np.where(is_empty, np.nan, offsets + scales * products.sum(axis=-1))
+        fills: Any = [np.nan] * 2
+        if self._baselines is not None:
+            fills = self._baselines[0][rows], self._baselines[1][columns]
+        values = np.where(np.isin(columns, self.empty_columns), fills[0], values)
+        return np.asarray(np.where(np.isin(rows, self.empty_rows), fills[1], values))
 
 
 @dataclass(repr=False, eq=False, kw_only=True)
 class Fit(Result):
-    """The result of `fit`; ``cross_validation`` pairs each weight tried with its held-out loss."""
+    """The result of `fit`.
+
+    Attributes
+    ----------
+    coefficients, intercept
+        For more than two classes, a row and a value for each.
+    cross_validation : list of (float, float)
+        Each weight tried, with its held-out loss.
+    held_out_score, trivial_score : float or None
+        If the weight was chosen: R² or the accuracy, and that of a constant.
+    is_useful : bool
+        False if the model did no better than that constant.
+    """
 
     coefficients: Vector
-    intercept: float
+    intercept: Any
     weight: float
     cross_validation: list[tuple[float, float]]
+    is_standardized: bool = False
+    held_out_score: float | None = None
+    trivial_score: float | None = None
+    is_useful: bool = True
 
 
 @dataclass(repr=False, eq=False, kw_only=True)

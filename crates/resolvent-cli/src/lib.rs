@@ -32,7 +32,7 @@ enum Command {
     Separate(commands::separate::Separate),
     /// Fill the gaps in a table or a matrix
     Complete(commands::complete::Complete),
-    /// Fit a sparse linear model for a quantity or for two classes
+    /// Fit a sparse linear model for a quantity or for classes
     Fit(commands::fit::Fit),
     /// Apply a fitted model to new rows
     Predict(commands::predict::Predict),

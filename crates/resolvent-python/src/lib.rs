@@ -5,6 +5,7 @@ mod functions;
 mod linear;
 mod methods;
 mod models;
+mod regression;
 mod restore;
 mod running;
 mod solvers;
@@ -28,7 +29,8 @@ mod _native {
             admm, condat_vu, generalized_douglas_rachford, generalized_forward_backward, implicit,
             linearized_bregman, metric_resolvent, sharing, theta_method,
         },
-        models::{State, complete, fit, separate},
+        models::{State, complete, separate},
+        regression::{cross_validate, fit, fit_path},
         restore::restore,
         solvers::{explain, fixed_point, minimize},
     };

@@ -1,12 +1,11 @@
-//! The low-rank and the regression models. Arrays are borrowed as they lie.
+//! The low-rank models. Arrays are borrowed as they lie.
 
-use crate::running::{Dict, Options, array, report, to_python};
+use crate::running::{Dict, Options, array, report};
 use numpy::{Element, IntoPyArray, PyReadonlyArray2};
 use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
 use resolvent::Real;
-use resolvent::models::lowrank::{Complete, Completion, Separate, Separation};
-use resolvent::models::regression::{self, Design, Fit};
+use resolvent::models::lowrank::{Center, Complete, Completion, Separate, Separation};
 use std::any::Any;
 
 /// What a warm start needs of an earlier result.
@@ -102,11 +101,20 @@ pub fn complete<'py>(data: &Bound<'py, PyAny>, options: Dict<'py>) -> PyResult<D
     };
 
     request = options.set(request.method(options.method()?), "weight", Complete::weight)?;
-    request = options.flag(
-        options.flag(request, "nonneg", Complete::non_negative)?,
-        "standardize",
-        Complete::standardize,
-    )?;
+    request = options.flag(request, "nonneg", Complete::non_negative)?;
+    request = options.flag(request, "clip", Complete::clip)?;
+    request = options.set(request, "standardize", |request, scales| {
+        if scales { request.standardize() } else { request.without_standardizing() }
+    })?;
+    request = options.set(request, "refit", |request, ridge: f64| {
+        if ridge == 0.0 { request.without_choosing_refit() } else { request.refit(ridge) }
+    })?;
+    if let Some(center) = options.choice(
+        "center",
+        &[("none", Center::None), ("columns", Center::Columns), ("both", Center::Both)],
+    )? {
+        request = request.center(center);
+    }
     if let Some(precision) = options.precision()? {
         request = request.precision(precision);
     }
@@ -119,6 +127,28 @@ pub fn complete<'py>(data: &Bound<'py, PyAny>, options: Dict<'py>) -> PyResult<D
     fields.set_item("x", (!data.is_none()).then(|| result.to_dense().into_pyarray(py)))?;
     fields.set_item("weight", result.weight())?;
     fields.set_item("held_out_error", result.held_out_error())?;
+    fields.set_item("error_of_means", result.error_of_means())?;
+    fields.set_item("row_offsets", array(py, result.row_offsets()))?;
+    let chosen = pyo3::types::PyDict::new(py);
+    chosen.set_item("weight", result.weight())?;
+    chosen.set_item("center", result.center().to_string())?;
+    chosen.set_item("standardize", result.is_standardized())?;
+    chosen.set_item("clip", result.range().is_some())?;
+    chosen.set_item("refit", result.refit())?;
+    fields.set_item("options", chosen)?;
+    fields.set_item("range", result.range())?;
+    let refitted = result.refit().map(|_| result.to_dense().into_pyarray(py));
+    fields.set_item("_refitted", refitted)?;
+    let baselines = |count: usize, cell: fn(usize) -> [Option<usize>; 2]| {
+        let values: Option<Vec<_>> =
+            (0..count).map(cell).map(|[row, column]| result.baseline(row, column)).collect();
+        values.filter(|_| data.is_none()).map(|values| array(py, &values))
+    };
+    let of_rows = baselines(result.row_offsets().len(), |row| [Some(row), None]);
+    fields.set_item(
+        "_baselines",
+        of_rows.zip(baselines(result.column_units().len(), |column| [None, Some(column)])),
+    )?;
     fields.set_item("gap_risk", result.gap_risk())?;
     fields.set_item("empty_rows", result.empty_rows())?;
     fields.set_item("empty_columns", result.empty_columns())?;
@@ -126,68 +156,5 @@ pub fn complete<'py>(data: &Bound<'py, PyAny>, options: Dict<'py>) -> PyResult<D
     fields.set_item("precision", result.precision().to_string())?;
     add_factors(&fields, &result.singular_values(), result.singular_vectors())?;
     fields.set_item("_state", State::new(result))?;
-    Ok(fields)
-}
-
-/// `data` is a matrix, or `None` with compressed rows or columns among the options.
-#[pyfunction]
-pub fn fit<'py>(data: &Bound<'py, PyAny>, options: Dict<'py>) -> PyResult<Dict<'py>> {
-    let py = data.py();
-    let options = Options(options);
-    let single = data.extract::<PyReadonlyArray2<'py, f32>>();
-    let double = data.extract::<PyReadonlyArray2<'py, f64>>();
-    let design = match (&single, &double) {
-        (Ok(data), _) => data.as_array().into(),
-        (_, Ok(data)) => data.as_array().into(),
-        _ => {
-            let build = if options.need("by_rows")? { Design::csr } else { Design::csc };
-            build(
-                options.need("shape")?,
-                &options.vector("starts")?,
-                &options.vector("indices")?,
-                &options.vector("values")?,
-            )
-            .map_err(to_python)?
-        }
-    };
-
-    let optional =
-        |name| options.get::<Py<PyAny>>(name)?.map(|_| options.vector::<f64>(name)).transpose();
-    let targets = options.vector("targets")?;
-    let shares = optional("sample_weight")?;
-    let start = optional("start")?;
-    let intercept = options.get("start_intercept")?.unwrap_or(0.0);
-
-    let losses = [
-        ("squared", regression::Loss::Squared),
-        ("logistic", regression::Loss::Logistic),
-        ("hinge", regression::Loss::Hinge),
-    ];
-    let mut request =
-        resolvent::fit(design, &targets).loss(options.choice("loss", &losses)?.unwrap_or_default());
-    request = options.set(
-        options.set(options.set(request, "weight", Fit::weight)?, "l1_ratio", Fit::l1_ratio)?,
-        "seed",
-        Fit::seed,
-    )?;
-    request = options.flag(
-        options.flag(request, "nonneg", Fit::non_negative)?,
-        "standardize",
-        Fit::standardize,
-    )?;
-    request = options.flag(request, "without_intercept", Fit::without_intercept)?;
-    if let Some(shares) = &shares {
-        request = request.sample_weights(shares);
-    }
-    if let Some(start) = &start {
-        request = request.start_from(start, intercept);
-    }
-    let result = options.run(|driver| request.solve_with(driver))?;
-
-    let fields = report(py, result.summary(), "coordinate-descent")?;
-    fields.set_item("coefficients", array(py, result.coefficients()))?;
-    fields.set_item("intercept", result.intercept())?;
-    fields.set_item("weight", result.weight())?;
-    fields.set_item("cross_validation", result.cross_validation())?;
     Ok(fields)
 }

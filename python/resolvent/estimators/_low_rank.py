@@ -145,6 +145,9 @@ class MatrixCompletion(_LowRank):
             self._checked(X, fitting=True),
             self.weight,
             standardize=self.standardize,
+            # New rows have no offsets of their own.
+            center="columns" if self.standardize or self.weight is None else "none",
+            refit=0,
             tol=self.tol,
             max_iter=self.max_iter,
         )

@@ -9,10 +9,10 @@ use crate::formats::{extension, market, reading};
 use crate::output::{self, Destination, Files, Staged, rounded};
 use crate::report::Report;
 use anyhow::{Context, Result, ensure};
-use clap::Args;
+use clap::{Args, ValueEnum};
 use ndarray::Array2;
 use resolvent::engine::Status;
-use resolvent::models::lowrank::{self, Completion};
+use resolvent::models::lowrank::{self, Center, Completion};
 use resolvent::problem::Algorithm;
 use serde_json::json;
 use std::collections::HashMap;
@@ -20,6 +20,8 @@ use std::path::PathBuf;
 
 /// Without a query, entries are completed to at most this many cells.
 const MOST_CELLS: usize = 20_000_000;
+/// A model is no better than the means if it keeps this share of their error.
+const NO_GAIN: f64 = 0.99;
 
 #[derive(Args)]
 pub struct Complete {
@@ -37,12 +39,25 @@ pub struct Complete {
     /// Write the model's values in the observed cells too
     #[arg(long)]
     smooth: bool,
-    /// Give every column the same spread first, for columns in different units
+    /// Give every column the same spread first, for columns in different units [default: as held-out cells say]
     #[arg(long)]
     standardize: bool,
+    /// The offsets to fit beside the low-rank matrix [default: as held-out cells say; none with --weight]
+    #[arg(long)]
+    center: Option<CenterName>,
+    /// Keep the result within the observed range [default: for ratings, without --weight]
+    #[arg(long)]
+    clip: bool,
+    /// Fill the gaps of a tall table by regression on the rest of their rows, with this ridge; 0 for never
+    /// [default: as held-out cells say]
+    #[arg(long, value_name = "RIDGE")]
+    refit: Option<f64>,
     /// Read the table as row,column,value, with any text as ids
     #[arg(long)]
     triples: bool,
+    /// The triples' columns, by name or by number from 1 [default: judged from the header]
+    #[arg(long, value_name = "ROW,COLUMN,VALUE", value_delimiter = ',')]
+    columns: Vec<String>,
     /// For triples or Matrix Market: a table of the row,column pairs to write [default: all]
     #[arg(long, value_name = "FILE")]
     query: Option<PathBuf>,
@@ -58,6 +73,13 @@ pub struct Complete {
     solver: SolverOptions,
 }
 
+#[derive(Clone, Copy, ValueEnum)]
+enum CenterName {
+    None,
+    Columns,
+    Both,
+}
+
 enum Output {
     Matrix(MatrixOutput),
     Triples(Destination),
@@ -68,7 +90,7 @@ impl Complete {
         let mut files =
             Files::reading([Some(&*self.input), self.query.as_deref()].into_iter().flatten());
         let solve = self.solver.prepare(&mut files)?;
-        if self.triples || extension(&self.input) == "mtx" {
+        if self.has_triples() || extension(&self.input) == "mtx" {
             return self.run_on_entries(&mut files, &solve);
         }
         ensure!(self.query.is_none(), "--query needs --triples or a Matrix Market file");
@@ -92,7 +114,7 @@ impl Complete {
             Frame::read(&self.input, &self.table, &self.ignore, limit)
                 .map(|(frame, data)| (Some(frame), data))?
         };
-        if frame.is_some() && !self.standardize {
+        if frame.is_some() && !self.standardize && self.weight.is_some() {
             suggest_standardizing(&data);
         }
 
@@ -114,8 +136,12 @@ impl Complete {
         conclude(&solve, &result, report, output.stage(whole.view(), frame.as_ref())?, name)
     }
 
+    fn has_triples(&self) -> bool {
+        self.triples || !self.columns.is_empty()
+    }
+
     fn run_on_entries(&self, files: &mut Files, solve: &Solve<'_>) -> Result<Status> {
-        let as_triples = self.triples || self.query.is_some();
+        let as_triples = self.has_triples() || self.query.is_some();
         let extension = extension(&self.output);
         ensure!(
             !as_triples || TABLE_EXTENSIONS.contains(&&*extension),
@@ -127,8 +153,15 @@ impl Complete {
         } else {
             Output::Matrix(MatrixOutput::claim(files, &self.output)?)
         };
-        let entries = if self.triples {
-            Entries::read_triples(&self.input, &self.table)
+        let entries = if self.has_triples() {
+            let merges = self.weight.is_none() || self.center.is_some();
+            Entries::read_triples(
+                &self.input,
+                &self.table,
+                &self.columns,
+                merges,
+                self.solver.max_samples,
+            )
         } else {
             market::read(&self.input, self.table.encoding.as_deref(), self.solver.max_samples)
         }?;
@@ -148,14 +181,9 @@ impl Complete {
             ),
             solve,
         )?;
-        let seen = entries
-            .rows
-            .iter()
-            .copied()
-            .zip(entries.columns.iter().copied())
-            .zip(entries.values.iter().copied())
-            .filter(|_| !self.smooth);
 
+        let cells = entries.rows.iter().copied().zip(entries.columns.iter().copied());
+        let seen = cells.zip(entries.values.iter().copied()).filter(|_| !self.smooth);
         let staged = match &output {
             Output::Matrix(matrix) => {
                 let mut whole = result.to_dense();
@@ -163,43 +191,14 @@ impl Complete {
                 matrix.stage(whole.view(), None)?
             }
             Output::Triples(destination) => {
-                let all = || {
-                    (0..rows)
-                        .flat_map(|row| (0..columns).map(move |column| (row, column)))
-                        .map(|(row, column)| [entries.id(0, row), entries.id(1, column)])
-                        .collect()
-                };
-                let pairs = query.unwrap_or_else(all);
-                let cell =
-                    |[row, column]: &[String; 2]| entries.find(0, row).zip(entries.find(1, column));
-                let mut values: HashMap<_, _> = pairs
-                    .iter()
-                    .filter_map(cell)
-                    .map(|cell| (cell, result.predict(cell.0, cell.1)))
-                    .collect();
-                seen.for_each(|(cell, value)| {
-                    values.get_mut(&cell).into_iter().for_each(|wanted| *wanted = value)
+                let ids = |(row, column)| [entries.id(0, row), entries.id(1, column)];
+                let pairs = query.unwrap_or_else(|| {
+                    ndarray::indices(entries.shape).into_iter().map(ids).collect()
                 });
-                let unknown: Vec<_> = pairs.iter().filter(|pair| cell(pair).is_none()).collect();
-                warn_of(
-                    "these cells have an id that the data lacks, and are left empty",
-                    unknown.iter().map(|[row, column]| format!("({row}, {column})")),
-                );
+                let answers = answer(&entries, &pairs, &result, seen);
                 destination.stage(|file| {
-                    let mut writer = Writer::like(entries.table.as_ref(), &extension);
-                    entries
-                        .table
-                        .iter()
-                        .flat_map(|table| &table.header)
-                        .try_for_each(|header| writer.row(header.cells.iter().take(3)))?;
-                    pairs.iter().try_for_each(|pair| {
-                        writer.row([
-                            &pair[0],
-                            &pair[1],
-                            &writer.number(cell(pair).map_or(f64::NAN, |cell| values[&cell])),
-                        ])
-                    })?;
-                    writer.finish(file)
+                    write_triples(&entries, &pairs, &answers, &extension)
+                        .and_then(|writer| writer.finish(file))
                 })?
             }
         };
@@ -218,10 +217,108 @@ impl Complete {
         if let Some(precision) = self.solver.precision() {
             request = request.precision(precision);
         }
+        if let Some(center) = self.center {
+            request = request.center(match center {
+                CenterName::None => Center::None,
+                CenterName::Columns => Center::Columns,
+                CenterName::Both => Center::Both,
+            });
+        }
+        if self.clip {
+            request = request.clip();
+        }
+        match self.refit {
+            Some(ridge) if ridge != 0.0 => request = request.refit(ridge),
+            None if !self.smooth => {}
+            _ => request = request.without_choosing_refit(),
+        }
         request = if self.nonneg { request.non_negative() } else { request };
         Ok(if self.standardize { request.standardize() } else { request }
             .solve_with(solve.driver()?)?)
     }
+}
+
+#[derive(Clone, Copy)]
+struct Answer {
+    value: f64,
+    /// Whether the model knows only one of the ids, or neither.
+    is_baseline: bool,
+}
+
+fn answer(
+    entries: &Entries,
+    pairs: &[[String; 2]],
+    result: &Completion,
+    seen: impl Iterator<Item = ((usize, usize), f64)>,
+) -> Vec<Answer> {
+    let cells: Vec<_> =
+        pairs.iter().map(|[row, column]| (entries.find(0, row), entries.find(1, column))).collect();
+    let known = cells.iter().filter_map(|&(row, column)| row.zip(column));
+    let mut values: HashMap<_, _> =
+        known.map(|cell| (cell, result.predict(cell.0, cell.1))).collect();
+    for (cell, value) in seen {
+        values.entry(cell).and_modify(|own| *own = value);
+    }
+
+    let answer = |&(row, column): &(Option<usize>, Option<usize>)| {
+        let value = row.zip(column).map_or(f64::NAN, |cell| values[&cell]);
+        let baseline = result.baseline(row, column).filter(|_| value.is_nan());
+        Answer { value: baseline.unwrap_or(value), is_baseline: baseline.is_some() }
+    };
+    let answers: Vec<_> = cells.iter().map(answer).collect();
+
+    let unknown: Vec<_> = pairs
+        .iter()
+        .zip(&answers)
+        .filter(|(_, own)| own.is_baseline || own.value.is_nan())
+        .collect();
+    let fate = if unknown.iter().any(|(_, own)| own.is_baseline) {
+        "get the baseline of the other id"
+    } else {
+        "are left empty"
+    };
+    warn_of(
+        &format!("these cells have an id that the data lacks, and {fate}"),
+        unknown.iter().map(|([row, column], _)| format!("({row}, {column})")),
+    );
+    answers
+}
+
+/// If there are baselines, a fourth column marks them.
+fn write_triples(
+    entries: &Entries,
+    pairs: &[[String; 2]],
+    answers: &[Answer],
+    extension: &str,
+) -> Result<Writer> {
+    let width = 3 + usize::from(answers.iter().any(|own| own.is_baseline));
+    let mut writer = Writer::like(entries.table.as_ref(), extension);
+    if let Some([row, column, value]) = &entries.names {
+        writer.row(&[row, column, value, "source"][..width])?;
+    }
+    for ([row, column], answer) in pairs.iter().zip(answers) {
+        let source = if answer.is_baseline { "baseline" } else { "model" };
+        writer.row(&[row, column, &writer.number(answer.value), source][..width])?;
+    }
+    Ok(writer)
+}
+
+/// Those that repeat the choices, if the weight was chosen.
+fn chosen_options(result: &Completion) -> Vec<String> {
+    if result.held_out_error().is_none() {
+        return Vec::new();
+    }
+    let mut options = vec![
+        "--weight".into(),
+        result.weight().to_string(),
+        "--center".into(),
+        result.center().to_string(),
+    ];
+    options.extend(result.is_standardized().then(|| "--standardize".into()));
+    options.extend(result.range().map(|_| "--clip".into()));
+    options
+        .extend(result.refit().into_iter().flat_map(|ridge| ["--refit".into(), ridge.to_string()]));
+    options
 }
 
 /// `name` tells a row (side 0) or a column (side 1) by its index.
@@ -242,16 +339,31 @@ fn conclude<'a>(
     }
 
     let mut line = format!("rank {}; weight {}", values.len(), rounded(result.weight(), 4));
-    if let Some(error) = result.held_out_error() {
+    if let Some((error, of_means)) = result.held_out_error().zip(result.error_of_means()) {
+        let unit = if result.is_standardized() { " deviations" } else { "" };
         line += &format!(
-            ", chosen on held-out cells, whose root mean square error is {}",
-            rounded(error, 3)
+            ", chosen on held-out cells, whose root mean square error is {}{unit}, against {} for the columns' means",
+            rounded(error, 3),
+            rounded(of_means, 3)
         );
+        if error > NO_GAIN * of_means {
+            output::warn("on held-out cells, the model is no better than each column's mean");
+        }
+    }
+    let mut lines = vec![line];
+    if result.refit().is_some() {
+        lines.push("the gaps are refitted by regression on their rows; the duality gap is that of the low-rank model".into());
+    }
+    let options = chosen_options(result);
+    if !options.is_empty() {
+        lines.push(format!("to repeat these choices: {}", options.join(" ")));
     }
 
     let fields = json!({
         "weight": result.weight(),
         "held_out_error": result.held_out_error(),
+        "error_of_means": result.error_of_means(),
+        "options": options,
         "gap_risk": result.gap_risk(),
         "rank": values.len(),
         "singular_values": values,
@@ -264,7 +376,7 @@ fn conclude<'a>(
             method: result.method().to_string(),
             precision: result.precision(),
             fields,
-            lines: vec![line],
+            lines,
             report,
         },
         vec![staged],

@@ -2,7 +2,7 @@
 
 use super::picture::{self, Picture};
 use super::reader::Format;
-use super::table::{Table, TableOptions};
+use super::table::{Table, TableOptions, is_missing};
 use super::writer::PictureWriter;
 use super::{SizeLimit, extension, market, reading};
 use crate::output::{self, Destination, Files, Staged};
@@ -107,14 +107,23 @@ impl MatrixOutput {
             };
 
             table.titles.iter().chain(&table.header).try_for_each(|row| writer.row(&row.cells))?;
+            let example = |&column: &usize| {
+                table
+                    .rows
+                    .iter()
+                    .map(|row| row.cell(column))
+                    .find(|cell| !is_missing(cell))
+                    .unwrap_or_default()
+            };
+            let examples: Vec<_> = columns.iter().map(example).collect();
             for (row, values) in table.rows.iter().zip(values.rows()) {
                 let mut cells: Vec<_> = (0..table.width.max(row.cells.len()))
                     .map(|column| row.cell(column).to_owned())
                     .collect();
-                for (&column, &value) in columns.iter().zip(values) {
+                for ((&column, &value), example) in columns.iter().zip(values).zip(&examples) {
                     let old = table.number(row, column).context("it was read before")?;
                     if !value.is_nan() && value.wide() != old {
-                        cells[column] = writer.number(value);
+                        cells[column] = writer.number_like(value, example);
                     }
                 }
                 writer.row(cells)?;

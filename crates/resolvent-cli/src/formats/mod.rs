@@ -3,6 +3,8 @@
 mod appearance;
 mod axes;
 pub mod band;
+pub mod columns;
+pub mod encoder;
 pub mod entries;
 mod exif;
 pub mod frames;
@@ -22,6 +24,7 @@ pub mod selection;
 mod stack;
 pub mod table;
 mod tiff;
+mod triples;
 pub mod video;
 pub mod writer;
 

@@ -12,6 +12,15 @@ pub const BLUE: RGBColor = RGBColor(0, 114, 178);
 pub const ORANGE: RGBColor = RGBColor(213, 94, 0);
 pub const GREEN: RGBColor = RGBColor(0, 158, 115);
 pub const GREY: RGBColor = RGBColor(130, 136, 145);
+pub const COLOURS: [RGBColor; 7] = [
+    BLUE,
+    ORANGE,
+    GREEN,
+    RGBColor(204, 121, 167),
+    RGBColor(230, 159, 0),
+    RGBColor(86, 180, 233),
+    GREY,
+];
 
 /// Narrow enough that the text can be read when it is shrunk to a phone.
 const SIZE: (u32, u32) = (420, 280);
@@ -34,7 +43,7 @@ pub enum Mark {
 
 #[derive(Clone)]
 pub struct Series {
-    name: &'static str,
+    name: String,
     mark: Mark,
     colour: RGBColor,
     points: Vec<(f64, f64)>,
@@ -42,12 +51,12 @@ pub struct Series {
 
 impl Series {
     pub fn new(
-        name: &'static str,
+        name: impl Into<String>,
         mark: Mark,
         colour: RGBColor,
         points: impl IntoIterator<Item = (f64, f64)>,
     ) -> Self {
-        Self { name, mark, colour, points: points.into_iter().collect() }
+        Self { name: name.into(), mark, colour, points: points.into_iter().collect() }
     }
 }
 
@@ -89,7 +98,7 @@ pub fn chart(title: &str, [x, y]: [Scale; 2], series: &[Series]) -> Result<Marku
     let placed = |series: &Series| {
         let points = series.points.iter().map(|point| (x.place(point.0), y.place(point.1)));
         Series::new(
-            series.name,
+            series.name.clone(),
             series.mark,
             series.colour,
             points.filter(|(x, y)| x.is_finite() && y.is_finite()),

@@ -4,6 +4,7 @@ mod chart;
 mod convergence;
 mod image;
 mod models;
+mod regression;
 mod restoration;
 
 pub use models::sample;

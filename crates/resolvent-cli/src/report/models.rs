@@ -3,16 +3,12 @@
 use super::chart::{BLUE, GREEN, Mark, Scale, Series, chart};
 use super::image::{Levels, MOST_SIDE, figure};
 use super::{Report, name};
-use crate::formats::model::Model;
-use crate::output::rounded;
 use anyhow::Result;
 use maud::{Markup, html};
 use ndarray::{ArrayD, ArrayView2, ArrayView3, ArrayViewD, Axis};
 use resolvent::Real;
 use resolvent::models::lowrank::Completion;
-use std::path::{Path, PathBuf};
-
-const MOST_COEFFICIENTS: usize = 40;
+use std::path::Path;
 
 /// Evenly spread rows and columns of a matrix, or of a few frames of a stack. `own` is the part from
 /// `origin` on of an array of `shape`, and the rest counts as zero.
@@ -107,43 +103,6 @@ impl Report {
             ..Self::new(format!("Completing {}", name(input)), pictures)
         })
     }
-
-    pub fn of_fit(inputs: &[PathBuf], model: &Model, validation: &[(f64, f64)]) -> Result<Self> {
-        let mut used: Vec<_> =
-            model.features.iter().filter(|feature| feature.coefficient != 0.0).collect();
-        used.sort_by(|a, b| b.coefficient.abs().total_cmp(&a.coefficient.abs()));
-
-        let pictures = html! {
-            @if let Some([negative, positive]) = &model.classes {
-                p { "A positive score predicts “" (positive) "”, and a negative one “" (negative) "”." }
-            }
-            .row {
-                table {
-                    caption {
-                        "Coefficients in the data's units"
-                        @if used.len() > MOST_COEFFICIENTS { ": the " (MOST_COEFFICIENTS) " largest of " (used.len()) }
-                    }
-                    @for feature in used.iter().take(MOST_COEFFICIENTS) {
-                        @let width = 100.0 * (feature.coefficient / used[0].coefficient).abs();
-                        tr {
-                            th scope="row" { (feature.name()) }
-                            td .number { (rounded(feature.coefficient, 4)) }
-                            td .bar { .negative[feature.coefficient < 0.0] style=(format!("width: {width:.0}%")) {} }
-                        }
-                    }
-                    tr { th scope="row" { "(intercept)" } td .number { (rounded(model.intercept, 4)) } td {} }
-                }
-                (choice("Cross-validation", "held-out loss", validation)?)
-            }
-        };
-
-        let more = if inputs.len() > 1 {
-            format!(" and {} more", inputs.len() - 1)
-        } else {
-            String::new()
-        };
-        Ok(Self::new(format!("Fitting {} in {}{more}", model.target, name(&inputs[0])), pictures))
-    }
 }
 
 fn spectrum(values: &[f64]) -> Result<Markup> {
@@ -162,7 +121,7 @@ fn spectrum(values: &[f64]) -> Result<Markup> {
 }
 
 /// The error at each weight that was tried, if any was.
-fn choice(title: &str, error: &'static str, curve: &[(f64, f64)]) -> Result<Markup> {
+pub(super) fn choice(title: &str, error: &'static str, curve: &[(f64, f64)]) -> Result<Markup> {
     let best = curve.iter().copied().min_by(|a, b| a.1.total_cmp(&b.1));
     let series = [
         Series::new("tried", Mark::Line, BLUE, curve.to_vec()),

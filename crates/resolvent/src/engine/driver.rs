@@ -155,6 +155,17 @@ impl<'a> Driver<'a> {
         self.run_since(Instant::now(), map)
     }
 
+    /// A copy with the same settings, limits and cancel token, for one of several runs.
+    pub fn without_observers(&self) -> Driver<'static> {
+        Driver {
+            cancel: self.cancel.clone(),
+            relaxation: self.relaxation.clone(),
+            observers: Vec::new(),
+            watch: None,
+            ..*self
+        }
+    }
+
     pub(crate) fn or_relaxation(mut self, relaxation: Relaxation) -> Self {
         self.relaxation.get_or_insert(relaxation);
         self
@@ -202,7 +213,17 @@ impl<'a> Driver<'a> {
 
     /// Whether the run is cancelled or out of time.
     pub(crate) fn is_spent(&self, start: Instant, team: &Team) -> bool {
-        self.for_trial().limit_reached(start, 0, team).is_some()
+        self.limit_since(start, team).is_some()
+    }
+
+    /// Which of the two it is.
+    pub(crate) fn limit_since(&self, start: Instant, team: &Team) -> Option<Status> {
+        self.for_trial().limit_reached(start, 0, team)
+    }
+
+    /// This driver, for a few last steps that no clock and no interruption stops.
+    pub(crate) fn for_grace(self, steps: usize) -> Self {
+        Self { time_limit: None, cancel: CancelToken::new(), ..self }.max_iterations(steps)
     }
 
     /// Whether a setting has a meaning only for a plain fixed-point iteration.

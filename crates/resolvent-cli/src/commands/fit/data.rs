@@ -1,12 +1,16 @@
 //! This rank's samples, with the features and the classes that all files have together.
 
 use super::Fit;
+use super::classes::classes_of;
+use crate::formats::columns::{Column, MOST_LEVELS, Note, has_na_code};
+use crate::formats::encoder::{Encoder, gap_error};
 use crate::formats::model::{Feature, LossName};
-use crate::formats::samples::{Column, MOST_LEVELS, Matrix, classes_of, is_complete};
-use crate::formats::table::{Decimal, Row, Table, TableOptions};
+use crate::formats::samples::Matrix;
+use crate::formats::table::{Decimal, Row, Table, TableOptions, is_missing, is_missing_text};
 use crate::formats::{libsvm, reading};
 use crate::{job, output};
 use anyhow::{Context, Result, ensure};
+use ndarray::Array2;
 use resolvent::engine::Team;
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
@@ -16,7 +20,9 @@ pub struct Data {
     pub features: Vec<Feature>,
     pub target: String,
     pub targets: Vec<f64>,
-    pub classes: Option<[String; 2]>,
+    pub classes: Option<Vec<String>>,
+    /// Whether any column was left out, filled or converted.
+    pub is_prepared: bool,
     pub sample_weights: Option<Vec<f64>>,
 }
 
@@ -27,6 +33,32 @@ struct Shard<'a> {
     target: usize,
     weights: Option<usize>,
     columns: Vec<Column>,
+    /// The rows that lack their target or weight.
+    skipped: usize,
+}
+
+/// A column in which a row must have a value.
+#[derive(Clone, Copy)]
+struct Needed {
+    column: usize,
+    is_text: bool,
+    has_na_code: bool,
+}
+
+impl Needed {
+    fn of(table: &Table, column: usize) -> Self {
+        let is_text = table.holds_text(column);
+        Self { column, is_text, has_na_code: is_text && has_na_code(table, column) }
+    }
+
+    fn is_missing_in(&self, row: &Row) -> bool {
+        let cell = row.cell(self.column).trim();
+        if self.is_text {
+            is_missing_text(cell) && !(self.has_na_code && cell == "NA")
+        } else {
+            is_missing(cell)
+        }
+    }
 }
 
 impl Shard<'_> {
@@ -72,16 +104,15 @@ impl Fit {
 
         let count = team.total(shards.iter().map(|shard| shard.table.rows.len() as f64).sum());
         let columns = merged.into_iter().flat_map(|(_, columns)| columns);
-        let features = reading(&paths[0], || {
-            columns.map(|column| column.features(count as usize)).collect::<Result<Vec<_>>>()
-        })?
-        .concat();
-        let matrices = shards.iter().map(|Shard { path, table, .. }| {
-            reading(path, || {
-                Matrix::of_rows(table, &table.rows.iter().collect::<Vec<_>>(), &features)
-            })
-        });
-        let matrix = Matrix::stacked(matrices)?;
+        let mut note = Note::default();
+        let skipped = team.total(shards.iter().map(|shard| shard.skipped as f64).sum());
+        if skipped > 0.0 {
+            note.add("rows without a target or weight are skipped", skipped.to_string());
+        }
+        let features = reading(&paths[0], || self.features(columns, count as usize, &mut note))?;
+        let text = note.text();
+        text.iter().filter(|_| job::is_leader(team)).for_each(output::warn);
+        let matrix = self.design(&shards, &features)?;
 
         let labels: Vec<_> = shards
             .iter()
@@ -104,8 +135,59 @@ impl Fit {
             target: shards[0].table.name(shards[0].target),
             targets,
             classes,
+            is_prepared: text.is_some(),
             sample_weights: (!weights.is_empty()).then(|| weights.concat()),
         })
+    }
+
+    fn features(
+        &self,
+        columns: impl Iterator<Item = Column>,
+        rows: usize,
+        note: &mut Note,
+    ) -> Result<Vec<Feature>> {
+        let mut features = Vec::new();
+        for column in columns {
+            features.extend(if self.prepares() {
+                column.prepared_features(rows, note)
+            } else {
+                column.stated_features(rows)
+            }?);
+        }
+        ensure!(
+            !features.is_empty(),
+            "it has no column to predict from; {}",
+            note.text().unwrap_or_default()
+        );
+
+        // Without gaps, the model file needs no new fields.
+        if !features.iter().any(|feature| feature.missing) {
+            features.iter_mut().for_each(|feature| feature.fill = None);
+        }
+        Ok(features)
+    }
+
+    fn design(&self, shards: &[Shard<'_>], features: &[Feature]) -> Result<Matrix> {
+        let shape =
+            (shards.iter().map(|shard| shard.table.rows.len()).sum::<usize>(), features.len());
+        self.solver
+            .max_samples
+            .check(&[shape.0 as u64, shape.1 as u64])
+            .context("the categories make the table too wide")?;
+        let mut values = Array2::zeros(shape);
+        let mut lines = values.outer_iter_mut();
+        for Shard { path, table, .. } in shards {
+            reading(path, || {
+                let mut encoder = Encoder::new(table, features, self.prepares())?;
+                for (row, line) in table.rows.iter().zip(&mut lines) {
+                    if let Some(column) = encoder.write(row, line)? {
+                        return Err(gap_error(table, row, column));
+                    }
+                }
+                Ok(())
+            })?;
+        }
+        Ok(Matrix::Dense(values))
     }
 
     fn read_shard<'a>(&self, path: &'a Path) -> Result<Shard<'a>> {
@@ -131,38 +213,48 @@ impl Fit {
 
             let columns: Vec<_> = (0..table.width)
                 .filter(is_feature)
-                .map(|column| (column, table.holds_text(column)))
+                .map(|column| Needed::of(&table, column))
                 .collect();
             ensure!(!columns.is_empty(), "it has no column to predict from");
-            let needed: Vec<_> = columns
-                .iter()
-                .copied()
-                .chain([(target, table.holds_text(target))])
-                .chain(weights.map(|column| (column, false)))
-                .collect();
+            let fills = self.prepares() && !self.drop_missing;
+            let mut needed = if fills { Vec::new() } else { columns.clone() };
+            needed.extend(
+                [target].into_iter().chain(weights).map(|column| Needed::of(&table, column)),
+            );
 
             let filled: Vec<Row> =
                 std::mem::take(&mut table.rows).into_iter().filter(|row| !row.is_blank()).collect();
             let count = filled.len();
             for row in filled {
-                if is_complete(&table, &row, &needed, self.drop_missing)? {
-                    table.rows.push(row);
+                match needed.iter().find(|needed| needed.is_missing_in(&row)) {
+                    Some(gap) if !fills && !self.drop_missing => {
+                        return Err(gap_error(&table, &row, gap.column));
+                    }
+                    Some(_) => {}
+                    None => table.rows.push(row),
                 }
             }
             ensure!(!table.rows.is_empty(), "every row lacks a value");
-            if table.rows.len() < count {
+            let lacking = count - table.rows.len();
+            if lacking > 0 && !fills {
                 output::warn(format_args!(
-                    "in {}, {} of {count} rows lack a value and are skipped",
-                    path.display(),
-                    count - table.rows.len()
+                    "in {}, {lacking} of {count} rows lack a value and are skipped",
+                    path.display()
                 ));
             }
 
             let columns = columns
-                .into_iter()
-                .map(|column| Column::of(&table, column))
-                .collect::<Result<_>>()?;
-            Ok(Shard { path, table, target, weights, columns })
+                .iter()
+                .map(|own| Column::of(&table, own.column, own.is_text, self.prepares()))
+                .collect();
+            Ok(Shard {
+                path,
+                table,
+                target,
+                weights,
+                columns,
+                skipped: if fills { lacking } else { 0 },
+            })
         })
     }
 
@@ -194,8 +286,7 @@ impl Fit {
         })?;
         let names =
             indices.iter().map(usize::to_string).filter(|column| !self.ignore.contains(column));
-        let features: Vec<_> =
-            names.map(|column| Feature { column, level: None, coefficient: 0.0 }).collect();
+        let features: Vec<_> = names.map(|column| Feature::of(&column)).collect();
 
         let numbers = labelled().map(|(path, line, label)| {
             Decimal::Point.parse(label).filter(|value| value.is_finite()).with_context(|| {
@@ -212,6 +303,7 @@ impl Fit {
             target: "label".into(),
             targets,
             classes,
+            is_prepared: false,
             sample_weights: None,
         })
     }
@@ -222,7 +314,7 @@ impl Fit {
         decimal: Decimal,
         team: &Team,
         numbers: impl FnOnce() -> Result<Vec<f64>>,
-    ) -> Result<(Option<[String; 2]>, Vec<f64>)> {
+    ) -> Result<(Option<Vec<String>>, Vec<f64>)> {
         if self.loss == LossName::Squared {
             let advice =
                 "the squared loss needs a target of numbers; for classes, give --loss logistic";
@@ -231,10 +323,16 @@ impl Fit {
         // One file may well hold only one of the classes.
         let distinct: BTreeSet<_> = labels.iter().copied().collect();
         let mut all: BTreeSet<_> = distinct.into_iter().map(str::to_owned).collect();
-        job::visit_all(team, all.iter().take(MOST_LEVELS).cloned().collect(), |mut others| {
+        job::visit_all(team, all.iter().take(MOST_LEVELS + 1).cloned().collect(), |mut others| {
             all.append(&mut others);
             Ok(())
         })?;
-        classes_of(&all, labels, decimal).map(|(classes, targets)| (Some(classes), targets))
+        let (classes, targets) = classes_of(&all, labels, decimal)?;
+        ensure!(
+            classes.len() == 2 || self.loss == LossName::Logistic,
+            "the hinge loss needs exactly two classes, but the target has {}; give --loss logistic",
+            classes.len()
+        );
+        Ok((Some(classes), targets))
     }
 }

@@ -1,21 +1,22 @@
 //! `fit`.
 
+mod classes;
 mod data;
+mod findings;
 
 use super::solving::{Outcome, SolverOptions};
-use crate::formats::model::{LossName, Model};
+use crate::formats::model::{LossName, Model, PerClass};
 use crate::formats::samples::Matrix;
 use crate::formats::table::TableOptions;
 use crate::job;
-use crate::output::{Files, rounded};
+use crate::output::Files;
 use crate::report::Report;
-use anyhow::Result;
+use anyhow::{Context, Result};
 use clap::Args;
 use data::Data;
 use resolvent::Precision;
 use resolvent::engine::{Status, Team};
-use resolvent::models::regression::Loss;
-use serde_json::{Map, Value, json};
+use resolvent::models::regression::{self, Loss};
 use std::path::PathBuf;
 
 #[derive(Args)]
@@ -29,7 +30,7 @@ pub struct Fit {
     /// Where to write the model
     #[arg(long, short, value_name = "MODEL.json")]
     output: PathBuf,
-    /// Squared for a quantity; logistic or hinge for two classes
+    /// Squared for a quantity; logistic for two classes or more; hinge for two
     #[arg(long, default_value = "squared")]
     loss: LossName,
     /// The weight of the penalty; more gives fewer coefficients [default: by cross-validation]
@@ -38,9 +39,18 @@ pub struct Fit {
     /// The share of the penalty that is L1; the rest is half the squared L2 norm
     #[arg(long, value_name = "R", default_value_t = 1.0, allow_hyphen_values = true)]
     l1_ratio: f64,
-    /// Penalize as if every column had the same spread, for columns in different units
+    /// Penalize as if every column had the same spread, for columns in different units [default: without --weight]
     #[arg(long)]
     standardize: bool,
+    /// Penalize the coefficients as they are, without --weight too
+    #[arg(long, conflicts_with = "standardize")]
+    no_standardize: bool,
+    /// Fill gaps, read dates as numbers, and leave out ids and free text [default: without --weight]
+    #[arg(long)]
+    prepare: bool,
+    /// Weigh the classes: `balanced`, or pairs such as yes=5
+    #[arg(long, value_name = "CLASS=W,..", value_delimiter = ',')]
+    class_weight: Vec<String>,
     /// Allow no negative coefficients
     #[arg(long)]
     nonneg: bool,
@@ -71,87 +81,91 @@ impl Fit {
         let destination = files.claim(&self.output)?;
         let solve = self.solver.prepare(&mut files)?.across(team);
 
-        let Data { matrix, mut features, target, targets, classes, sample_weights } =
-            self.read(team)?;
-        let is_sparse = matches!(matrix, Matrix::Sparse(_));
-        let mut request = resolvent::fit(matrix.design(), &targets)
-            .l1_ratio(self.l1_ratio)
-            .across(team)
-            .seed(self.seed)
-            .loss(match self.loss {
-                LossName::Squared => Loss::Squared,
-                LossName::Logistic => Loss::Logistic,
-                LossName::Hinge => Loss::Hinge,
-            });
-        if let Some(weight) = self.weight {
-            request = request.weight(weight);
+        let mut data = self.read(team)?;
+        if !self.class_weight.is_empty() {
+            let classes =
+                data.classes.as_ref().context("--class-weight needs --loss logistic or hinge")?;
+            let weights = data.sample_weights.get_or_insert_with(|| vec![1.0; data.targets.len()]);
+            classes::weigh(&self.class_weight, classes, &data.targets, weights, team)?;
         }
-        if let Some(weights) = &sample_weights {
-            request = request.sample_weights(weights);
+        let fitted = self.request(&data).across(team).solve_with(solve.driver()?)?;
+
+        let Data { matrix, mut features, target, targets, classes, is_prepared, .. } = data;
+        let count = features.len();
+        for (index, feature) in features.iter_mut().enumerate() {
+            feature.coefficient = PerClass::of(
+                fitted.coefficients()[index..].iter().step_by(count).copied().collect(),
+            );
         }
-        request = if self.nonneg { request.non_negative() } else { request };
-        let fitted = if self.standardize { request.standardize() } else { request }
-            .solve_with(solve.driver()?)?;
-
-        features
-            .iter_mut()
-            .zip(fitted.coefficients())
-            .for_each(|(feature, &coefficient)| feature.coefficient = coefficient);
-        let (total, used): (_, Vec<_>) = (
-            features.len(),
-            features.iter().filter(|feature| feature.coefficient != 0.0).cloned().collect(),
-        );
-        let how = if self.weight.is_none() { ", chosen by cross-validation" } else { "" };
-        let mut lines = vec![format!(
-            "{} rows; weight {}{how}; {} of {total} coefficients are not zero",
-            team.total(targets.len() as f64),
-            rounded(fitted.weight(), 4),
-            used.len()
-        )];
-        lines.extend(classes.iter().map(|[negative, positive]| {
-            format!("a positive score predicts {positive:?}, and a negative one {negative:?}")
-        }));
-        let rows: Vec<_> = used
-            .iter()
-            .map(|feature| (feature.name().replace(char::is_control, " "), feature.coefficient))
-            .chain([("(intercept)".into(), fitted.intercept())])
-            .collect();
-        let width = rows.iter().map(|(name, _)| name.chars().count()).max().unwrap_or(0);
-        lines.extend(
-            rows.iter().map(|(name, value)| format!("  {name:width$}  {}", rounded(*value, 6))),
-        );
-
-        // A sparse file may have millions of features, of which the unused ones are of no interest.
-        let features = if is_sparse { used } else { features };
-        let model = Model {
+        let intercept = PerClass::of(fitted.intercepts().to_vec());
+        let mut model = Model {
             loss: self.loss,
             target,
             classes,
             weight: fitted.weight(),
             l1_ratio: self.l1_ratio,
-            intercept: fitted.intercept(),
+            intercept,
             features,
         };
-        let fields = json!({
-            "weight": model.weight,
-            "l1_ratio": model.l1_ratio,
-            "intercept": model.intercept,
-            "coefficients": model.features.iter().map(|feature| (feature.name(), feature.coefficient.into())).collect::<Map<_, Value>>(),
-            "classes": model.classes,
-            "cross_validation": fitted.cross_validation().iter().map(|(weight, loss)| json!({ "weight": weight, "loss": loss })).collect::<Value>(),
-        });
+
+        let mut options = Vec::new();
+        if self.weight.is_none() {
+            options.extend(["--weight".into(), fitted.weight().to_string()]);
+            options.extend(fitted.is_standardized().then(|| "--standardize".into()));
+            options.extend(is_prepared.then(|| "--prepare".into()));
+        }
+        if job::is_leader(team) {
+            findings::warn_if_useless(&model, &fitted);
+        }
+        let lines = findings::lines(&model, &fitted, team.total(targets.len() as f64), &options);
+        let report = solve
+            .wants_report()
+            .then(|| Report::of_fit(&self.input, &model, &fitted))
+            .transpose()?;
+
+        // A sparse file may have millions of features, of which the unused ones are of no interest.
+        if matches!(matrix, Matrix::Sparse(_)) {
+            model.features.retain(|feature| feature.is_used());
+        }
         let outcome = Outcome {
             summary: fitted.summary(),
             method: "coordinate-descent".into(),
             precision: Precision::F64,
-            fields,
+            fields: findings::fields(&model, &fitted, &options),
             lines,
-            report: solve
-                .wants_report()
-                .then(|| Report::of_fit(&self.input, &model, fitted.cross_validation()))
-                .transpose()?,
+            report,
         };
         let staged = job::is_leader(team).then(|| destination.stage(|file| model.write(file)));
         solve.conclude(outcome, staged.into_iter().collect::<Result<_>>()?)
+    }
+
+    fn prepares(&self) -> bool {
+        self.prepare || self.weight.is_none()
+    }
+
+    fn request<'a>(&self, data: &'a Data) -> regression::Fit<'a> {
+        let loss = match self.loss {
+            LossName::Squared => Loss::Squared,
+            LossName::Logistic => Loss::Logistic,
+            LossName::Hinge => Loss::Hinge,
+        };
+        let mut request = resolvent::fit(data.matrix.design(), &data.targets)
+            .l1_ratio(self.l1_ratio)
+            .seed(self.seed)
+            .loss(loss);
+        if let Some(weight) = self.weight {
+            request = request.weight(weight);
+        }
+        if let Some(weights) = &data.sample_weights {
+            request = request.sample_weights(weights);
+        }
+        if self.nonneg {
+            request = request.non_negative();
+        }
+        if self.standardize || (self.weight.is_none() && !self.no_standardize) {
+            request.standardize()
+        } else {
+            request.without_standardizing()
+        }
     }
 }

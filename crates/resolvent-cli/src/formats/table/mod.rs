@@ -3,9 +3,11 @@
 //! It finds the encoding, the delimiter, the decimal mark, titles and the header. What it cannot
 //! decide is an error that gives the place and the option that settles it.
 
+pub mod date;
 mod number;
 mod split;
 pub mod text;
+mod workbook;
 mod writer;
 
 pub use number::{Decimal, is_missing, is_missing_text};
@@ -31,6 +33,9 @@ pub struct TableOptions {
     /// The encoding, such as windows-1252 [default: judged from the bytes]
     #[arg(long, value_name = "NAME")]
     pub encoding: Option<String>,
+    /// The sheet of a workbook [default: the first that holds a table]
+    #[arg(long, value_name = "NAME")]
+    pub sheet: Option<String>,
 }
 
 pub struct Table {
@@ -91,8 +96,19 @@ impl Table {
 
     /// The table of the first `most` rows, and the whole text.
     fn parse(path: &Path, options: &TableOptions, most: usize) -> Result<(Self, String)> {
-        let (mut text, storage) = text::decode(&std::fs::read(path)?, options.encoding.as_deref())?;
+        let bytes = std::fs::read(path)?;
+        let is_workbook = workbook::is_workbook(&bytes);
+        let (mut text, storage) = if is_workbook {
+            text::decode(
+                workbook::text_of(&bytes, options.sheet.as_deref())?.as_bytes(),
+                Some("utf-8"),
+            )?
+        } else {
+            text::decode(&bytes, options.encoding.as_deref())?
+        };
+        drop(bytes);
         let delimiter = match *text.as_bytes() {
+            _ if is_workbook => b',',
             // Excel's way to name the delimiter.
             [b's', b'e', b'p', b'=', delimiter, b'\n', ..] => {
                 text.drain(..5);
@@ -133,7 +149,10 @@ impl Table {
             storage,
         };
         ensure!(!table.rows.is_empty(), "it has a header but no data");
-        table.decimal = options.decimal.map_or_else(|| table.find_decimal(), Ok)?;
+        table.decimal = options
+            .decimal
+            .or(is_workbook.then_some(Decimal::Point))
+            .map_or_else(|| table.find_decimal(), Ok)?;
         Ok((table, text))
     }
 
@@ -238,6 +257,11 @@ impl Table {
                 match (Decimal::Point.parse(cell), Decimal::Comma.parse(cell)) {
                     (Some(_), None) => points += 1,
                     (None, Some(_)) => commas += 1,
+                    (Some(_), Some(_))
+                        if cell.contains(['$', '£', '¥']) && self.delimiter != b';' =>
+                    {
+                        points += 1
+                    }
                     // Semicolons go with decimal commas, and other delimiters with points.
                     (Some(_), Some(_)) if cell.contains(',') != (self.delimiter == b';') => {
                         doubt = doubt.or(Some((row, column)))
@@ -314,4 +338,47 @@ fn starts_with_header(rows: &[Row], width: usize) -> bool {
     names_numbers
         || (0..width).all(|column| is_text(first.cell(column)))
         || (has_labels && counts_up(first) && !body.iter().any(counts_up))
+        || is_numbered_header(first, body, width)
+}
+
+/// Whether the first row holds years or pandas' 0, 1, 2, unlike the rest. In doubt it warns, and says no.
+fn is_numbered_header(first: &Row, body: &[Row], width: usize) -> bool {
+    const YEARS: std::ops::Range<i64> = 1700..2200;
+    /// So many numbers in a row are no accident.
+    const LONG_RUN: usize = 5;
+    let whole = |row: &Row| {
+        (0..width).map(|column| row.cell(column).trim().parse().ok()).collect::<Option<Vec<i64>>>()
+    };
+    let are_years = |numbers: &[i64]| numbers.iter().all(|year| YEARS.contains(year));
+    let Some(numbers) = whole(first).filter(|_| width > 1 && !body.is_empty()) else {
+        return false;
+    };
+
+    if are_years(&numbers)
+        && (numbers.is_sorted_by(|a, b| a < b) || numbers.is_sorted_by(|a, b| a > b))
+    {
+        let is_near = |cell: &str| {
+            Decimal::Point.parse(cell).is_some_and(|value| YEARS.contains(&(value as i64)))
+        };
+        if 2 * body.iter().filter(|row| row.cells.iter().any(is_near)).count() < body.len() {
+            return true;
+        }
+    } else if numbers.iter().copied().eq(0..width as i64) {
+        let has_fractions =
+            |column: usize| body.iter().any(|row| row.cell(column).contains(['.', ',']));
+        let is_run = |row: &Row| {
+            whole(row).is_some_and(|own| {
+                own.windows(2).all(|pair| pair[0].checked_add(1) == Some(pair[1]))
+            })
+        };
+        if (0..width).all(has_fractions) || (width >= LONG_RUN && !body.iter().any(is_run)) {
+            return true;
+        }
+    } else {
+        return false;
+    }
+    crate::output::warn(
+        "the first row may name the columns, but is read as data; settle it with --header yes or no",
+    );
+    false
 }

@@ -2,6 +2,8 @@
 
 use clap::ValueEnum;
 
+const CURRENCIES: [char; 6] = ['$', '€', '£', '¥', '₹', '₩'];
+
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 pub enum Decimal {
     Point,
@@ -23,8 +25,36 @@ pub fn is_missing(cell: &str) -> bool {
 }
 
 impl Decimal {
-    /// The number in `cell`, which may group its thousands. It is never NaN.
+    /// The number in `cell`, which may have a currency, a percent sign, or brackets for a minus. It is never NaN.
     pub fn parse(self, cell: &str) -> Option<f64> {
+        let cell = cell.trim();
+        if !cell.contains(|letter| CURRENCIES.contains(&letter) || letter == '%' || letter == '(') {
+            return self.parse_plain(cell);
+        }
+
+        let (cell, divisor) = cell.strip_suffix('%').map_or((cell, 1.0), |rest| (rest, 100.0));
+        let mut cell = cell.trim_matches(CURRENCIES).trim();
+        let mut sign = 1.0;
+        if let Some(rest) = cell
+            .strip_prefix('(')
+            .and_then(|rest| rest.strip_suffix(')'))
+            .or(cell.strip_prefix(['-', '−']))
+        {
+            cell = rest;
+            sign = -1.0;
+        }
+        let (cell, divisor) = cell
+            .strip_suffix('%')
+            .filter(|_| divisor == 1.0)
+            .map_or((cell, divisor), |rest| (rest, 100.0));
+        let digits = cell.trim_matches(CURRENCIES).trim();
+        let is_number =
+            digits.starts_with(|letter: char| letter.is_ascii_digit() || ".,+".contains(letter));
+        self.parse_plain(digits).filter(|_| is_number).map(|value| sign * value / divisor)
+    }
+
+    /// It may group its thousands.
+    fn parse_plain(self, cell: &str) -> Option<f64> {
         let cell = cell.trim();
         if self == Self::Point
             && let Ok(value) = cell.parse::<f64>()
@@ -91,6 +121,12 @@ mod tests {
             ("+-1", None, None),
             ("nan", None, None),
             ("5 kg", None, None),
+            ("-$1,200.50", Some(-1200.5), None),
+            ("($3)", Some(-3.0), Some(-3.0)),
+            ("12,5 %", None, Some(0.125)),
+            ("(1.21)", Some(-1.21), None),
+            ("(-1)", None, None),
+            ("$", None, None),
         ] {
             assert_eq!((Point.parse(cell), Comma.parse(cell)), (point, comma), "{cell}");
         }

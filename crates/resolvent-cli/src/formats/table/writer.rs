@@ -48,6 +48,15 @@ impl Writer {
         if self.decimal == Decimal::Comma { text.replace('.', ",") } else { text }
     }
 
+    /// As a percentage, if the column's `example` is one.
+    pub fn number_like<T: Real>(&self, value: T, example: &str) -> String {
+        if example.contains('%') {
+            self.number(T::of(100.0) * value) + "%"
+        } else {
+            self.number(value)
+        }
+    }
+
     pub fn row(&mut self, cells: impl IntoIterator<Item = impl AsRef<str>>) -> Result<()> {
         cells
             .into_iter()

@@ -12,6 +12,13 @@ use ndarray::{Array2, Axis, s};
 const MOST_GRAM: usize = 3000;
 /// A Gram matrix costs about as much as one sweep over the columns for so many features.
 const FEATURES_FOR_A_SWEEP: f64 = 25.0;
+// Sparse columns get one up to so many features, once their sweeps have run into this limit.
+const MOST_SPARSE_GRAM: usize = 1200;
+const MOST_SPARSE_SWEEPS: usize = 300;
+// So many sweeps, and one for so many features, cost about as much as a direct solve.
+const SWEEPS_BEFORE_SOLVING: usize = 20;
+const FEATURES_PER_EXTRA_SWEEP: usize = 3;
+const MOST_SWEEPS: usize = 3000;
 const BLOCK: usize = 96;
 /// Centring leaves this share of a column's square in doubt.
 const ROUNDING: f64 = 1e-12;
@@ -54,7 +61,8 @@ impl Columns {
                     .collect()
             };
             let mut means: Vec<_> = times(roots).iter().map(|total| centring * total).collect();
-            if !team.is_shared() {
+            let is_slow = sweeps > MOST_SPARSE_SWEEPS as f64 && features.len() <= MOST_SPARSE_GRAM;
+            if !team.is_shared() && !is_slow {
                 kept.push(0.0);
                 return (Self::Sparse(columns), means);
             }
@@ -82,6 +90,19 @@ impl Columns {
             }
         }
         (Self::Gram { rows, gram }, means)
+    }
+
+    /// The sweeps after which a Gram matrix and a direct solve are the better way.
+    pub fn most_sweeps(&self) -> usize {
+        match self {
+            Self::Gram { gram: matrix, .. } | Self::Dense(matrix)
+                if matrix.nrows() <= MOST_GRAM =>
+            {
+                SWEEPS_BEFORE_SOLVING + matrix.nrows() / FEATURES_PER_EXTRA_SWEEP
+            }
+            Self::Sparse(columns) if columns.lines() <= MOST_SPARSE_GRAM => MOST_SPARSE_SWEEPS,
+            _ => MOST_SWEEPS,
+        }
     }
 
     /// Each centred column's square.
@@ -126,7 +147,7 @@ fn centred_rows(
     (Array2::from_shape_vec((features.len(), roots.len()), values).expect("as many values"), means)
 }
 
-fn gram_of(rows: &Array2<f64>) -> Array2<f64> {
+pub(super) fn gram_of(rows: &Array2<f64>) -> Array2<f64> {
     let mut gram = Array2::zeros((rows.nrows(), rows.nrows()));
     let firsts = (0..).step_by(BLOCK);
     let bands = rows.axis_chunks_iter(Axis(0), BLOCK).zip(firsts.clone());

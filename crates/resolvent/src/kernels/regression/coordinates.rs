@@ -1,13 +1,15 @@
 //! The quadratic model of the loss on a working set, and sweeps of coordinate prox steps on it.
 
 use super::columns::{Columns, row};
+use super::gram::{ActiveSet, GramModel, Penalty};
 use super::problem::Problem;
-use crate::engine::{Acceleration, Driver, Iteration, Operator, Relaxation, StoppingRule};
+use crate::engine::{Acceleration, Driver, Iteration, Operator, Relaxation, Status, StoppingRule};
 use crate::error::Result;
 use crate::numeric::vector::{add, dot, sum, update, vectorized};
 
 const ANDERSON_MEMORY: usize = 5;
-const MOST_SWEEPS: usize = 3000;
+/// The effort of sweeps that did not finish, which asks for a Gram matrix.
+const ENDLESS_EFFORT: f64 = 1e3;
 /// The relative rounding error of a change in the model.
 const ROUNDING: f64 = 1e-9;
 
@@ -20,8 +22,7 @@ pub(crate) struct Sweep {
     means: Vec<f64>,
     total_curvature: f64,
     diagonal: Vec<f64>,
-    penalties: Vec<[f64; 2]>,
-    least: f64,
+    penalties: Vec<Penalty>,
     start: Vec<f64>,
     /// The sweep's result with the least value of the model so far. It has exact zeros.
     best: Vec<f64>,
@@ -71,8 +72,8 @@ pub(crate) fn descend(
     let (columns, means) =
         Columns::gather(problem, features, &roots, centring, -accuracy.log10() * effort, &mut kept);
     let diagonal = columns.diagonal(&means, total_curvature);
-    let penalties = features.iter().map(|&feature| problem.penalties(weight, feature)).collect();
-    let least = if problem.options.is_non_negative { 0.0 } else { f64::NEG_INFINITY };
+    let penalties = features.iter().map(|&feature| problem.penalty_of(weight, feature)).collect();
+    let most_sweeps = columns.most_sweeps();
     let point = [start, &kept].concat();
     let mut sweep = Sweep {
         columns,
@@ -81,7 +82,6 @@ pub(crate) fn descend(
         total_curvature,
         diagonal,
         penalties,
-        least,
         start: point.clone(),
         best: point.clone(),
         best_change: f64::INFINITY,
@@ -93,15 +93,26 @@ pub(crate) fn descend(
         sweep.norm(&image.iter().zip(start).map(|(next, start)| next - start).collect::<Vec<_>>());
     let mut iteration =
         Iteration::new(sweep, image).accelerated(Acceleration::Anderson(ANDERSON_MEMORY));
-    let driver =
-        driver.stopping_rule(StoppingRule::AbsoluteResidual).relaxation(Relaxation::constant(1.0));
     let sweeps = driver
-        .tolerance(accuracy * first)
-        .max_iterations(MOST_SWEEPS)
-        .run(&mut iteration)?
-        .iterations();
-    let effort = (sweeps + 1) as f64 / -accuracy.log10();
-    Ok(iteration.operator().direction(problem, features, start, shift, effort))
+        .for_trial()
+        .stopping_rule(StoppingRule::AbsoluteResidual)
+        .relaxation(Relaxation::constant(1.0));
+    let summary =
+        sweeps.tolerance(accuracy * first).max_iterations(most_sweeps).run(&mut iteration)?;
+
+    let sweep = iteration.operator();
+    let mut end = sweep.best.clone();
+    let mut effort = (summary.iterations() + 1) as f64 / -accuracy.log10();
+    if summary.status() == Status::MaxIterations {
+        effort = ENDLESS_EFFORT;
+        if let Columns::Gram { gram, .. } = &sweep.columns {
+            let (coefficients, correlations) = end.split_at_mut(features.len());
+            let began = std::time::Instant::now();
+            GramModel { gram, penalties: &sweep.penalties, coefficients, correlations }
+                .solve(&mut ActiveSet::default(), &|| driver.is_spent(began, &Default::default()));
+        }
+    }
+    Ok(sweep.direction(problem, features, [start, &end], shift, effort))
 }
 
 impl Sweep {
@@ -127,7 +138,7 @@ impl Sweep {
                 ))
             }
         };
-        let penalty = |((now, start), [l1, l2]): ((&f64, &f64), &[f64; 2])| {
+        let penalty = |((now, start), Penalty { l1, l2, .. }): ((&f64, &f64), &Penalty)| {
             l1 * (now.abs() - start.abs()) + 0.5 * l2 * (now - start) * (now + start)
         };
         let penalty: f64 = now.iter().zip(start).zip(&self.penalties).map(penalty).sum();
@@ -138,12 +149,11 @@ impl Sweep {
         &self,
         problem: &Problem<'_>,
         features: &[usize],
-        start: &[f64],
+        [start, end]: [&[f64]; 2],
         shift: f64,
         effort: f64,
     ) -> Direction {
-        let coefficients: Vec<_> =
-            self.best.iter().zip(start).map(|(best, start)| best - start).collect();
+        let coefficients: Vec<_> = end.iter().zip(start).map(|(end, start)| end - start).collect();
         let intercept = shift - dot(&coefficients, &self.means);
         let moved = || {
             features
@@ -180,7 +190,6 @@ impl Operator<f64> for Sweep {
         let (coefficients, kept) = image.split_at_mut(self.diagonal.len());
         let last = kept.len().saturating_sub(1);
         vectorized!(for (line, coefficient) in coefficients.iter_mut().enumerate() {
-            let [l1, l2] = self.penalties[line];
             let diagonal = self.diagonal[line];
             let correlation = match &self.columns {
                 Columns::Gram { .. } => kept[line],
@@ -193,13 +202,7 @@ impl Operator<f64> for Sweep {
                 }
             };
 
-            let free = correlation + diagonal * *coefficient;
-            let next = if free.abs() <= l1 || diagonal == 0.0 {
-                0.0
-            } else {
-                ((free - l1.copysign(free)) / (diagonal + l2)).max(self.least)
-            };
-
+            let next = self.penalties[line].shrink(correlation + diagonal * *coefficient, diagonal);
             let change = next - std::mem::replace(coefficient, next);
             match &self.columns {
                 _ if change == 0.0 => {}

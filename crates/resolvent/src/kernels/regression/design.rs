@@ -86,6 +86,26 @@ impl Design<'_> {
         by_storage!(self, view => view.dim(), columns => (columns.width, columns.lines()))
     }
 
+    pub(crate) fn is_sparse(&self) -> bool {
+        matches!(self.0, Storage::Sparse(_))
+    }
+
+    pub(crate) fn by_rows(&self) -> Rows<'_> {
+        match &self.0 {
+            Storage::Dense(EitherView::F32(view)) => Rows::Single(view.view()),
+            Storage::Dense(EitherView::F64(view)) => Rows::Double(view.view()),
+            Storage::Sparse(columns) => Rows::Sparse(columns.transposed()),
+        }
+    }
+
+    /// Visits each stored value of a column, with its sample.
+    #[inline(always)]
+    pub(crate) fn visit_column(&self, feature: usize, mut visit: impl FnMut(usize, f64)) {
+        by_storage!(self,
+            view => view.column(feature).iter().enumerate().for_each(|(sample, value)| visit(sample, value.wide())),
+            columns => columns.entries(feature).for_each(|(sample, value)| visit(sample, value)))
+    }
+
     pub(crate) fn stored(&self) -> usize {
         by_storage!(self, view => view.len(), columns => columns.values.len())
     }
@@ -144,6 +164,28 @@ impl Design<'_> {
             let rest = if total - seen > WEIGHT_ROUNDING * total { total - seen } else { 0.0 };
             squares + rest * centres[feature].powi(2)
         }))
+    }
+}
+
+/// A design, ready to be read sample by sample.
+pub(crate) enum Rows<'a> {
+    Single(ArrayView2<'a, f32>),
+    Double(ArrayView2<'a, f64>),
+    Sparse(Compressed<f64>),
+}
+
+impl Rows<'_> {
+    /// Into a `line` of zeros.
+    pub fn write(&self, sample: usize, line: &mut [f64]) {
+        match self {
+            Self::Single(view) => {
+                aview_mut1(line).zip_mut_with(&view.row(sample), |own, value| *own = value.wide())
+            }
+            Self::Double(view) => aview_mut1(line).assign(&view.row(sample)),
+            Self::Sparse(rows) => {
+                rows.entries(sample).for_each(|(feature, value)| line[feature] = value)
+            }
+        }
     }
 }
 

@@ -18,7 +18,8 @@ pub enum Loss {
     /// `½ (y − z)²`: the lasso, or the elastic net.
     #[default]
     Squared,
-    /// `ln(1 + exp(−y z))`: logistic regression.
+    /// `ln(1 + exp(−y z))`: logistic regression. With the targets 0, 1, 2 and so on it is the multinomial
+    /// loss `ln Σ exp zₖ − z_y`, with a score `zₖ` for each class.
     Logistic,
     /// `max(0, 1 − y z)`: the support vector machine.
     Hinge,

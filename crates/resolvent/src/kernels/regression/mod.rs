@@ -3,13 +3,17 @@
 mod columns;
 mod coordinates;
 mod design;
+mod gram;
 mod loss;
+mod moments;
+pub(crate) mod multinomial;
 mod newton;
 mod problem;
 mod working_set;
 
 pub use design::Design;
 pub use loss::Loss;
+pub(crate) use moments::{GramPath, Moments};
 pub(crate) use newton::Newton;
 pub(crate) use problem::{Options, Point, Problem};
 pub(crate) use working_set::WorkingSet;

@@ -10,12 +10,12 @@ use crate::numeric::vector::{add, dot};
 
 // Armijo's rule: the step is halved until the objective falls by this share of the predicted
 // decrease, give or take its rounding.
-const SUFFICIENT_DECREASE: f64 = 0.01;
-const OBJECTIVE_ROUNDING: f64 = 1e-14;
-const MOST_HALVINGS: i32 = 40;
+pub(super) const SUFFICIENT_DECREASE: f64 = 0.01;
+pub(super) const OBJECTIVE_ROUNDING: f64 = 1e-14;
+pub(super) const MOST_HALVINGS: i32 = 40;
 const LONGEST_STEP: f64 = 1e6;
 /// A predicted decrease below this share of the objective is only rounding.
-const NEGLIGIBLE_DECREASE: f64 = 1e-13;
+pub(super) const NEGLIGIBLE_DECREASE: f64 = 1e-13;
 
 // The hinge's multipliers are updated, and its penalty doubled, once a Newton step gains little
 // beside what that update gains (Rockafellar's criterion for the inexact method of multipliers).
@@ -116,6 +116,7 @@ impl<'a> Newton<'a> {
             }
             self.point.intercept += trial.length * direction.intercept;
             self.point.predictions = trial.predictions;
+            self.point.drop_rounding(problem);
         }
 
         let changes = direction.predictions.iter().zip(&model.curvatures);

@@ -1,5 +1,6 @@
 //! A checked problem, apart from its weight.
 
+use super::gram::Penalty;
 use super::{Design, Loss};
 use crate::engine::Team;
 use crate::error::{Error, Result};
@@ -7,6 +8,9 @@ use crate::numeric::vector::{dot, scale};
 
 /// A feature whose spread is below this share of its mean is constant but for rounding.
 const LEAST_SPREAD: f64 = 1e-12;
+
+/// A coefficient whose effect is below this share of the largest one's is zero but for rounding.
+const LEAST_EFFECT: f64 = 1e-14;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Options {
@@ -22,8 +26,10 @@ pub(crate) struct Problem<'a> {
     /// The processes that hold the samples. All that is about features is the same on each.
     pub team: Team,
     pub options: Options,
-    /// Less `offset`; or 1 and −1.
+    /// Less `offset`; or 1 and −1; or for more classes their numbers from zero.
     pub targets: Vec<f64>,
+    /// Their number, for a classifier.
+    pub classes: usize,
     pub offset: f64,
     /// They sum to one.
     pub sample_weights: Vec<f64>,
@@ -102,7 +108,74 @@ impl<'a> Problem<'a> {
             if square.sqrt() > LEAST_SPREAD * centre.abs() { square.sqrt() } else { 0.0 }
         };
         let spreads = squares.into_iter().zip(&centres).map(spread).collect();
-        Ok(Self { design, team, options, targets, offset, sample_weights, centres, spreads })
+        let last_class = if options.loss == Loss::Squared {
+            0.0
+        } else {
+            targets.iter().copied().fold(greatest, f64::max)
+        };
+        let classes = last_class as usize + 1;
+        Ok(Self {
+            design,
+            team,
+            options,
+            targets,
+            classes,
+            offset,
+            sample_weights,
+            centres,
+            spreads,
+        })
+    }
+
+    pub fn is_multinomial(&self) -> bool {
+        self.classes > 2
+    }
+
+    /// Each class's part of the sample weights.
+    pub fn class_shares(&self) -> Vec<f64> {
+        let mut shares = vec![0.0; self.classes];
+        for (&target, weight) in self.targets.iter().zip(&self.sample_weights) {
+            shares[(target.max(0.0) as usize).min(self.classes - 1)] += weight;
+        }
+        self.team.sum(&mut shares);
+        shares
+    }
+
+    /// About the loss with no coefficients. For the squared loss it is exact.
+    pub fn trivial_loss(&self) -> f64 {
+        if self.options.loss != Loss::Squared {
+            return 1.0;
+        }
+        self.team.total(
+            self.targets
+                .iter()
+                .zip(&self.sample_weights)
+                .map(|(target, weight)| 0.5 * weight * target * target)
+                .sum(),
+        )
+    }
+
+    /// Each of `features`, about its centre, times the weighted `residuals`.
+    pub fn correlate(&self, features: &[usize], residuals: &[f64]) -> Vec<f64> {
+        let weighted: Vec<_> = residuals
+            .iter()
+            .zip(&self.sample_weights)
+            .map(|(residual, weight)| residual * weight)
+            .collect();
+        let mut correlations = self.design.correlate(features, &weighted);
+        self.team.sum(&mut correlations);
+
+        // A feature with a large mean would magnify the rounding that is left in this sum.
+        let total = self.team.total(weighted.iter().sum());
+        for (correlation, &feature) in correlations.iter_mut().zip(features) {
+            *correlation -= total * self.centres[feature];
+        }
+        correlations
+    }
+
+    pub(super) fn penalty_of(&self, weight: f64, feature: usize) -> Penalty {
+        let [l1, l2] = self.penalties(weight, feature);
+        Penalty { l1, l2, is_non_negative: self.options.is_non_negative }
     }
 
     /// What a coefficient is multiplied by in the penalty. Standardizing changes nothing else.
@@ -171,6 +244,25 @@ impl Point {
     /// The features in use, with their coefficients.
     pub fn support(&self) -> impl Iterator<Item = (usize, f64)> {
         self.coefficients.iter().copied().enumerate().filter(|&(_, value)| value != 0.0)
+    }
+
+    /// The size of what cancels in a prediction.
+    pub fn magnitude(&self, problem: &Problem<'_>) -> f64 {
+        let size = |(feature, value): (usize, f64)| {
+            value.abs() * (problem.centres[feature].abs() + problem.spreads[feature])
+        };
+        self.intercept.abs() + self.support().map(size).sum::<f64>()
+    }
+
+    /// Of two equal columns, one is left at a tie, which rounding may break.
+    pub fn drop_rounding(&mut self, problem: &Problem<'_>) {
+        let effects = self.support().map(|(feature, value)| value.abs() * problem.spreads[feature]);
+        let least = LEAST_EFFECT * effects.sum::<f64>();
+        for (value, spread) in self.coefficients.iter_mut().zip(&problem.spreads) {
+            if value.abs() * spread < least {
+                *value = 0.0;
+            }
+        }
     }
 
     pub fn objective(&self, problem: &Problem<'_>, weight: f64) -> f64 {

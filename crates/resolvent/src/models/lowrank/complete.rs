@@ -1,8 +1,12 @@
 //! Setting up a completion and running it.
 
 use super::Completion;
-use super::selection::select;
-use crate::engine::{Driver, Team};
+use super::completion::Choices;
+use super::levels::{Center, Levels, Treatment};
+use super::refit;
+use super::selection::{Selection, Wishes, range_of, select};
+use super::working::Working;
+use crate::engine::{Driver, Summary, Team};
 use crate::error::{
     Error, Result, require_finite, require_length, require_positive, require_values,
 };
@@ -10,7 +14,6 @@ use crate::kernels::low_rank::Factors;
 use crate::kernels::low_rank::{Matrix, Model, working_scale};
 use crate::numeric::parallel::with_threads;
 use crate::numeric::sparse::Compressed;
-use crate::numeric::vector::{dot, scale};
 use crate::numeric::{Precision, Real};
 use crate::problem::low_rank::{SparseStart, gap_risk, norm_estimate, solve_dense, solve_sparse};
 use crate::problem::{Affine, Algorithm};
@@ -19,9 +22,6 @@ use std::time::Instant;
 
 /// The most entries that a method which needs the whole matrix takes on.
 const MOST_DENSE: usize = 500_000_000;
-
-/// A column whose deviation is below this share of its mean is constant but for rounding.
-const LEAST_DEVIATION: f64 = 1e-14;
 
 /// Fills the entries of a matrix that are NaN.
 pub fn complete<'a, 'e, T: Real>(matrix: impl AsArray<'a, T, Ix2>) -> Complete<'e> {
@@ -100,7 +100,8 @@ pub struct Complete<'e> {
     data: Result<Compressed<f64>>,
     weight: Option<f64>,
     is_non_negative: bool,
-    standardizes: bool,
+    wishes: Wishes,
+    ridge: Option<f64>,
     method: Algorithm,
     precision: Option<Precision>,
     earlier: Option<&'e Completion>,
@@ -112,7 +113,8 @@ impl<'e> Complete<'e> {
             data,
             weight: None,
             is_non_negative: false,
-            standardizes: false,
+            wishes: Wishes { may_refit: true, ..Wishes::default() },
+            ridge: None,
             method: Algorithm::Auto,
             precision: None,
             earlier: None,
@@ -120,7 +122,8 @@ impl<'e> Complete<'e> {
     }
 
     /// Sets the weight of `‖X‖∗`. The default is the one that best predicts a held-out tenth of the
-    /// entries, along a warm-started path without the sign constraint.
+    /// entries, along a warm-started path without the sign constraint. Then [offsets](Self::center),
+    /// [scales](Self::standardize), [clipping](Self::clip) and a [refit](Self::refit) are chosen too.
     pub fn weight(mut self, weight: f64) -> Self {
         self.weight = Some(weight);
         self
@@ -136,7 +139,38 @@ impl<'e> Complete<'e> {
     /// weight, the objective and the errors are in those units, and the result is in the data's.
     /// Under a sign constraint the columns are only scaled.
     pub fn standardize(mut self) -> Self {
-        self.standardizes = true;
+        self.wishes.scales = Some(true);
+        self
+    }
+
+    /// Leaves the columns' scales alone, without a weight too.
+    pub fn without_standardizing(mut self) -> Self {
+        self.wishes.scales = Some(false);
+        self
+    }
+
+    /// Takes these offsets off the matrix first, and adds them to the result.
+    pub fn center(mut self, center: Center) -> Self {
+        self.wishes.center = Some(center);
+        self
+    }
+
+    /// Keeps the result within the range of the observed values.
+    pub fn clip(mut self) -> Self {
+        self.wishes.clips = true;
+        self
+    }
+
+    /// For a table with many more rows than columns: fills each gap by regression on the rest of its row, in
+    /// place of `X`. `ridge` is added to each standardized column's variance. The gap is for `X` alone.
+    pub fn refit(mut self, ridge: f64) -> Self {
+        self.ridge = Some(ridge);
+        self.without_choosing_refit()
+    }
+
+    /// Lets no [refit](Self::refit) be chosen.
+    pub fn without_choosing_refit(mut self) -> Self {
+        self.wishes.may_refit = false;
         self
     }
 
@@ -171,116 +205,151 @@ impl<'e> Complete<'e> {
     ///
     /// # Errors
     /// As for [`Self::solve`] and [`Driver::run`].
-    pub fn solve_with(self, driver: Driver<'_>) -> Result<Completion> {
+    pub fn solve_with(mut self, driver: Driver<'_>) -> Result<Completion> {
         let start = Instant::now();
-        let mut columns = self.data?;
+        let columns = std::mem::replace(&mut self.data, Ok(Compressed::empty(0)))?;
         let shape = (columns.width, columns.lines());
-        let is_sparse = !self.is_non_negative
-            && matches!(self.method, Algorithm::Auto | Algorithm::Accelerated);
-        if !is_sparse && shape.0.saturating_mul(shape.1) > MOST_DENSE {
-            return Err(Error::Unsupported(format!(
-                "a sign constraint or another method needs the whole matrix, and {shape:?} is too large for that"
-            )));
-        }
-
+        let wishes = self.checked_wishes(&columns)?;
         let mut is_row_seen = vec![false; shape.0];
         columns.indices.iter().for_each(|&row| is_row_seen[row as usize] = true);
         let is_seen =
             [is_row_seen, columns.starts.windows(2).map(|ends| ends[0] < ends[1]).collect()];
-        let units = standardize(&mut columns, self.standardizes, !self.is_non_negative);
-        let unit = working_scale(columns.values.len(), dot(&columns.values, &columns.values))?;
-        scale(&mut columns.values, unit.recip());
-        let is_transposed = shape.0 < shape.1;
-        let data = if is_transposed { columns } else { { columns }.transposed() };
-        let oriented =
-            |factors: Factors| if is_transposed { factors.transposed() } else { factors };
 
-        with_threads(driver.thread_limit()?, data.values.len(), || {
-            let (weight, first, path) = match (self.weight, self.earlier) {
-                (Some(weight), earlier) => {
-                    let first = earlier.map(|earlier| {
-                        earlier.factors.require_shape(shape).map(|()| {
-                            oriented(earlier.factors.plus(unit.recip(), 0.0, &earlier.factors))
-                        })
-                    });
-                    (require_positive("weight", weight)? / unit, first.transpose()?, Vec::new())
-                }
-                (None, _) => select(&data, &driver, start)
-                    .map(|selection| (selection.weight, Some(selection.point), selection.path))?,
-            };
+        with_threads(driver.thread_limit()?, columns.values.len(), move || {
+            let selection = self
+                .weight
+                .is_none()
+                .then(|| select(&columns, wishes, &driver, start))
+                .transpose()?;
+            let choices = self.choices(&columns, wishes, selection.as_ref())?;
+            let refitted = choices.ridge.map(|ridge| refit::fill(&columns, ridge)).transpose()?;
+            let has_baseline = selection.is_some() || choices.treatment.center == Center::Both;
+            let baseline = has_baseline
+                .then(|| Levels::of(&columns, Treatment { center: Center::Both, scales: false }));
 
-            let (mut factors, summary, method, precision) = if is_sparse {
-                let first = match first {
-                    Some(point) => SparseStart { point, weight },
-                    None => SparseStart {
-                        point: Factors::zero((data.lines(), data.width)),
-                        weight: 0.5 * norm_estimate(&data)?,
-                    },
-                };
-                let (factors, summary) =
-                    solve_sparse(&data, weight, first, Affine::times(unit * unit), driver, start)?;
-                (factors, summary, Algorithm::Accelerated, Precision::F64)
-            } else {
-                let mut whole = Array2::from_elem((data.lines(), data.width), f64::NAN);
-                (0..data.lines()).for_each(|row| {
-                    data.entries(row)
-                        .for_each(|(column, value)| whole[[row, column]] = unit * value)
-                });
-                // It has the same values, and so the same working units.
-                let matrix = Matrix::new(whole.view(), Team::default())?;
-                let model = Model {
-                    width: f64::INFINITY,
-                    rank_weight: weight,
-                    is_non_negative: self.is_non_negative,
-                    is_exact: false,
-                };
-                let solved = solve_dense(
-                    model,
-                    &matrix,
-                    first,
-                    (self.method, self.precision),
-                    driver,
-                    start,
-                )?;
-                (solved.low_rank, solved.summary, solved.method, solved.precision)
-            };
+            let working = Working::new(columns, choices.treatment)?;
+            let earlier = self.earlier.map(|earlier| &earlier.factors);
+            let first = selection.as_ref().map(|selection| &selection.point).or(earlier);
+            let first = first
+                .map(|first| first.require_shape(shape).map(|()| working.in_working_terms(first)))
+                .transpose()?;
+            let (factors, summary, method, precision) =
+                self.run(&working, choices.weight / working.unit, first, driver, start)?;
 
-            factors.left *= unit;
             Ok(Completion {
-                factors: oriented(factors),
-                units,
+                factors: working.in_user_terms(&factors),
+                gap_risk: if self.is_sparse() { gap_risk(&working.data) } else { 0.0 },
+                levels: working.levels,
+                baseline,
+                refitted,
                 is_seen,
                 is_non_negative: self.is_non_negative,
-                gap_risk: if is_sparse { gap_risk(&data) } else { 0.0 },
-                weight: unit * weight,
-                path: path
-                    .into_iter()
-                    .map(|(weight, error)| (unit * weight, unit * error))
-                    .collect(),
+                choices,
+                errors: selection
+                    .as_ref()
+                    .map(|selection| [selection.error, selection.error_of_means]),
+                path: selection.map_or_else(Vec::new, |selection| selection.path),
                 summary,
                 method,
                 precision,
             })
         })
     }
-}
 
-/// Returns what was taken off each column, and what it was then divided by.
-fn standardize(columns: &mut Compressed<f64>, scales: bool, centres: bool) -> Vec<(f64, f64)> {
-    let unit = |ends: &[usize]| {
-        let values = &mut columns.values[ends[0]..ends[1]];
-        if !scales || values.is_empty() {
-            return (0.0, 1.0);
+    fn is_sparse(&self) -> bool {
+        !self.is_non_negative && matches!(self.method, Algorithm::Auto | Algorithm::Accelerated)
+    }
+
+    fn checked_wishes(&self, columns: &Compressed<f64>) -> Result<Wishes> {
+        let shape = (columns.width, columns.lines());
+        if !self.is_sparse() && shape.0.saturating_mul(shape.1) > MOST_DENSE {
+            return Err(Error::Unsupported(format!(
+                "a sign constraint or another method needs the whole matrix, and {shape:?} is too large for that"
+            )));
         }
-        let mean = if centres { values.iter().sum::<f64>() / values.len() as f64 } else { 0.0 };
-        let deviation = (values.iter().map(|value| (value - mean).powi(2)).sum::<f64>()
-            / values.len() as f64)
-            .sqrt();
-        let deviation = if deviation > LEAST_DEVIATION * mean.abs() { deviation } else { 0.0 };
-        values.iter_mut().for_each(|value| {
-            *value = if deviation > 0.0 { (*value - mean) / deviation } else { 0.0 }
-        });
-        (mean, deviation)
-    };
-    columns.starts.windows(2).map(unit).collect()
+        if self.ridge.is_some() && !refit::suits(columns) {
+            return Err(Error::parameter(
+                "refit",
+                "it needs a table with few gaps and columns, and at least twice as many rows",
+            ));
+        }
+        // It also refuses a matrix with no entries.
+        working_scale(
+            columns.values.len(),
+            crate::numeric::vector::dot(&columns.values, &columns.values),
+        )?;
+
+        if !self.is_non_negative {
+            return Ok(self.wishes);
+        }
+        if self.wishes.center.is_some_and(|center| center != Center::None) {
+            return Err(Error::parameter("centring", "a sign constraint allows no offsets"));
+        }
+        Ok(Wishes { center: Some(Center::None), may_refit: false, ..self.wishes })
+    }
+
+    fn choices(
+        &self,
+        columns: &Compressed<f64>,
+        wishes: Wishes,
+        selection: Option<&Selection>,
+    ) -> Result<Choices> {
+        let range = |clips: bool| clips.then(|| range_of(&columns.values));
+        let ridge = self.ridge.map(|ridge| require_positive("refit", ridge)).transpose()?;
+        if let Some(own) = selection {
+            return Ok(Choices {
+                weight: own.weight,
+                treatment: own.treatment,
+                range: range(own.clips),
+                ridge: ridge.or(own.ridge),
+            });
+        }
+        let scales = wishes.scales == Some(true);
+        let center = wishes.center.unwrap_or(if scales { Center::Columns } else { Center::None });
+        let weight = require_positive("weight", self.weight.unwrap_or(f64::NAN))?;
+        Ok(Choices {
+            weight,
+            treatment: Treatment { center, scales },
+            range: range(wishes.clips),
+            ridge,
+        })
+    }
+
+    /// All but the summary is in working terms.
+    fn run(
+        &self,
+        working: &Working,
+        weight: f64,
+        first: Option<Factors>,
+        driver: Driver<'_>,
+        start: Instant,
+    ) -> Result<(Factors, Summary, Algorithm, Precision)> {
+        let Working { data, unit, .. } = working;
+        let shape = (data.lines(), data.width);
+        if self.is_sparse() {
+            let first = match first {
+                Some(point) => SparseStart { point, weight },
+                None => {
+                    SparseStart { point: Factors::zero(shape), weight: 0.5 * norm_estimate(data)? }
+                }
+            };
+            let (factors, summary) =
+                solve_sparse(data, weight, first, Affine::times(unit * unit), driver, start)?;
+            return Ok((factors, summary, Algorithm::Accelerated, Precision::F64));
+        }
+
+        let mut whole = Array2::from_elem(shape, f64::NAN);
+        data.cells().for_each(|(row, column, value)| whole[[row, column]] = unit * value);
+        // It has the same values, and so the same working units.
+        let matrix = Matrix::new(whole.view(), Team::default())?;
+        let model = Model {
+            width: f64::INFINITY,
+            rank_weight: weight,
+            is_non_negative: self.is_non_negative,
+            is_exact: false,
+        };
+        let solved =
+            solve_dense(model, &matrix, first, (self.method, self.precision), driver, start)?;
+        Ok((solved.low_rank, solved.summary, solved.method, solved.precision))
+    }
 }

@@ -1,5 +1,6 @@
 //! The result of a completion.
 
+use super::levels::{Center, Levels, Treatment};
 use crate::engine::{Certificate, Summary, Team};
 use crate::kernels::low_rank::Factors;
 use crate::numeric::Precision;
@@ -8,17 +9,30 @@ use crate::problem::Algorithm;
 use ndarray::Array2;
 use std::fmt;
 
+/// The model, given or chosen.
+#[derive(Clone, Copy)]
+pub(super) struct Choices {
+    pub weight: f64,
+    pub treatment: Treatment,
+    pub range: Option<(f64, f64)>,
+    pub ridge: Option<f64>,
+}
+
 /// A low-rank matrix `X`, with how it was found and how good it is.
 #[derive(Clone)]
 pub struct Completion {
     pub(super) factors: Factors,
-    /// Each column's offset and scale.
-    pub(super) units: Vec<(f64, f64)>,
+    pub(super) levels: Levels,
+    pub(super) baseline: Option<Levels>,
+    /// With NaN in the observed cells.
+    pub(super) refitted: Option<Array2<f64>>,
     /// Whether each row, and each column, has an entry.
     pub(super) is_seen: [Vec<bool>; 2],
     pub(super) is_non_negative: bool,
     pub(super) gap_risk: f64,
-    pub(super) weight: f64,
+    pub(super) choices: Choices,
+    /// On held-out cells: that of the model, and that of the columns' means.
+    pub(super) errors: Option<[f64; 2]>,
     pub(super) path: Vec<(f64, f64)>,
     pub(super) summary: Summary,
     pub(super) method: Algorithm,
@@ -50,13 +64,26 @@ impl Completion {
     }
 
     fn in_data_units(&self, row: usize, column: usize, value: f64) -> f64 {
-        let (offset, scale) = self.units[column];
-        let least = if self.is_non_negative { 0.0 } else { f64::NEG_INFINITY };
-        if self.is_seen[0][row] && self.is_seen[1][column] {
-            (offset + scale * value).max(least)
-        } else {
-            f64::NAN
+        if !(self.is_seen[0][row] && self.is_seen[1][column]) {
+            return f64::NAN;
         }
+        let refitted =
+            self.refitted.as_ref().map(|gaps| gaps[[row, column]]).filter(|own| !own.is_nan());
+        self.clipped(refitted.unwrap_or_else(|| self.levels.put_back(row, column, value)))
+    }
+
+    fn clipped(&self, value: f64) -> f64 {
+        let value = if self.is_non_negative { value.max(0.0) } else { value };
+        self.choices.range.map_or(value, |(low, high)| value.clamp(low, high))
+    }
+
+    /// The mean of all entries, plus the offsets of the row and the column that are known: a prediction for a
+    /// new user or item. There is none if a weight was given without [`Center::Both`].
+    pub fn baseline(&self, row: Option<usize>, column: Option<usize>) -> Option<f64> {
+        let levels = self.baseline.as_ref()?;
+        let of_column =
+            column.and_then(|column| levels.columns.get(column)).map_or(levels.mean, |own| own.0);
+        Some(self.clipped(of_column + row.and_then(|row| levels.rows.get(row)).unwrap_or(&0.0)))
     }
 
     /// The rows without any observed entry, about which the data says nothing.
@@ -80,14 +107,39 @@ impl Completion {
         self.factors.vectors(&self.singular_values())
     }
 
-    /// For each column, what standardizing took off it and then divided it by.
+    /// For each column, what was taken off it and what it was then divided by.
     pub fn column_units(&self) -> &[(f64, f64)] {
-        &self.units
+        &self.levels.columns
+    }
+
+    /// What was taken off each row after that.
+    pub fn row_offsets(&self) -> &[f64] {
+        &self.levels.rows
+    }
+
+    /// The offsets, given or chosen.
+    pub fn center(&self) -> Center {
+        self.choices.treatment.center
+    }
+
+    /// Whether the columns were scaled.
+    pub fn is_standardized(&self) -> bool {
+        self.choices.treatment.scales
+    }
+
+    /// The range to which the result is clipped.
+    pub fn range(&self) -> Option<(f64, f64)> {
+        self.choices.range
+    }
+
+    /// The ridge, if the gaps were [refitted](super::Complete::refit).
+    pub fn refit(&self) -> Option<f64> {
+        self.choices.ridge
     }
 
     /// The weight, given or chosen.
     pub fn weight(&self) -> f64 {
-        self.weight
+        self.choices.weight
     }
 
     /// If the weight was chosen: each one tried, with the root mean square error on held-out cells.
@@ -95,9 +147,14 @@ impl Completion {
         &self.path
     }
 
-    /// The least error on that path.
+    /// The least error on that path, or that of a refit. If the columns were scaled, it is in their deviations.
     pub fn held_out_error(&self) -> Option<f64> {
-        self.path.iter().map(|&(_, error)| error).reduce(f64::min)
+        self.errors.map(|[own, _]| own)
+    }
+
+    /// The same for each column's mean.
+    pub fn error_of_means(&self) -> Option<f64> {
+        self.errors.map(|[_, of_means]| of_means)
     }
 
     /// How the run ended.

@@ -28,12 +28,16 @@
 
 mod complete;
 mod completion;
+mod levels;
 mod noise;
+mod refit;
 mod selection;
 mod separate;
 mod separation;
+mod working;
 
 pub use complete::{Complete, complete, complete_entries};
 pub use completion::Completion;
+pub use levels::Center;
 pub use separate::{Separate, separate};
 pub use separation::Separation;

@@ -1,6 +1,7 @@
 //! A fitted model, and predictions.
 
-use super::Design;
+use super::validation::Search;
+use super::{Design, HeldOut};
 use crate::engine::{Certificate, Summary};
 use crate::error::{Result, require_length};
 
@@ -8,21 +9,33 @@ use crate::error::{Result, require_length};
 #[derive(Clone, Debug)]
 pub struct Fitted {
     pub(super) coefficients: Vec<f64>,
-    pub(super) intercept: f64,
+    pub(super) intercepts: Vec<f64>,
+    pub(super) is_standardized: bool,
     pub(super) weight: f64,
-    pub(super) validation: Vec<(f64, f64)>,
+    pub(super) search: Search,
     pub(super) summary: Summary,
 }
 
 impl Fitted {
-    /// One for each feature, in the data's own units. Those not in use are exactly zero.
+    /// One for each feature, in the data's own units. Those not in use are exactly zero. For more than two
+    /// classes, all those of one class follow those of the one before.
     pub fn coefficients(&self) -> &[f64] {
         &self.coefficients
     }
 
-    /// The intercept.
+    /// The intercept, or that of the first of more than two classes.
     pub fn intercept(&self) -> f64 {
-        self.intercept
+        self.intercepts[0]
+    }
+
+    /// The one intercept, or one for each of more than two classes.
+    pub fn intercepts(&self) -> &[f64] {
+        &self.intercepts
+    }
+
+    /// Whether the penalty was [standardized](super::Fit::standardize), as asked or as chosen.
+    pub fn is_standardized(&self) -> bool {
+        self.is_standardized
     }
 
     /// The weight, given or chosen.
@@ -32,7 +45,18 @@ impl Fitted {
 
     /// If the weight was chosen: each one tried, with the mean loss on held-out samples.
     pub fn cross_validation(&self) -> &[(f64, f64)] {
-        &self.validation
+        &self.search.curve
+    }
+
+    /// At each of those weights, the folds' mean coefficients times their features' deviations, with their
+    /// indices. Zeros are left out.
+    pub fn effect_path(&self) -> &[Vec<(usize, f64)>] {
+        &self.search.path
+    }
+
+    /// If the weight was chosen, how well it predicted.
+    pub fn held_out(&self) -> Option<HeldOut> {
+        self.search.held_out
     }
 
     /// How the run ended.
@@ -45,12 +69,20 @@ impl Fitted {
         self.summary.certificate().expect("a fit is always certified")
     }
 
-    /// As [`predict`], with these coefficients.
+    /// As [`predict`], with these coefficients. For more than two classes, their scores follow each other.
     ///
     /// # Errors
     /// As for [`predict`].
     pub fn predict<'a>(&self, design: impl Into<Design<'a>>) -> Result<Vec<f64>> {
-        predict(design, &self.coefficients, self.intercept)
+        let design = design.into();
+        let classes = self
+            .coefficients
+            .chunks(self.coefficients.len() / self.intercepts.len())
+            .zip(&self.intercepts);
+        Ok(classes
+            .map(|(own, &intercept)| predict(design.clone(), own, intercept))
+            .collect::<Result<Vec<_>>>()?
+            .concat())
     }
 }
 

@@ -17,9 +17,13 @@
 //! ```
 
 mod fitted;
+mod folds;
+mod path;
 mod request;
 mod validation;
 
 pub use crate::kernels::regression::{Design, Loss};
 pub use fitted::{Fitted, predict};
+pub use folds::Fold;
 pub use request::{Fit, fit};
+pub use validation::HeldOut;

@@ -1,16 +1,27 @@
 //! Setting up a fit and running it.
 
-use super::validation::cross_validate;
+use super::folds::{Fold, deal};
+use super::path::Path;
+use super::validation::{self, Search};
 use super::{Design, Fitted, Loss};
 use crate::engine::{Driver, Team};
 use crate::error::{
-    Error, Result, require_finite, require_length, require_positive, require_values,
+    Error, Result, require_finite, require_length, require_non_negative, require_values,
 };
-use crate::kernels::regression::{Options, Problem};
+use crate::kernels::regression::{GramPath, Moments, Options, Problem};
 use crate::numeric::parallel::with_threads;
-use crate::problem::regression::PathSolver;
 use ndarray::aview1;
 use std::time::Instant;
+
+/// Spreads within this factor of each other count as being in one unit.
+const ALIKE_SPREADS: f64 = 2.0;
+/// A search that was stopped still gets so many steps to fit its best weight.
+const GRACE_STEPS: usize = 30;
+/// From so many weights on, a path on tall data starts each from a solution on the Gram matrix.
+const LONG_PATH: usize = 5;
+const MOST_CLASSES: usize = 10_000;
+/// A thread is worth as much for so many stored values as for one sample of a picture.
+const VALUES_PER_SAMPLE: usize = 20;
 
 /// Fits a sparse linear model to `targets`, one for each row of `design`.
 pub fn fit<'a>(design: impl Into<Design<'a>>, targets: &'a [f64]) -> Fit<'a> {
@@ -25,6 +36,7 @@ pub fn fit<'a>(design: impl Into<Design<'a>>, targets: &'a [f64]) -> Fit<'a> {
         design: design.into(),
         targets,
         options,
+        may_standardize: true,
         weight: None,
         sample_weights: None,
         seed: 0,
@@ -40,6 +52,7 @@ pub struct Fit<'a> {
     design: Design<'a>,
     targets: &'a [f64],
     options: Options,
+    may_standardize: bool,
     weight: Option<f64>,
     sample_weights: Option<&'a [f64]>,
     seed: u64,
@@ -54,7 +67,8 @@ impl<'a> Fit<'a> {
         self
     }
 
-    /// Sets the weight of the penalty. The default is the best in 5-fold cross-validation.
+    /// Sets the weight of the penalty. The default is the best in 5-fold cross-validation. Zero needs more
+    /// samples than features.
     pub fn weight(mut self, weight: f64) -> Self {
         self.weight = Some(weight);
         self
@@ -67,9 +81,16 @@ impl<'a> Fit<'a> {
     }
 
     /// Penalizes the coefficients as if each feature had a deviation of one. They are still
-    /// returned in the data's units.
+    /// returned in the data's units. Without a weight this is the default, if the deviations differ over twofold.
     pub fn standardize(mut self) -> Self {
         self.options.standardizes = true;
+        self
+    }
+
+    /// Penalizes the coefficients as they are, without a weight too.
+    pub fn without_standardizing(mut self) -> Self {
+        self.options.standardizes = false;
+        self.may_standardize = false;
         self
     }
 
@@ -113,7 +134,7 @@ impl<'a> Fit<'a> {
     /// Solves to a relative gap of 1e-6.
     ///
     /// # Errors
-    /// If the lengths differ, a value is not finite, a classifier's targets are not two classes, or
+    /// If the lengths differ, a value is not finite, a classifier's targets are not its classes, or
     /// an option is out of range.
     pub fn solve(self) -> Result<Fitted> {
         self.solve_with(Driver::new())
@@ -125,30 +146,83 @@ impl<'a> Fit<'a> {
     /// As for [`Self::solve`] and [`Driver::run`].
     pub fn solve_with(self, driver: Driver<'_>) -> Result<Fitted> {
         let start = Instant::now();
-        with_threads(driver.thread_limit()?, self.design.stored() / 20, || {
+        with_threads(driver.thread_limit()?, self.design.stored() / VALUES_PER_SAMPLE, || {
             let problem = self.problem()?;
-            let mut solver = PathSolver::from_start(
-                &problem,
-                self.earlier.filter(|_| self.weight.is_some()),
-                driver.for_trial(),
-            );
-            let validation = if self.weight.is_none() {
-                cross_validate(&problem, solver.greatest_weight(), self.seed, &driver, start)?
-            } else {
-                Vec::new()
+            let Some(weight) = self.weight else {
+                return self.choose_and_solve(problem, driver, start);
             };
-            let chosen =
-                validation.iter().min_by(|a, b| a.1.total_cmp(&b.1)).map(|&(weight, _)| weight);
-            Ok(Fitted {
-                validation,
-                ..run(
-                    &problem,
-                    &mut solver,
-                    chosen.or(self.weight).unwrap_or(f64::NAN),
-                    driver,
-                    start,
-                )?
-            })
+            run(
+                &problem,
+                &mut Path::new(&problem, self.earlier, driver.for_trial()),
+                weight,
+                driver,
+                start,
+            )
+        })
+    }
+
+    fn choose_and_solve(
+        &self,
+        mut problem: Problem<'_>,
+        mut driver: Driver<'_>,
+        start: Instant,
+    ) -> Result<Fitted> {
+        let spreads = || problem.spreads.iter().copied().filter(|&spread| spread > 0.0);
+        let has_units =
+            spreads().fold(0.0, f64::max) > ALIKE_SPREADS * spreads().fold(f64::INFINITY, f64::min);
+        problem.options.standardizes |= self.may_standardize && has_units;
+
+        let mut path = Path::new(&problem, None, driver.for_trial());
+        let choice = validation::choose(
+            &problem,
+            &deal(&problem, self.seed)?,
+            path.greatest_weight(),
+            &driver,
+            start,
+        )?;
+        if choice.limit.is_some() {
+            driver = driver.for_grace(GRACE_STEPS);
+            path = Path::new(&problem, None, driver.for_trial());
+        }
+        if let Some(moments) = &choice.moments {
+            let mut guess = GramPath::new(&problem, moments);
+            guess.aim(choice.weight, &|| {
+                !problem.team.is_shared() && driver.is_spent(start, &problem.team)
+            });
+            path.jump_to(guess.solution());
+        }
+
+        let mut fitted = run(&problem, &mut path, choice.weight, driver, start)?;
+        fitted.search = choice.search;
+        if let Some(limit) = choice.limit {
+            fitted.summary.set_status(limit);
+        }
+        Ok(fitted)
+    }
+
+    /// For each of `weights` and each of your own `folds`, the mean loss on its held-out samples. Falling
+    /// weights are fastest. The fits behind them have no proof.
+    ///
+    /// # Errors
+    /// As for [`Self::solve_with`], or if a fold names no sample or a missing one.
+    pub fn cross_validate(
+        self,
+        weights: &[f64],
+        folds: &[Fold],
+        driver: Driver<'_>,
+    ) -> Result<Vec<Vec<f64>>> {
+        if self.team.is_shared() {
+            return Err(Error::Unsupported(
+                "folds of your own need all samples in one process".into(),
+            ));
+        }
+        with_threads(driver.thread_limit()?, self.design.stored() / VALUES_PER_SAMPLE, move || {
+            let problem = self.problem()?;
+            weights
+                .iter()
+                .try_for_each(|&weight| require_non_negative("weight", weight).map(|_| ()))?;
+            folds.iter().try_for_each(|fold| fold.check(self.targets.len()))?;
+            validation::losses(&problem, weights, folds, &driver)
         })
     }
 
@@ -162,13 +236,24 @@ impl<'a> Fit<'a> {
         weights: &[f64],
         driver: impl Fn() -> Driver<'d> + Sync,
     ) -> Result<Vec<Fitted>> {
-        with_threads(driver().thread_limit()?, self.design.stored() / 20, || {
+        with_threads(driver().thread_limit()?, self.design.stored() / VALUES_PER_SAMPLE, || {
             let problem = self.problem()?;
-            let mut solver = PathSolver::from_start(&problem, self.earlier, driver().for_trial());
-            weights
-                .iter()
-                .map(|&weight| run(&problem, &mut solver, weight, driver(), Instant::now()))
-                .collect()
+            let mut path = Path::new(&problem, self.earlier, driver().for_trial());
+            let mut guess = (weights.len() >= LONG_PATH && Moments::pay_for(&problem)).then(|| {
+                GramPath::new(
+                    &problem,
+                    &Moments::of(&problem, &(0..self.targets.len()).collect::<Vec<_>>()),
+                )
+            });
+            let solve = |&weight: &f64| {
+                let start = Instant::now();
+                if let Some(guess) = &mut guess {
+                    guess.aim(require_non_negative("weight", weight)?, &|| false);
+                    path.jump_to(guess.solution());
+                }
+                run(&problem, &mut path, weight, driver(), start)
+            };
+            weights.iter().map(solve).collect()
         })
     }
 
@@ -203,36 +288,96 @@ impl<'a> Fit<'a> {
             |sample_weight| sample_weight >= 0.0 && sample_weight.is_finite(),
         )?;
 
-        let mut targets = self.targets.to_vec();
-        if self.options.loss != Loss::Squared {
-            let negative = if targets.contains(&-1.0) { -1.0 } else { 0.0 };
+        self.team.require_same_length("a row of the design", features)?;
+        let problem = Problem::new(
+            &self.design,
+            self.options,
+            self.coded_targets()?,
+            sample_weights,
+            self.team.clone(),
+        )?;
+        if problem.is_multinomial()
+            && let Some(class) = problem.class_shares().iter().position(|&share| share == 0.0)
+        {
+            return Err(Error::parameter(
+                "targets",
+                format!(
+                    "a classifier's targets must be 1 and 0, 1 and −1, or all of 0, 1, 2 and so on, but no sample has the class {class}"
+                ),
+            ));
+        }
+        Ok(problem)
+    }
+
+    /// Two classes become 1 and −1.
+    fn coded_targets(&self) -> Result<Vec<f64>> {
+        let targets = aview1(self.targets);
+        if self.options.loss == Loss::Squared {
+            return Ok(self.targets.to_vec());
+        }
+        if self.options.loss == Loss::Logistic
+            && self.team.any(targets.iter().any(|&target| target > 1.0))
+        {
+            if self.team.is_shared() {
+                return Err(Error::Unsupported(
+                    "more than two classes need all samples in one process".into(),
+                ));
+            }
+            let is_class =
+                |target: f64| target.fract() == 0.0 && (0.0..MOST_CLASSES as f64).contains(&target);
             require_values(
                 "list of targets",
-                &aview1(&targets),
-                "a classifier's targets must be 1 and 0, or 1 and −1",
-                |target| target == 1.0 || target == negative,
+                &targets,
+                "a classifier's targets must be 1 and 0, 1 and −1, or 0, 1, 2 and so on",
+                is_class,
             )?;
-            targets.iter_mut().filter(|target| **target == 0.0).for_each(|target| *target = -1.0);
+            return Ok(self.targets.to_vec());
         }
-        self.team.require_same_length("a row of the design", features)?;
-        Problem::new(&self.design, self.options, targets, sample_weights, self.team.clone())
+
+        let negative = if self.targets.contains(&-1.0) { -1.0 } else { 0.0 };
+        let is_class = |target: f64| target == 1.0 || target == negative;
+        require_values(
+            "list of targets",
+            &targets,
+            "a classifier's targets must be 1 and 0, or 1 and −1",
+            is_class,
+        )?;
+        Ok(targets.iter().map(|&target| if target == 0.0 { -1.0 } else { target }).collect())
     }
 }
 
 fn run(
     problem: &Problem<'_>,
-    solver: &mut PathSolver<'_>,
+    path: &mut Path<'_>,
     weight: f64,
     driver: Driver<'_>,
     start: Instant,
 ) -> Result<Fitted> {
-    solver.aim(require_positive("weight", weight)?);
-    let summary = driver.run_since(start, solver)?;
+    let is_open = || {
+        problem.team.total(problem.targets.len() as f64)
+            <= problem.informative_features().len() as f64
+    };
+    if require_non_negative("weight", weight)? == 0.0 && is_open() {
+        return Err(Error::parameter(
+            "weight",
+            "zero needs more samples than features, or nothing settles the coefficients",
+        ));
+    }
+
+    let summary = path.solve(weight, driver, start)?;
+    let mut intercepts: Vec<_> =
+        path.points().iter().map(|point| point.intercept + problem.offset).collect();
+    if problem.is_multinomial() {
+        // Only their differences count.
+        let mean = intercepts.iter().sum::<f64>() / intercepts.len() as f64;
+        intercepts.iter_mut().for_each(|intercept| *intercept -= mean);
+    }
     Ok(Fitted {
-        coefficients: solver.best.point.coefficients.clone(),
-        intercept: solver.best.point.intercept + problem.offset,
+        coefficients: path.coefficients(),
+        intercepts,
+        is_standardized: problem.options.standardizes,
         weight,
-        validation: Vec::new(),
+        search: Search::default(),
         summary,
     })
 }

@@ -9,9 +9,12 @@ use crate::numeric::vector::dot;
 use crate::problem::best::Best;
 
 /// The relative rounding error that is allowed for in the sums of the dual objective.
-const DUAL_ROUNDING: f64 = 1e-14;
+pub(super) const DUAL_ROUNDING: f64 = 1e-14;
 /// That in a prediction or the objective.
-const PRIMAL_ROUNDING: f64 = 1e-13;
+pub(super) const PRIMAL_ROUNDING: f64 = 1e-13;
+/// Without a penalty, the dual's correlations must vanish. They count as zero below this cosine, so the dual is
+/// exactly feasible for features that differ from the given ones by that share of their spread.
+const ORTHOGONAL: f64 = 1e-11;
 
 /// For one weight at a time.
 pub(super) struct Certifier<'a> {
@@ -88,10 +91,14 @@ impl<'a> Certifier<'a> {
         best.offer_point(objective, |kept| *kept = point);
 
         // The screened problem has the same optimum, so its bounds are the whole one's.
-        let dual = self.dual_value();
+        let dual = if self.weight == 0.0 {
+            self.unpenalized_value(coefficients)
+        } else {
+            self.dual_value()
+        };
         best.offer_bound(dual.bound);
         best.forgive(self.objective_rounding(best));
-        if dual.bound.is_finite() {
+        if dual.bound.is_finite() && self.weight > 0.0 {
             self.screen(best.objective(), coefficients, &dual);
         }
         (objective - dual.bound) / objective
@@ -104,23 +111,25 @@ impl<'a> Certifier<'a> {
 
     /// The least weight at which the latest dual is feasible for an L1 ratio of one.
     pub fn dual_norm(&self) -> f64 {
-        let size = |(feature, correlation)| {
-            self.problem.usable_size(correlation) / self.problem.unit(feature)
-        };
-        self.correlations().map(size).fold(0.0, f64::max)
+        dual_norm(self.problem, self.correlations())
     }
 
     fn correlate(&mut self) {
-        let problem = self.problem;
-        let weighted = self.residuals.iter().zip(&problem.sample_weights);
-        let weighted: Vec<_> = weighted.map(|(residual, weight)| residual * weight).collect();
-        self.correlations = problem.design.correlate(&self.features, &weighted);
-        problem.team.sum(&mut self.correlations);
+        self.correlations = self.problem.correlate(&self.features, &self.residuals);
+    }
 
-        // A feature with a large mean would magnify the rounding that is left in this sum.
-        let total = problem.team.total(weighted.iter().sum());
-        for (correlation, &feature) in self.correlations.iter_mut().zip(&self.features) {
-            *correlation -= total * problem.centres[feature];
+    fn unpenalized_value(&self, coefficients: &[f64]) -> DualValue {
+        let problem = self.problem;
+        let squares = self
+            .residuals
+            .iter()
+            .zip(&problem.sample_weights)
+            .map(|(own, weight)| weight * own * own);
+        let size = problem.team.total(squares.sum()).sqrt();
+        DualValue {
+            bound: self.loss_value(1.0)
+                - unpenalized_allowance(problem, self.correlations(), size, coefficients),
+            scale: 1.0,
         }
     }
 
@@ -140,6 +149,15 @@ impl<'a> Certifier<'a> {
     }
 
     fn dual_value_at(&self, scale: f64) -> DualValue {
+        DualValue {
+            bound: self.loss_value(scale)
+                - penalty_conjugate(self.problem, self.weight, self.correlations(), scale),
+            scale,
+        }
+    }
+
+    /// The loss's part of the dual objective, less its rounding.
+    fn loss_value(&self, scale: f64) -> f64 {
         let problem = self.problem;
         let mut value = 0.0;
         let mut magnitude = 0.0;
@@ -150,26 +168,14 @@ impl<'a> Certifier<'a> {
             magnitude += term.abs();
         }
         let [value, magnitude] = problem.team.totals([value, magnitude]);
-
-        let mut penalty_conjugate = 0.0;
-        for (feature, correlation) in self.correlations() {
-            let [l1, l2] = problem.penalties(self.weight, feature);
-            let excess = scale * problem.usable_size(correlation) - l1;
-            if excess > 0.0 {
-                penalty_conjugate += excess * excess / (2.0 * l2);
-            }
-        }
-        DualValue { bound: value - DUAL_ROUNDING * magnitude - penalty_conjugate, scale }
+        value - DUAL_ROUNDING * magnitude
     }
 
     /// How far rounding may move the best objective. That can be much of it: features with large
     /// means cancel against the intercept, and a close fit against the targets.
     fn objective_rounding(&self, best: &Best<Point>) -> f64 {
         let problem = self.problem;
-        let mut magnitude = best.point.intercept.abs();
-        for (feature, value) in best.point.support() {
-            magnitude += value.abs() * (problem.centres[feature].abs() + problem.spreads[feature]);
-        }
+        let magnitude = best.point.magnitude(problem);
         let slope = match problem.options.loss {
             Loss::Squared => (2.0 * best.objective()).sqrt() + PRIMAL_ROUNDING * magnitude,
             Loss::Logistic | Loss::Hinge => 1.0,
@@ -196,6 +202,51 @@ impl<'a> Certifier<'a> {
             })
             .unzip();
     }
+}
+
+/// The least weight at which a dual with these correlations is feasible for an L1 ratio of one.
+pub(super) fn dual_norm(
+    problem: &Problem<'_>,
+    correlations: impl Iterator<Item = (usize, f64)>,
+) -> f64 {
+    correlations
+        .map(|(feature, own)| problem.usable_size(own) / problem.unit(feature))
+        .fold(0.0, f64::max)
+}
+
+pub(super) fn penalty_conjugate(
+    problem: &Problem<'_>,
+    weight: f64,
+    correlations: impl Iterator<Item = (usize, f64)>,
+    scale: f64,
+) -> f64 {
+    let mut total = 0.0;
+    for (feature, correlation) in correlations {
+        let [l1, l2] = problem.penalties(weight, feature);
+        let excess = scale * problem.usable_size(correlation) - l1;
+        if excess > 0.0 {
+            total += excess * excess / (2.0 * l2);
+        }
+    }
+    total
+}
+
+/// What the bound gives up for correlations that are only rounding, and infinity for others. `size` is the
+/// residuals' root mean square.
+pub(super) fn unpenalized_allowance(
+    problem: &Problem<'_>,
+    correlations: impl Iterator<Item = (usize, f64)>,
+    size: f64,
+    coefficients: &[f64],
+) -> f64 {
+    let mut total = 0.0;
+    for (feature, correlation) in correlations {
+        if problem.usable_size(correlation) > ORTHOGONAL * size * problem.spreads[feature] {
+            return f64::INFINITY;
+        }
+        total += (correlation * coefficients[feature]).abs();
+    }
+    total
 }
 
 /// Makes the weighted residuals sum to zero, which is the intercept's constraint in the dual.

@@ -1,6 +1,9 @@
 //! The route for sparse regression: pick a working set, take a Newton step on it, and certify.
 
 mod certificate;
+mod multinomial;
+
+pub(crate) use multinomial::ClassSolver;
 
 use super::best::Best;
 use super::solver::{Defaults, Findings, Occasion, Route, Solver, Stepped};
@@ -26,6 +29,18 @@ const FEATURES_PER_VIOLATOR: usize = 50;
 const PATIENCE: usize = 500;
 /// A ridge has no weight that zeroes all coefficients, so its path starts as if with this ratio.
 const LEAST_L1_RATIO: f64 = 1e-3;
+
+/// Without a penalty the optimum may be zero, so the gap is relative to at least this share of the trivial loss.
+const LEAST_SCALE: f64 = 1e-6;
+
+fn least_scale(problem: &Problem<'_>, weight: f64) -> f64 {
+    if weight == 0.0 { LEAST_SCALE * problem.trivial_loss() } else { 0.0 }
+}
+
+fn greatest_weight(problem: &Problem<'_>, dual_norm: f64) -> f64 {
+    let weight = dual_norm / problem.options.l1_ratio.max(LEAST_L1_RATIO);
+    if weight.is_normal() { weight } else { 1.0 }
+}
 
 pub(crate) type PathSolver<'a> = Solver<WorkingSets<'a>>;
 
@@ -58,9 +73,15 @@ impl<'a> PathSolver<'a> {
 
     /// From no coefficients: about the least weight that keeps them all at zero.
     pub fn greatest_weight(&self) -> f64 {
-        let l1_ratio = self.route.problem.options.l1_ratio.max(LEAST_L1_RATIO);
-        let weight = self.route.certifier.dual_norm() / l1_ratio;
-        if weight.is_normal() { weight } else { 1.0 }
+        greatest_weight(self.route.problem, self.route.certifier.dual_norm())
+    }
+
+    /// Replaces the present point. [`Self::aim`] follows.
+    pub fn jump_to(&mut self, coefficients: &[f64], intercept: f64) {
+        let route = &mut self.route;
+        route.kernel.point = Point::feasible(route.problem, coefficients, intercept);
+        route.kernel.point.drop_rounding(route.problem);
+        route.certifier.offer_dual(route.kernel.residuals());
     }
 
     /// Goes on from the present point to the solution for `weight`.
@@ -69,6 +90,7 @@ impl<'a> PathSolver<'a> {
         self.route.weight = weight;
         self.route.kernel.restart();
         self.route.certifier.restart(&mut self.best, weight);
+        self.best.least_scale = least_scale(self.route.problem, weight);
         self.route.offer_point(&mut self.best);
     }
 }
