@@ -21,6 +21,7 @@ class _Regressor(RegressorMixin, LinearModel):
 
     def _fit_each(self, X: Any, y: Any, weights: Any, alpha: float | None, l1_ratio: float) -> None:
         targets = y.reshape(len(y), -1).T
+        is_warm = bool(self._start(0, len(targets), X.shape[1]))
         self.results_ = [
             self._samples(X, target, weights, l1_ratio=l1_ratio).fit(
                 alpha, **self._start(index, len(targets), X.shape[1])
@@ -36,7 +37,7 @@ class _Regressor(RegressorMixin, LinearModel):
         self.intercept_ = gathered("intercept", X.dtype)
         self.alpha_ = gathered("weight", float)
         self.dual_gap_ = gathered("gap", float)
-        self.n_iter_ = np.maximum(gathered("iterations", int), 1).tolist()
+        self.n_iter_ = np.maximum(gathered("iterations", int), 0 if is_warm else 1).tolist()
 
     def predict(self, X: Any) -> Any:
         """Predict the target, or each of several."""

@@ -12,13 +12,15 @@ use ndarray::{Array2, Axis, s};
 const MOST_GRAM: usize = 3000;
 /// A Gram matrix costs about as much as one sweep over the columns for so many features.
 const FEATURES_FOR_A_SWEEP: f64 = 25.0;
-// Sparse columns get one up to so many features, once their sweeps have run into this limit.
+// Sparse columns may get one up to so many features, and their sweeps then have this limit.
 const MOST_SPARSE_GRAM: usize = 1200;
 const MOST_SPARSE_SWEEPS: usize = 300;
 // So many sweeps, and one for so many features, cost about as much as a direct solve.
 const SWEEPS_BEFORE_SOLVING: usize = 20;
 const FEATURES_PER_EXTRA_SWEEP: usize = 3;
-const MOST_SWEEPS: usize = 3000;
+/// Up to so many features, a direct solve costs next to nothing.
+const FEW_FEATURES: usize = 40;
+pub(super) const MOST_SWEEPS: usize = 3000;
 const BLOCK: usize = 96;
 /// Centring leaves this share of a column's square in doubt.
 const ROUNDING: f64 = 1e-12;
@@ -61,14 +63,17 @@ impl Columns {
                     .collect()
             };
             let mut means: Vec<_> = times(roots).iter().map(|total| centring * total).collect();
-            let is_slow = sweeps > MOST_SPARSE_SWEEPS as f64 && features.len() <= MOST_SPARSE_GRAM;
-            if !team.is_shared() && !is_slow {
+            if !team.is_shared() && !gram_pays(&columns, sweeps) {
                 kept.push(0.0);
                 return (Self::Sparse(columns), means);
             }
             team.sum(&mut means);
             *kept = times(kept);
-            (None, columns.transposed().lower_gram(), means)
+            let lower = columns.transposed().lower_gram();
+            let gram = Array2::from_shape_fn(lower.dim(), |(row, column)| {
+                lower[[row.max(column), row.min(column)]]
+            });
+            (None, gram, means)
         } else {
             let (rows, means) = centred_rows(problem, features, roots, centring);
             let is_cheaper =
@@ -95,6 +100,7 @@ impl Columns {
     /// The sweeps after which a Gram matrix and a direct solve are the better way.
     pub fn most_sweeps(&self) -> usize {
         match self {
+            Self::Gram { gram, .. } if gram.nrows() <= FEW_FEATURES => 0,
             Self::Gram { gram: matrix, .. } | Self::Dense(matrix)
                 if matrix.nrows() <= MOST_GRAM =>
             {
@@ -126,6 +132,25 @@ impl Columns {
 #[inline(always)]
 pub(crate) fn row(matrix: &Array2<f64>, line: usize) -> &[f64] {
     matrix.row(line).to_slice().expect("it is stored by rows")
+}
+
+/// Whether the Gram matrix of sparse columns costs less than so many sweeps over them.
+fn gram_pays(columns: &Compressed<f64>, sweeps: f64) -> bool {
+    /// The passes over the entries that a sweep makes, and that their transposition does.
+    const SWEEP_PASSES: f64 = 2.0;
+    const TRANSPOSITION_PASSES: f64 = 6.0;
+    /// A dense sweep's vector instructions do so many products in the time of a sparse one.
+    const DENSE_SPEED: f64 = 8.0;
+
+    let mut counts = vec![0.0; columns.width];
+    columns.indices.iter().for_each(|&sample| counts[sample as usize] += 1.0);
+    let entries = columns.values.len() as f64;
+    let cells = (columns.lines() as f64).powi(2);
+    let cost = 0.5 * dot(&counts, &counts)
+        + TRANSPOSITION_PASSES * entries
+        + cells * (TRANSPOSITION_PASSES + sweeps / DENSE_SPEED);
+    columns.lines() <= MOST_SPARSE_GRAM
+        && (sweeps > MOST_SPARSE_SWEEPS as f64 || cost < sweeps * SWEEP_PASSES * entries)
 }
 
 fn centred_rows(

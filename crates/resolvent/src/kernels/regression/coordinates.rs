@@ -1,6 +1,7 @@
 //! The quadratic model of the loss on a working set, and sweeps of coordinate prox steps on it.
 
-use super::columns::{Columns, row};
+use super::Loss;
+use super::columns::{Columns, MOST_SWEEPS, row};
 use super::gram::{ActiveSet, GramModel, Penalty};
 use super::problem::Problem;
 use crate::engine::{Acceleration, Driver, Iteration, Operator, Relaxation, Status, StoppingRule};
@@ -10,6 +11,8 @@ use crate::numeric::vector::{add, dot, sum, update, vectorized};
 const ANDERSON_MEMORY: usize = 5;
 /// The effort of sweeps that did not finish, which asks for a Gram matrix.
 const ENDLESS_EFFORT: f64 = 1e3;
+/// That which is assumed after a direct solve for a few features.
+const FEW_EFFORT: f64 = 10.0;
 /// The relative rounding error of a change in the model.
 const ROUNDING: f64 = 1e-9;
 
@@ -73,7 +76,9 @@ pub(crate) fn descend(
         Columns::gather(problem, features, &roots, centring, -accuracy.log10() * effort, &mut kept);
     let diagonal = columns.diagonal(&means, total_curvature);
     let penalties = features.iter().map(|&feature| problem.penalty_of(weight, feature)).collect();
-    let most_sweeps = columns.most_sweeps();
+    // The hinge's model is almost flat far from its bend, where an exact minimum would overshoot.
+    let may_solve = problem.options.loss != Loss::Hinge || weight == 0.0;
+    let most_sweeps = if may_solve { columns.most_sweeps() } else { MOST_SWEEPS };
     let point = [start, &kept].concat();
     let mut sweep = Sweep {
         columns,
@@ -103,8 +108,8 @@ pub(crate) fn descend(
     let sweep = iteration.operator();
     let mut end = sweep.best.clone();
     let mut effort = (summary.iterations() + 1) as f64 / -accuracy.log10();
-    if summary.status() == Status::MaxIterations {
-        effort = ENDLESS_EFFORT;
+    if summary.status() == Status::MaxIterations && may_solve {
+        effort = if most_sweeps == 0 { FEW_EFFORT } else { ENDLESS_EFFORT };
         if let Columns::Gram { gram, .. } = &sweep.columns {
             let (coefficients, correlations) = end.split_at_mut(features.len());
             let began = std::time::Instant::now();

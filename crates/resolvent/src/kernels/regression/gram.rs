@@ -12,7 +12,7 @@ use ndarray::Array2;
 /// their null space until one of them drops out.
 const JITTER: f64 = 1e-14;
 // A violation counts above this share of the penalty, and this share of what cancels in a correlation.
-const TIE: f64 = 1e-11;
+const TIE: f64 = 1e-14;
 const ROUNDING: f64 = 1e-15;
 const CHANGES_PER_FEATURE: usize = 10;
 // So many sweeps cost about as much as a factor, and come first.
@@ -30,7 +30,10 @@ impl Penalty {
     /// The minimizer of `diagonal / 2 · w² − free · w`, plus this penalty.
     #[inline(always)]
     pub fn shrink(self, free: f64, diagonal: f64) -> f64 {
-        if free.abs() <= self.l1 || diagonal <= 0.0 || (self.is_non_negative && free < 0.0) {
+        if free.abs() <= (1.0 + TIE) * self.l1
+            || diagonal <= 0.0
+            || (self.is_non_negative && free < 0.0)
+        {
             return 0.0;
         }
         (free - self.l1.copysign(free)) / (diagonal + self.l2)

@@ -10,6 +10,8 @@ use rand::seq::SliceRandom;
 use std::time::Instant;
 
 const FOLDS: usize = 5;
+/// A fit of many classes is costly, so only as many folds are used as hold out this many samples.
+const ENOUGH_HELD_OUT: usize = 5000;
 // A rough solution predicts as well as an exact one.
 const TRIAL_TOLERANCE: f64 = 1e-3;
 const TRIAL_ITERATIONS: usize = 200;
@@ -198,5 +200,10 @@ pub(super) fn deal(whole: &Problem<'_>, seed: u64) -> Result<Vec<Fold>> {
             (0..fold_of.len()).partition(|&sample| fold_of[sample] == Some(fold));
         Fold { training, held_out }
     };
-    Ok((0..count).map(fold).collect())
+    let needed = if whole.is_multinomial() {
+        (ENOUGH_HELD_OUT * count).div_ceil(fold_of.len())
+    } else {
+        count
+    };
+    Ok((0..count.min(needed)).map(fold).collect())
 }

@@ -141,7 +141,8 @@ impl Route for WorkingSets<'_> {
             self.certifier.offer_dual(self.kernel.residuals());
         }
 
-        let may_stall = newton.is_negligible || step.index > PATIENCE;
+        // Without a penalty there is no bound until the very end, so a gap at rest says nothing.
+        let may_stall = (newton.is_negligible && self.weight > 0.0) || step.index > PATIENCE;
         let report = StepReport::new(self.problem.team.norm(newton.decrement))
             .with_scale(best.objective().sqrt())
             .with_resolution(if may_stall { f64::INFINITY } else { 0.0 });
