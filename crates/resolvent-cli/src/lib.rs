@@ -1,11 +1,13 @@
 //! The `resolvent` command, as a function for the programs that ship it.
 
 mod commands;
+mod destination;
 mod formats;
 mod job;
 mod output;
 mod progress;
 mod report;
+mod signals;
 
 use clap::{Parser, Subcommand};
 use resolvent::engine::{Status, Team};
@@ -42,6 +44,10 @@ enum Command {
 #[derive(Parser)]
 #[command(name = "resolvent-mpi", version, max_term_width = 100, after_help = EXIT_CODES)]
 enum SharedCommand {
+    /// Remove noise from many files, or from the tiles of one, which are dealt out to the ranks
+    Denoise(commands::restore::Denoise),
+    /// Undo a blur in many files, or in the tiles of one, which are dealt out to the ranks
+    Deblur(commands::restore::Deblur),
     /// Split a .npy video or matrix, of which each rank reads and writes some rows
     Separate(commands::separate::Separate),
     /// Fit a sparse linear model to files that are dealt out to the ranks
@@ -50,11 +56,12 @@ enum SharedCommand {
 
 /// Runs the command line `arguments`, the program's name first, and returns the exit code.
 pub fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
-    output::forget_warnings();
+    output::forget_warnings(None);
+    signals::listen();
     let alone = &Team::default();
     exit_code(match Arguments::try_parse_from(arguments).map(|arguments| arguments.command) {
-        Ok(Command::Denoise(denoise)) => denoise.run(),
-        Ok(Command::Deblur(deblur)) => deblur.run(),
+        Ok(Command::Denoise(denoise)) => denoise.run(alone),
+        Ok(Command::Deblur(deblur)) => deblur.run(alone),
         Ok(Command::Separate(separate)) => separate.run(alone),
         Ok(Command::Complete(complete)) => complete.run(),
         Ok(Command::Fit(fit)) => fit.run(alone),
@@ -65,7 +72,10 @@ pub fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
 
 /// As [`run`], as one rank of `team`. After a code of 1 or 2, the caller must end the whole job.
 pub fn run_across(arguments: impl IntoIterator<Item = OsString>, team: &Team) -> u8 {
+    signals::listen();
     let outcome = match SharedCommand::try_parse_from(arguments) {
+        Ok(SharedCommand::Denoise(denoise)) => denoise.run(team),
+        Ok(SharedCommand::Deblur(deblur)) => deblur.run(team),
         Ok(SharedCommand::Separate(separate)) => separate.run(team),
         Ok(SharedCommand::Fit(fit)) => fit.run(team),
         Err(message) => return explain(&message, team),
@@ -89,6 +99,7 @@ fn explain(message: &clap::Error, team: &Team) -> u8 {
 }
 
 fn exit_code(outcome: anyhow::Result<Status>) -> u8 {
+    formats::source::forget();
     match outcome {
         Ok(Status::Converged) => 0,
         Ok(Status::Diverged) => 1,

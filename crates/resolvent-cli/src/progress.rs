@@ -1,7 +1,7 @@
-//! The progress bar and Ctrl-C.
+//! Progress bars.
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
-use resolvent::engine::{CancelToken, Progress};
+use resolvent::engine::Progress;
 use std::ops::ControlFlow;
 
 const LENGTH: f64 = 1000.0;
@@ -31,16 +31,17 @@ pub fn bar() -> impl FnMut(&Progress) -> ControlFlow<()> + Send {
     }
 }
 
-/// A token that Ctrl-C cancels. A second Ctrl-C ends the program at once.
-pub fn cancel_on_interrupt() -> CancelToken {
-    let token = CancelToken::new();
-    let shared = token.clone();
-    // If no handler can be set, Ctrl-C ends the program as it always does.
-    let _ = ctrlc::set_handler(move || {
-        if shared.is_cancelled() {
-            std::process::exit(130);
-        }
-        shared.cancel();
-    });
-    token
+/// A bar over so many files or tiles, if it is `wanted`.
+pub fn counter(count: usize, what: &str, is_wanted: bool) -> ProgressBar {
+    if !is_wanted {
+        return ProgressBar::hidden();
+    }
+    let style = ProgressStyle::with_template(
+        "{elapsed:>4} [{bar:24}] {pos} of {len} {msg}, about {eta} left",
+    )
+    .expect("a valid template");
+    ProgressBar::new(count as u64)
+        .with_style(style.progress_chars("=> "))
+        .with_message(what.to_owned())
+        .with_finish(ProgressFinish::AndClear)
 }

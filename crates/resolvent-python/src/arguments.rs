@@ -6,8 +6,12 @@ use pyo3::prelude::*;
 
 pub type Vector<'py> = PyReadonlyArray1<'py, f64>;
 
-pub fn owned<V: Element + Copy>(array: &PyReadonlyArray1<'_, V>) -> Vec<V> {
-    array.as_array().to_vec()
+pub fn owned<V: Element + Copy>(array: &PyReadonlyArray1<'_, V>) -> PyResult<Vec<V>> {
+    // This copy, and the one that the library keeps.
+    let bytes = 2.0 * size_of::<V>() as f64 * array.as_array().len() as f64;
+    resolvent::memory::require(bytes, "make the problem smaller")
+        .map_err(crate::running::to_python)?;
+    Ok(array.as_array().to_vec())
 }
 
 pub fn count(name: &str, value: i64) -> PyResult<usize> {

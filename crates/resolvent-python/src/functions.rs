@@ -28,7 +28,7 @@ impl GivenMetric<'_> {
     pub fn checked(&self) -> PyResult<Metric<f64>> {
         let metric = match self {
             Self::Matrix(matrix) => Metric::dense(matrix.as_array()),
-            Self::Diagonal(diagonal) => Metric::diagonal(&owned(diagonal)),
+            Self::Diagonal(diagonal) => Metric::diagonal(&owned(diagonal)?),
         };
         metric.map_err(to_python)
     }
@@ -43,12 +43,12 @@ impl Function {
 
     #[staticmethod]
     fn linear(values: Vector<'_>) -> PyResult<Self> {
-        wrap(Inner::linear(&owned(&values)))
+        wrap(Inner::linear(&owned(&values)?))
     }
 
     #[staticmethod]
     fn l1(values: Vector<'_>) -> PyResult<Self> {
-        wrap(Inner::weighted_l1(&owned(&values)))
+        wrap(Inner::weighted_l1(&owned(&values)?))
     }
 
     #[staticmethod]
@@ -68,7 +68,7 @@ impl Function {
 
     #[staticmethod]
     fn group_l21(groups: PyReadonlyArray1<'_, usize>) -> PyResult<Self> {
-        wrap(Inner::group_l21(&owned(&groups)))
+        wrap(Inner::group_l21(&owned(&groups)?))
     }
 
     #[staticmethod]
@@ -83,7 +83,7 @@ impl Function {
 
     #[staticmethod]
     fn sorted_l1(values: Vector<'_>) -> PyResult<Self> {
-        wrap(Inner::sorted_l1(&owned(&values)))
+        wrap(Inner::sorted_l1(&owned(&values)?))
     }
 
     #[staticmethod]
@@ -98,7 +98,7 @@ impl Function {
 
     #[staticmethod]
     fn total_variation_1d(values: Vector<'_>) -> PyResult<Self> {
-        wrap(Inner::total_variation_1d(&owned(&values)))
+        wrap(Inner::total_variation_1d(&owned(&values)?))
     }
 
     #[staticmethod]
@@ -120,12 +120,12 @@ impl Function {
 
     #[staticmethod]
     fn quadratic(matrix: PyReadonlyArray2<'_, f64>, values: Vector<'_>) -> PyResult<Self> {
-        wrap(Inner::quadratic(matrix.as_array(), &owned(&values)))
+        wrap(Inner::quadratic(matrix.as_array(), &owned(&values)?))
     }
 
     #[staticmethod]
     fn least_squares(map: Linear, values: Vector<'_>) -> PyResult<Self> {
-        wrap(Inner::least_squares(&map.0, &owned(&values)))
+        wrap(Inner::least_squares(&map.0, &owned(&values)?))
     }
 
     #[staticmethod]
@@ -135,17 +135,17 @@ impl Function {
 
     #[staticmethod]
     fn hinge(values: Vector<'_>) -> PyResult<Self> {
-        wrap(Inner::hinge(&owned(&values)))
+        wrap(Inner::hinge(&owned(&values)?))
     }
 
     #[staticmethod]
     fn squared_hinge(values: Vector<'_>) -> PyResult<Self> {
-        wrap(Inner::squared_hinge(&owned(&values)))
+        wrap(Inner::squared_hinge(&owned(&values)?))
     }
 
     #[staticmethod]
     fn logistic(values: Vector<'_>) -> PyResult<Self> {
-        wrap(Inner::logistic(&owned(&values)))
+        wrap(Inner::logistic(&owned(&values)?))
     }
 
     #[staticmethod]
@@ -155,7 +155,7 @@ impl Function {
 
     #[staticmethod]
     fn kullback_leibler(values: Vector<'_>) -> PyResult<Self> {
-        wrap(Inner::kullback_leibler(&owned(&values)))
+        wrap(Inner::kullback_leibler(&owned(&values)?))
     }
 
     #[staticmethod]
@@ -166,17 +166,17 @@ impl Function {
     #[staticmethod]
     #[pyo3(name = "box")]
     fn within(low: Vector<'_>, high: Vector<'_>) -> PyResult<Self> {
-        wrap(Inner::within(&owned(&low), &owned(&high)))
+        wrap(Inner::within(&owned(&low)?, &owned(&high)?))
     }
 
     #[staticmethod]
     fn half_space(values: Vector<'_>, offset: f64) -> PyResult<Self> {
-        wrap(Inner::half_space(&owned(&values), offset))
+        wrap(Inner::half_space(&owned(&values)?, offset))
     }
 
     #[staticmethod]
     fn affine_set(matrix: PyReadonlyArray2<'_, f64>, values: Vector<'_>) -> PyResult<Self> {
-        wrap(Inner::affine_set(matrix.as_array(), &owned(&values)))
+        wrap(Inner::affine_set(matrix.as_array(), &owned(&values)?))
     }
 
     #[staticmethod]
@@ -201,7 +201,7 @@ impl Function {
 
     #[staticmethod]
     fn quadratic_form(map: Linear, values: Vector<'_>) -> PyResult<Self> {
-        wrap(Inner::quadratic_form(&map.0, &owned(&values)))
+        wrap(Inner::quadratic_form(&map.0, &owned(&values)?))
     }
 
     #[staticmethod]
@@ -269,12 +269,12 @@ impl Function {
 
     #[staticmethod]
     fn translate(inner: Self, values: Vector<'_>) -> PyResult<Self> {
-        wrap(inner.0.translate(&owned(&values)))
+        wrap(inner.0.translate(&owned(&values)?))
     }
 
     #[staticmethod]
     fn tilt(inner: Self, values: Vector<'_>) -> PyResult<Self> {
-        wrap(inner.0.tilt(&owned(&values)))
+        wrap(inner.0.tilt(&owned(&values)?))
     }
 
     #[staticmethod]

@@ -9,6 +9,7 @@ mod regression;
 mod restore;
 mod running;
 mod solvers;
+mod steady;
 
 use pyo3::prelude::*;
 

@@ -36,12 +36,12 @@ impl Linear {
         } else {
             matrix_shape(&shape)?
         };
-        wrap(Inner::csr(shape, &owned(&starts), &owned(&indices), &owned(&values)))
+        wrap(Inner::csr(shape, &owned(&starts)?, &owned(&indices)?, &owned(&values)?))
     }
 
     #[staticmethod]
     fn diagonal(values: Vector<'_>) -> PyResult<Self> {
-        wrap(Inner::diagonal(&owned(&values)))
+        wrap(Inner::diagonal(&owned(&values)?))
     }
 
     #[staticmethod]
@@ -118,12 +118,12 @@ impl Linear {
 
     #[staticmethod]
     fn complex_diagonal(values: PyReadonlyArray1<'_, Complex<f64>>, length: i64) -> PyResult<Self> {
-        wrap(Inner::complex_diagonal(&owned(&values), count("length", length)?))
+        wrap(Inner::complex_diagonal(&owned(&values)?, count("length", length)?))
     }
 
     #[staticmethod]
     fn select(length: i64, indices: PyReadonlyArray1<'_, usize>) -> PyResult<Self> {
-        wrap(Inner::select(count("length", length)?, &owned(&indices)))
+        wrap(Inner::select(count("length", length)?, &owned(&indices)?))
     }
 
     #[staticmethod]
@@ -134,7 +134,7 @@ impl Linear {
     #[staticmethod]
     fn graph_differences(nodes: i64, ends: PyReadonlyArray1<'_, usize>) -> PyResult<Self> {
         let edges: Vec<_> =
-            owned(&ends).as_chunks().0.iter().map(|&[from, to]| (from, to)).collect();
+            owned(&ends)?.as_chunks().0.iter().map(|&[from, to]| (from, to)).collect();
         wrap(Inner::graph_differences(count("nodes", nodes)?, &edges))
     }
 
@@ -150,7 +150,7 @@ impl Linear {
 
     #[staticmethod]
     fn radon(shape: Vec<i64>, degrees: Vector<'_>) -> PyResult<Self> {
-        wrap(Inner::radon(matrix_shape(&shape)?, &owned(&degrees)))
+        wrap(Inner::radon(matrix_shape(&shape)?, &owned(&degrees)?))
     }
 
     #[staticmethod]

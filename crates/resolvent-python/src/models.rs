@@ -1,6 +1,7 @@
 //! The low-rank models. Arrays are borrowed as they lie.
 
 use crate::running::{Dict, Options, array, report};
+use crate::steady::unchanged;
 use numpy::{Element, IntoPyArray, PyReadonlyArray2};
 use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
@@ -58,7 +59,8 @@ fn separate_array<'py, T: Real + Element>(
     if let Some(earlier) = earlier::<Separation<T>>(&state)? {
         request = request.start_from(earlier);
     }
-    let mut result = options.run(|driver| request.solve_with(driver))?;
+    let mut result =
+        unchanged(&data.as_array(), || options.run(|driver| request.solve_with(driver)))?;
     let fields = report(py, result.summary(), result.method())?;
     let (low_rank, sparse) = result.take_parts();
     fields.set_item("low_rank", low_rank.into_pyarray(py))?;

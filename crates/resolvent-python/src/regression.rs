@@ -2,6 +2,7 @@
 
 use crate::arguments::owned;
 use crate::running::{Dict, Options, array, report, to_python};
+use crate::steady::{thinned, unchanged};
 use numpy::{PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
 use resolvent::models::regression::{Design, Fit, Fitted, Fold, Loss};
@@ -56,7 +57,11 @@ fn with_request<R>(
     if let Some(start) = &start {
         request = request.start_from(start, options.get("start_intercept")?.unwrap_or(0.0));
     }
-    work(request)
+    match (&single, &double) {
+        (Ok(data), _) => unchanged(&thinned(data.as_array()), || work(request)),
+        (_, Ok(data)) => unchanged(&thinned(data.as_array()), || work(request)),
+        _ => work(request),
+    }
 }
 
 fn fields_of<'py>(py: Python<'py>, result: &Fitted) -> PyResult<Dict<'py>> {
@@ -105,10 +110,10 @@ pub fn cross_validate<'py>(
     let weights = options.vector("weights")?;
     let folds: Vec<(PyReadonlyArray1<'py, usize>, PyReadonlyArray1<'py, usize>)> =
         options.need("folds")?;
-    let folds: Vec<_> = folds
+    let folds = folds
         .iter()
-        .map(|(training, held_out)| Fold::new(owned(training), owned(held_out)))
-        .collect();
+        .map(|(training, held_out)| Ok(Fold::new(owned(training)?, owned(held_out)?)))
+        .collect::<PyResult<Vec<_>>>()?;
     with_request(data, &options, |request| {
         options.run(|driver| request.cross_validate(&weights, &folds, driver))
     })

@@ -1,7 +1,8 @@
-//! `denoise` and `deblur`. The data is borrowed as it lies.
+//! `denoise` and `deblur`. The data is copied, which is little beside the solve's own memory.
 
 use crate::models::{State, earlier};
 use crate::running::{Dict, Options, report, to_python};
+use crate::steady::unchanged;
 use numpy::ndarray::IxDyn;
 use numpy::{Element, PyReadonlyArrayDyn, ToPyArray};
 use pyo3::prelude::*;
@@ -41,7 +42,12 @@ fn restore_array<'py, T: Real + Element>(
     let py = data.py();
     let state = options.get("start")?;
     let limits = options.choice("output_type", &OUTPUT_TYPES)?;
-    let mut request = with_model(resolvent::denoise(data.as_array()), options)?;
+    let given = data.as_array();
+    let bytes = (2 * size_of::<T>()) as f64 * given.len() as f64;
+    resolvent::memory::require(bytes, "let the command work in tiles (--memory)")
+        .map_err(to_python)?;
+    let own = given.to_owned();
+    let mut request = with_model(resolvent::denoise(&own), options)?;
     request = request.method(options.method()?);
     if let Some(precision) = options.precision()? {
         request = request.precision(precision);
@@ -49,7 +55,7 @@ fn restore_array<'py, T: Real + Element>(
     if let Some(earlier) = earlier::<Restoration<T, IxDyn>>(&state)? {
         request = request.start_from(earlier);
     }
-    let result = options.run(|driver| request.solve_with(driver))?;
+    let result = unchanged(&given, || options.run(|driver| request.solve_with(driver)))?;
 
     let mut warnings = result.warnings().to_vec();
     warnings.extend(limits.and_then(|limits| Clipping::of(result.x(), limits, 1.0).warning()));

@@ -1,5 +1,6 @@
 //! Options, errors and results across the border, and solving without the GIL.
 
+use crate::arguments::owned;
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::exceptions::{PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
@@ -24,6 +25,7 @@ pub fn to_python(error: Error) -> PyErr {
         Error::Threads(_) | Error::Factorization(_) | Error::Contradiction { .. } => {
             PyRuntimeError::new_err(error.to_string())
         }
+        Error::Memory { .. } => pyo3::exceptions::PyMemoryError::new_err(error.to_string()),
         _ => PyValueError::new_err(error.to_string()),
     }
 }
@@ -60,7 +62,7 @@ impl<'py> Options<'py> {
     }
 
     pub fn vector<V: numpy::Element + Copy + 'static>(&self, name: &str) -> PyResult<Vec<V>> {
-        Ok(self.need::<PyReadonlyArray1<'py, V>>(name)?.as_array().to_vec())
+        owned(&self.need::<PyReadonlyArray1<'py, V>>(name)?)
     }
 
     /// Applies a builder's setter, if the option is there.

@@ -33,7 +33,7 @@ fn problem(terms: Terms, options: &Options<'_>) -> PyResult<Problem<f64>> {
         problem = problem.precision(precision);
     }
     if let Some(duals) = options.get::<Vec<Vector<'_>>>("duals")? {
-        problem = problem.start_duals(&duals.iter().map(owned).collect::<Vec<_>>());
+        problem = problem.start_duals(&duals.iter().map(owned).collect::<PyResult<Vec<_>>>()?);
     }
     Ok(problem)
 }

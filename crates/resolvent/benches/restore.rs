@@ -5,6 +5,9 @@
 #[allow(dead_code, unused_imports)]
 #[path = "../src/error.rs"]
 mod error;
+#[allow(dead_code, unused_imports)]
+#[path = "../src/memory.rs"]
+mod memory;
 #[allow(dead_code, unused_imports, missing_docs)]
 #[path = "../src/numeric/mod.rs"]
 mod numeric;

@@ -1,5 +1,6 @@
 //! The library's error type.
 
+use crate::memory::in_words;
 use crate::numeric::Real;
 use ndarray::{ArrayView, Dimension};
 
@@ -61,6 +62,17 @@ pub enum Error {
         objective: f64,
         /// What should have been at most that.
         lower_bound: f64,
+    },
+    /// The problem needs more memory than the process may have.
+    #[error("it needs about {} of memory, but only {} is available; {advice}", in_words(*needed), in_words(*available))]
+    #[non_exhaustive]
+    Memory {
+        /// An estimate, in bytes.
+        needed: f64,
+        /// In bytes.
+        available: f64,
+        /// The way out.
+        advice: &'static str,
     },
     /// The operating system refused to start the threads.
     #[error("could not start threads: {0}")]

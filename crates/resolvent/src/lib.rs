@@ -23,6 +23,7 @@ mod numeric;
 pub mod engine;
 pub mod functions;
 pub mod linear;
+pub mod memory;
 pub mod methods;
 pub mod models;
 pub mod problem;

@@ -1,12 +1,14 @@
 //! `complete`.
 
 use super::solving::{Outcome, Solve, SolverOptions, method_among};
+use crate::destination::{Destination, Files, Staged};
+use crate::formats::TABLE_EXTENSIONS;
 use crate::formats::entries::Entries;
-use crate::formats::matrix::{Frame, MatrixOutput, TABLE_EXTENSIONS, warn_of};
+use crate::formats::matrix::{Frame, MatrixOutput, warn_of};
 use crate::formats::reader::{self, Format};
 use crate::formats::table::{TableOptions, Writer};
 use crate::formats::{extension, market, reading};
-use crate::output::{self, Destination, Files, Staged, rounded};
+use crate::output::{self, rounded};
 use crate::report::Report;
 use anyhow::{Context, Result, ensure};
 use clap::{Args, ValueEnum};
@@ -378,6 +380,7 @@ fn conclude<'a>(
             fields,
             lines,
             report,
+            tiles: None,
         },
         vec![staged],
     )

@@ -1,12 +1,13 @@
 //! `predict`.
 
+use crate::destination::Files;
+use crate::formats::TABLE_EXTENSIONS;
 use crate::formats::encoder::{Encoder, gap_error};
-use crate::formats::matrix::{TABLE_EXTENSIONS, warn_of};
+use crate::formats::matrix::warn_of;
 use crate::formats::model::{LossName, Model};
 use crate::formats::samples::Matrix;
 use crate::formats::table::{Table, TableOptions, Writer};
 use crate::formats::{SizeLimit, extension, libsvm, reading};
-use crate::output::Files;
 use anyhow::{Result, ensure};
 use clap::Args;
 use ndarray::{Array2, s};

@@ -1,15 +1,17 @@
 //! `separate`.
 
 use super::solving::{Outcome, SolverOptions, method_among};
+use crate::destination::{Destination, Files, Staged};
+use crate::formats::TABLE_EXTENSIONS;
 use crate::formats::band::Band;
 use crate::formats::frames::{self, FramesOutput};
-use crate::formats::matrix::{Frame, MatrixOutput, TABLE_EXTENSIONS};
+use crate::formats::matrix::{Frame, MatrixOutput};
 use crate::formats::picture::{Depth, Picture, Values};
 use crate::formats::reader::{self, Format};
 use crate::formats::selection::Selection;
 use crate::formats::table::TableOptions;
 use crate::formats::{extension, reading, video};
-use crate::output::{Destination, Files, Staged, rounded};
+use crate::output::rounded;
 use crate::report::{self, Report};
 use anyhow::{Context, Result, ensure};
 use clap::{ArgGroup, Args};
@@ -18,6 +20,7 @@ use resolvent::Real;
 use resolvent::engine::{Status, Team};
 use resolvent::problem::Algorithm;
 use serde_json::json;
+use std::io::Read;
 use std::path::{Path, PathBuf};
 
 #[derive(Args)]
@@ -64,7 +67,7 @@ struct Source {
     /// Its values are taken out for the solve.
     picture: Picture,
     frame: Option<Frame>,
-    rate: Option<String>,
+    playback: video::Playback,
     /// If it is only this rank's share.
     band: Option<Band>,
 }
@@ -80,7 +83,7 @@ impl Separate {
         let mut files = Files::reading([&*self.input]);
         let solve = self.solver.prepare(&mut files)?.across(team);
         let mut source = self.read(team)?;
-        let Source { picture, rate, band, .. } = &source;
+        let Source { picture, playback, band, .. } = &source;
         let is_matrix = picture.values.shape().len() == 2;
 
         let mut claim = |path: &Option<PathBuf>, like: &Picture| {
@@ -95,7 +98,7 @@ impl Separate {
                 } else if is_matrix {
                     MatrixOutput::claim(&mut files, path).map(Output::Matrix)
                 } else {
-                    FramesOutput::claim(&mut files, path, like, rate.as_deref()).map(Output::Frames)
+                    FramesOutput::claim(&mut files, path, like, playback).map(Output::Frames)
                 }
             };
             path.as_deref().map(claim).transpose()
@@ -118,7 +121,8 @@ impl Separate {
     fn read(&self, team: &Team) -> Result<Source> {
         let path = &*self.input;
         let limit = self.solver.max_samples;
-        let plain = |picture| Source { picture, frame: None, rate: None, band: None };
+        let plain =
+            |picture| Source { picture, frame: None, playback: Default::default(), band: None };
 
         let mut band = None;
         let mut selection = self.selection.clone();
@@ -131,12 +135,12 @@ impl Separate {
             return frames::read_folder(path, &selection, limit).map(plain);
         } else if reading(path, || Format::of_file(path))?.is_some() {
             (reader::read(path, limit)?, None)
-        } else if TABLE_EXTENSIONS.contains(&&*extension(path)) {
+        } else if reading(path, || is_table(path))? {
             Frame::read(path, &self.table, &self.ignore, limit)
                 .map(|(frame, values)| (Picture::bare(values.into_dyn().into()), Some(frame)))?
         } else {
             return reading(path, || video::read(path, &self.selection, limit))
-                .map(|(picture, rate)| Source { rate: Some(rate), ..plain(picture) });
+                .map(|(picture, playback)| Source { playback, ..plain(picture) });
         };
 
         // Here a bare array of three axes is grey frames, however narrow.
@@ -156,7 +160,7 @@ impl Separate {
             );
             selection.apply(picture, limit)
         })?;
-        Ok(Source { picture, frame, rate: None, band })
+        Ok(Source { picture, frame, playback: Default::default(), band })
     }
 
     fn solve<T: Real>(
@@ -231,6 +235,7 @@ impl Separate {
             fields,
             lines: vec![line],
             report: None,
+            tiles: None,
         };
         let (low_rank, sparse) = result.take_parts();
         let shaped = |part: ndarray::Array2<T>| {
@@ -304,6 +309,20 @@ impl Separate {
             None => sparse.map(|value| stands_out(value).into()),
         }
     }
+}
+
+/// By its name or, where that says nothing, as for a pipe, by starting as a text does.
+fn is_table(path: &Path) -> Result<bool> {
+    const SAMPLE: u64 = 1024;
+    let extension = extension(&crate::formats::unpacked_name(path));
+    if !extension.is_empty() {
+        return Ok(TABLE_EXTENSIONS.contains(&&*extension)
+            || ["xlsx", "xls", "ods"].contains(&&*extension));
+    }
+    let mut start = Vec::new();
+    crate::formats::source::open(path)?.take(SAMPLE).read_to_end(&mut start)?;
+    Ok(!start.starts_with(b"YUV4MPEG")
+        && start.iter().all(|byte| !byte.is_ascii_control() || byte.is_ascii_whitespace()))
 }
 
 fn mask_picture(values: ArrayD<f32>) -> Picture {

@@ -1,15 +1,17 @@
 //! What all solving commands share: the driver's options, the trace and the verdict.
 
+use crate::destination::{Destination, Files, Staged};
 use crate::formats::SizeLimit;
-use crate::output::{self, Destination, Files, Staged, rounded};
+use crate::output::{self, rounded};
 use crate::report::{self, Report};
-use crate::{job, progress};
+use crate::{job, progress, signals};
 use anyhow::{Context, Result};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, ValueEnum};
 use resolvent::Precision;
 use resolvent::engine::{Driver, Progress, Status, Summary, Team};
 use resolvent::problem::Algorithm;
+use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use std::io::Write;
 use std::path::PathBuf;
@@ -20,7 +22,7 @@ use std::time::Duration;
 pub struct SolverOptions {
     /// Stop at this certified relative gap [default: 1e-4; for fit, 1e-6]
     #[arg(long, value_name = "GAP", allow_hyphen_values = true)]
-    tol: Option<f64>,
+    pub tol: Option<f64>,
     /// Stop after this many iterations [default: 20000]
     #[arg(long, value_name = "N")]
     max_iter: Option<usize>,
@@ -38,10 +40,10 @@ pub struct SolverOptions {
     pub max_samples: SizeLimit,
     /// Print only warnings and errors
     #[arg(long, short)]
-    quiet: bool,
+    pub quiet: bool,
     /// Print the result as one JSON object
     #[arg(long)]
-    json: bool,
+    pub json: bool,
     /// Write a row for each iteration
     #[arg(long, value_name = "FILE.csv")]
     trace: Option<PathBuf>,
@@ -67,6 +69,34 @@ pub struct Outcome<'a> {
     pub lines: Vec<String>,
     /// If one is [wanted](Solve::wants_report).
     pub report: Option<Report>,
+    /// If the solve was in tiles. The summary is then that of one.
+    pub tiles: Option<Tiles>,
+}
+
+/// How all tiles of a picture ended.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct Tiles {
+    pub count: usize,
+    pub iterations: usize,
+    pub seconds: f64,
+    /// The largest.
+    pub relative_gap: f64,
+    /// The worst, as its place in [`ENDINGS`].
+    pub ending: usize,
+}
+
+/// From the best to the worst.
+pub const ENDINGS: [Status; 6] = [
+    Status::Converged,
+    Status::Stalled,
+    Status::MaxIterations,
+    Status::TimeLimit,
+    Status::Interrupted,
+    Status::Diverged,
+];
+
+pub fn rank_of(status: Status) -> usize {
+    ENDINGS.iter().position(|&own| own == status).unwrap_or(ENDINGS.len() - 1)
 }
 
 /// A solve whose side outputs are checked.
@@ -92,6 +122,10 @@ impl SolverOptions {
         })
     }
 
+    pub fn has_side_outputs(&self) -> bool {
+        self.trace.is_some() || self.report.is_some()
+    }
+
     pub fn prepare(&self, files: &mut Files) -> Result<Solve<'_>> {
         let mut claim =
             |path: &Option<PathBuf>| path.as_deref().map(|path| files.claim(path)).transpose();
@@ -115,11 +149,21 @@ impl Solve<'_> {
 
     /// From here on, Ctrl-C stops the solve and keeps its result.
     pub fn driver(&self) -> Result<Driver<'static>> {
+        let driver = self.silent_driver(Duration::ZERO)?;
+        Ok(if self.shows_progress() { driver.observer(progress::bar()) } else { driver })
+    }
+
+    pub fn shows_progress(&self) -> bool {
+        !self.options.quiet && job::is_leader(&self.team)
+    }
+
+    /// Without a progress bar, for a solve that begins when so much of the time is `spent`.
+    pub fn silent_driver(&self, spent: Duration) -> Result<Driver<'static>> {
         let options = self.options;
         let mut driver = Driver::new()
             .trace(self.trace.is_some() || self.wants_report())
             .diagnostics(self.wants_report())
-            .cancel_token(progress::cancel_on_interrupt());
+            .cancel_token(signals::token());
         if let Some(tolerance) = options.tol {
             driver = driver.tolerance(tolerance);
         }
@@ -129,18 +173,15 @@ impl Solve<'_> {
         if let Some(seconds) = options.time_limit {
             driver = driver.time_limit(
                 Duration::try_from_secs_f64(seconds)
-                    .with_context(|| format!("invalid time limit {seconds}"))?,
+                    .with_context(|| format!("invalid time limit {seconds}"))?
+                    .saturating_sub(spent),
             );
         }
         // Ranks usually share a machine, with one core for each.
         if let Some(threads) = options.threads.or((self.team.size() > 1).then_some(1)) {
             driver = driver.threads(threads);
         }
-        Ok(if options.quiet || !job::is_leader(&self.team) {
-            driver
-        } else {
-            driver.observer(progress::bar())
-        })
+        Ok(driver)
     }
 
     /// Publishes the results together with the side outputs, and says how it went.
@@ -152,13 +193,13 @@ impl Solve<'_> {
         // No result may appear unless every rank has got this far.
         job::wait_for_all(&self.team);
         if !job::is_leader(&self.team) {
-            return Ok(outcome.summary.status());
+            return Ok(outcome.status());
         }
 
         if let Some(trace) = &self.trace {
             results.push(trace.stage(|file| write_trace(file, outcome.summary.trace()))?);
         }
-        let advice = advice(outcome.summary.status(), outcome.precision);
+        let advice = advice(outcome.status(), outcome.precision);
         if let (Some(page), Some(report)) = (&self.report, &outcome.report) {
             let run = report::Run {
                 summary: outcome.summary,
@@ -180,12 +221,16 @@ impl Solve<'_> {
         if let Some(advice) = advice {
             output::warn(format_args!("{advice} The best result so far was written."));
         }
-        Ok(outcome.summary.status())
+        Ok(outcome.status())
     }
 }
 
 impl Outcome<'_> {
-    fn to_json(&self) -> Value {
+    pub fn status(&self) -> Status {
+        self.tiles.map_or(self.summary.status(), |tiles| ENDINGS[tiles.ending])
+    }
+
+    pub fn to_json(&self) -> Value {
         let summary = self.summary;
         let certificate = self.summary.certificate();
         let mut object = json!({
@@ -201,13 +246,33 @@ impl Outcome<'_> {
             "residual": summary.residual().unwrap_or(0.0),
             "warnings": output::warnings(),
         });
-        for (key, value) in self.fields.as_object().into_iter().flatten() {
+        let of_tiles = self.tiles.map(|tiles| {
+            json!({
+                "status": self.status().to_string(),
+                "iterations": tiles.iterations,
+                "seconds": tiles.seconds,
+                "objective": null,
+                "gap": null,
+                "relative_gap": tiles.relative_gap,
+                "tiles": tiles.count,
+                "gap_is_for": "each tile",
+            })
+        });
+        for (key, value) in
+            [&self.fields].into_iter().chain(&of_tiles).filter_map(Value::as_object).flatten()
+        {
             object[key] = value.clone();
         }
         object
     }
 
-    fn verdict(&self) -> String {
+    pub fn verdict(&self) -> String {
+        if let Some(Tiles { count, seconds, relative_gap, .. }) = self.tiles {
+            return format!(
+                "{} in {count} tiles and {seconds:.2} s: the relative gap of each tile is at most {relative_gap:.1e}; none is proved for the whole picture",
+                self.status()
+            );
+        }
         let summary = self.summary;
         let mut text = format!(
             "{} after {} iterations in {:.2} s",

@@ -41,14 +41,22 @@ impl Picture {
             self.channel_axis = Some(letters.len());
             letters.push('S');
         }
-        with_array!(&mut self.values, values => *values = unfolded(std::mem::take(values), order, &shape));
+        if order.is_some_and(|order| !order.is_sorted()) {
+            *self = self.clone().loaded()?;
+        }
+        match &mut self.stored {
+            Some(stored) => stored.shape = shape,
+            None => {
+                with_array!(&mut self.values, values => *values = unfolded(std::mem::take(values), order, &shape))
+            }
+        }
         self.axes = Some(letters);
         Ok(())
     }
 
     /// Names the axes as a user does. An image file's colours need no letter.
     pub fn name_axes(&mut self, letters: &str) -> Result<()> {
-        let shape = self.values.shape();
+        let shape = self.shape();
         let mut letters = letters.to_owned();
         let has_colours = self.channel_axis.is_some() && !self.is_bare;
         if has_colours && letters.len() + 1 == shape.len() {
@@ -95,7 +103,10 @@ impl Picture {
 
     /// In micrometres along each spatial axis, if the file tells them all.
     pub fn spacing(&self) -> Option<Vec<f64>> {
-        let steps = self.appearance.tiff.stack()?.ok()?.spacing;
+        let steps = match &self.appearance.header {
+            Some(header) => header.spacing,
+            None => self.appearance.tiff.stack()?.ok()?.spacing,
+        };
         let places = self.axes.as_ref()?.chars().filter_map(|letter| "ZYX".find(letter));
         places.map(|place| steps[place]).collect()
     }

@@ -4,8 +4,8 @@ use super::picture::{Picture, Values};
 use super::reader::Format;
 use super::selection::Selection;
 use super::{SizeLimit, npy, reading};
+use crate::destination::{Destination, Staged};
 use crate::job;
-use crate::output::{Destination, Staged};
 use anyhow::{Context, Result, ensure};
 use resolvent::engine::Team;
 use std::path::Path;
@@ -31,7 +31,8 @@ impl Band {
                 Format::of_file(path)? == Some(Format::Npy),
                 "ranks can only share a .npy file"
             );
-            let shape = npy::shape(path)?;
+            let whole = npy::open(&super::source::local(path)?, SizeLimit::DEFAULT)?;
+            let shape = whole.shape();
             ensure!(
                 (2..=4).contains(&shape.len()),
                 "it has shape {shape:?}, but must be a matrix or a stack of frames"
@@ -59,7 +60,10 @@ impl Band {
             }
 
             let band = Self { team: team.clone(), axis, first: own.start, whole_length };
-            Ok((band, npy::read_window(path, &window, limit)?, rest))
+            limit
+                .check_count(&window.iter().map(|range| range.len() as u64).collect::<Vec<_>>())?;
+            let own = whole.like(whole.window(&window)?);
+            Ok((band, own, rest))
         })
     }
 
@@ -80,7 +84,7 @@ impl Band {
     ) -> Result<Option<Staged<'a>>> {
         let [origin, shape] = self.place(part.shape());
         let staged = job::is_leader(&self.team)
-            .then(|| destination.stage(|file| npy::write_header(file, part, &shape)))
+            .then(|| destination.stage(|file| npy::write_header(file, part.depth(), &shape)))
             .transpose()?;
         let mut draft = None;
         job::visit_all(&self.team, staged.as_ref().map(Staged::name), |name| {

@@ -50,7 +50,7 @@ impl Entries {
             if !value.is_nan() {
                 entries.push(place[0], place[1], value);
                 lines.push(row.line);
-                limit.check(&[lines.len() as u64])?;
+                limit.check_count(&[lines.len() as u64])?;
             }
             Ok(())
         })?;

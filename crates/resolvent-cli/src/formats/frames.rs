@@ -5,23 +5,32 @@ use super::reader::{self, Format};
 use super::selection::Selection;
 use super::writer::PictureWriter;
 use super::{SizeLimit, extension, reading, video};
-use crate::output::{self, Destination, Files, Staged};
+use crate::destination::{Destination, Files, Staged};
+use crate::output;
 use anyhow::{Context, Result, ensure};
 use ndarray::{Array2, ArrayD, Axis};
 use resolvent::Real;
 use std::io::Write;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 /// The images in a folder, in natural order: `2.png` comes before `10.png`.
-pub fn read_folder(folder: &Path, selection: &Selection, limit: SizeLimit) -> Result<Picture> {
+pub fn pictures_in(folder: &Path) -> Result<Vec<PathBuf>> {
     let mut paths = reading(folder, || {
         Ok(std::fs::read_dir(folder)?
             .map(|entry| entry.map(|entry| entry.path()))
             .collect::<Result<Vec<_>, _>>()?)
     })?;
-    let name = |path: &Path| path.file_name().unwrap_or_default().to_string_lossy().into_owned();
     paths.retain(|path| Format::named_by(path).is_some() && !name(path).starts_with('.'));
     paths.sort_by(|a, b| natord::compare_ignore_case(&name(a), &name(b)).then(a.cmp(b)));
+    Ok(paths)
+}
+
+fn name(path: &Path) -> String {
+    path.file_name().unwrap_or_default().to_string_lossy().into_owned()
+}
+
+pub fn read_folder(folder: &Path, selection: &Selection, limit: SizeLimit) -> Result<Picture> {
+    let paths = pictures_in(folder)?;
     let paths = &paths[reading(folder, || selection.range(paths.len()))?];
 
     let single = Selection { frames: None, ..selection.clone() };
@@ -67,8 +76,7 @@ enum Kind {
     Stack(PictureWriter),
     /// The frames' extension.
     Folder(PictureWriter, &'static str),
-    /// The frame rate.
-    Video(PictureWriter, String),
+    Video(PictureWriter, video::Playback),
 }
 
 /// A checked place for frames like the given ones.
@@ -83,7 +91,7 @@ impl FramesOutput {
         files: &mut Files,
         path: &Path,
         like: &Picture,
-        rate: Option<&str>,
+        playback: &video::Playback,
     ) -> Result<Self> {
         let context = || format!("cannot write {}", path.display());
         if path.extension().is_none() || path.is_dir() || path.to_string_lossy().ends_with('/') {
@@ -106,14 +114,26 @@ impl FramesOutput {
             let format = Format::named_by(path)
                 .context("name it .npy, .tif, a video such as .mp4, or a folder")
                 .with_context(context)?;
-            return Ok(Self {
-                destination,
-                kind: Kind::Stack(PictureWriter::new(format, like).with_context(context)?),
-            });
+            let writer = PictureWriter::new(format, like).with_context(context)?.named(path);
+            destination.require_room(writer.least_bytes(like))?;
+            return Ok(Self { destination, kind: Kind::Stack(writer) });
         }
 
-        let writer = PictureWriter::new(Format::Jpeg, &frame(like, 0)).with_context(context)?;
-        let output = Self { destination, kind: Kind::Video(writer, rate.unwrap_or("25").into()) };
+        ensure!(
+            matches!(like.channels(), 1 | 3),
+            "{}: a video cannot hold {} channels",
+            context(),
+            like.channels()
+        );
+        let writer = PictureWriter::new(Format::Png, &frame(like, 0)).with_context(context)?;
+        if writer.is_wide() && like.depth == Depth::U16 && !video::keeps_wide(&extension(path)) {
+            output::warn(format_args!(
+                "{} cannot hold 16 bits; .mkv, .avi, .tif and .npy can",
+                path.display()
+            ));
+        }
+        let writer = if like.depth == Depth::U16 { writer } else { writer.in_bytes() };
+        let output = Self { destination, kind: Kind::Video(writer, playback.clone()) };
         // One frame now shows whether ffmpeg can write this at all. That is the input's fault.
         output
             .stage_frames(like, 1)
@@ -133,10 +153,10 @@ impl FramesOutput {
 
     pub fn stage(&self, stack: &Picture) -> Result<Staged<'_>> {
         let (Kind::Stack(writer) | Kind::Folder(writer, _) | Kind::Video(writer, _)) = &self.kind;
-        if let Some(clipping) = writer.clipping(stack).filter(|own| own.warning().is_some()) {
+        if let (count, Some(_)) = writer.clipping(stack)? {
             output::warn(format_args!(
                 "{} values were clipped to the range of {}; a .npy file keeps them",
-                clipping.count(),
+                count,
                 self.destination.name().display()
             ));
         }
@@ -145,23 +165,24 @@ impl FramesOutput {
 
     fn stage_frames(&self, stack: &Picture, count: usize) -> Result<Staged<'_>> {
         let shape = stack.values.shape();
-        let mut frames = (0..count).map(|index| (index, frame(stack, index)));
         match &self.kind {
             Kind::Stack(writer) => self.destination.stage(|file| writer.write(file, stack)),
-            Kind::Video(writer, rate) => self.destination.stage_at(|path| {
-                video::write(
-                    path,
-                    (shape[1], shape[2], stack.channels()),
-                    rate,
-                    frames.map(|(_, frame)| writer.bytes(&frame)),
-                )
+            Kind::Video(writer, playback) => self.destination.stage_at(|path| {
+                let frames = video::Frames {
+                    count,
+                    height: shape[1],
+                    width: shape[2],
+                    channels: stack.channels(),
+                    is_wide: writer.is_wide(),
+                };
+                video::write(path, &frames, playback, |index| writer.bytes(&frame(stack, index)))
             }),
             Kind::Folder(writer, extension) => self.destination.stage_at(|folder| {
-                frames.try_for_each(|(index, frame)| {
+                (0..count).try_for_each(|index| {
                     let mut file = std::io::BufWriter::new(std::fs::File::create(
                         folder.join(format!("{index:06}.{extension}")),
                     )?);
-                    writer.write(&mut file, &frame)?;
+                    writer.write(&mut file, &frame(stack, index))?;
                     Ok(file.flush()?)
                 })
             }),

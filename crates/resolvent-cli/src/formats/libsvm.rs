@@ -19,7 +19,7 @@ pub struct Samples {
 /// Goes by the extension, or else by whether the start has pairs after a first word.
 pub fn is_libsvm(path: &Path) -> Result<bool> {
     let mut start = Vec::new();
-    reading(path, || Ok(std::fs::File::open(path)?.take(4096).read_to_end(&mut start)?))?;
+    reading(path, || Ok(super::source::open(path)?.take(4096).read_to_end(&mut start)?))?;
     start.retain(|&byte| byte != 0);
     let start = String::from_utf8_lossy(&start);
     let first = start
@@ -43,7 +43,7 @@ fn pair(field: &str) -> Option<(usize, f64)> {
 
 pub fn read(path: &Path, encoding: Option<&str>, limit: SizeLimit) -> Result<Samples> {
     reading(path, || {
-        let (text, _) = text::decode(&std::fs::read(path)?, encoding)?;
+        let (text, _) = text::decode(&crate::formats::source::bytes(path)?, encoding)?;
         let mut samples = Samples { starts: vec![0], ..Samples::default() };
         for (line, number) in text.lines().zip(1..) {
             let mut fields =

@@ -11,7 +11,7 @@ use std::path::Path;
 
 pub fn read(path: &Path, encoding: Option<&str>, limit: SizeLimit) -> Result<Entries> {
     reading(path, || {
-        let (text, _) = text::decode(&std::fs::read(path)?, encoding)?;
+        let (text, _) = text::decode(&crate::formats::source::bytes(path)?, encoding)?;
         let mut lines = text.lines().map(str::trim).zip(1..).filter(|(line, _)| !line.is_empty());
         let banner = lines.next().context("it is empty")?.0.to_lowercase();
         let (is_coordinate, mirror) = match banner.split_whitespace().collect::<Vec<_>>()[..] {

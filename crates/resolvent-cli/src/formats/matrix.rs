@@ -4,14 +4,13 @@ use super::picture::{self, Picture};
 use super::reader::Format;
 use super::table::{Table, TableOptions, is_missing};
 use super::writer::PictureWriter;
-use super::{SizeLimit, extension, market, reading};
-use crate::output::{self, Destination, Files, Staged};
+use super::{SizeLimit, TABLE_EXTENSIONS, extension, market, reading};
+use crate::destination::{Destination, Files, Staged};
+use crate::output;
 use anyhow::{Context, Result, ensure};
 use ndarray::{Array2, ArrayView2};
 use resolvent::Real;
 use std::path::Path;
-
-pub const TABLE_EXTENSIONS: [&str; 5] = ["csv", "tsv", "tab", "txt", "dat"];
 
 /// The table around a matrix.
 pub struct Frame {

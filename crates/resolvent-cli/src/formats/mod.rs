@@ -4,6 +4,7 @@ mod appearance;
 mod axes;
 pub mod band;
 pub mod columns;
+pub mod element;
 pub mod encoder;
 pub mod entries;
 mod exif;
@@ -18,10 +19,15 @@ pub mod model;
 mod npy;
 pub mod picture;
 mod png;
+mod raster;
 pub mod reader;
 pub mod samples;
+mod scan;
+mod science;
 pub mod selection;
+pub mod source;
 mod stack;
+pub mod stored;
 pub mod table;
 mod tiff;
 mod triples;
@@ -34,6 +40,9 @@ use std::panic::{self, AssertUnwindSafe};
 use std::path::Path;
 use std::str::FromStr;
 
+pub const TABLE_EXTENSIONS: [&str; 5] = ["csv", "tsv", "tab", "txt", "dat"];
+const SMALLER: &str = "take a smaller part of it; `denoise` and `deblur` stream .npy, TIFF, FITS, NIfTI and MRC files";
+
 /// The most values that an input may hold. It is checked against a header, before any allocation.
 #[derive(Clone, Copy)]
 pub struct SizeLimit(f64);
@@ -41,7 +50,22 @@ pub struct SizeLimit(f64);
 impl SizeLimit {
     pub const DEFAULT: Self = Self(1e9);
 
+    /// For values that are held in memory, as floats and as they are stored.
     pub fn check(self, shape: &[u64]) -> Result<()> {
+        const BYTES_PER_VALUE: f64 = 8.0;
+        self.check_count(shape)?;
+        Ok(resolvent::memory::require(
+            BYTES_PER_VALUE * shape.iter().map(|&length| length as f64).product::<f64>(),
+            SMALLER,
+        )?)
+    }
+
+    /// The default guards against false headers, and so not against a file that holds what it claims.
+    pub fn for_streams(self) -> Self {
+        if self.0 == Self::DEFAULT.0 { Self(f64::INFINITY) } else { self }
+    }
+
+    pub fn check_count(self, shape: &[u64]) -> Result<()> {
         let samples: f64 = shape.iter().map(|&length| length as f64).product();
         ensure!(samples > 0.0, "it is empty: its shape is {shape:?}");
         ensure!(
@@ -84,4 +108,9 @@ pub fn reading<T>(path: &Path, read: impl FnOnce() -> Result<T>) -> Result<T> {
 /// The extension in lower case, or nothing.
 pub fn extension(path: &Path) -> String {
     path.extension().unwrap_or_default().to_string_lossy().to_lowercase()
+}
+
+/// The name without a last `.gz`.
+pub fn unpacked_name(path: &Path) -> std::path::PathBuf {
+    if extension(path) == "gz" { path.with_extension("") } else { path.into() }
 }

@@ -121,7 +121,7 @@ impl Model {
 
     pub fn read(path: &Path) -> Result<Self> {
         reading(path, || {
-            let (text, _) = text::decode(&std::fs::read(path)?, None)?;
+            let (text, _) = text::decode(&crate::formats::source::bytes(path)?, None)?;
             let value: serde_json::Value =
                 serde_json::from_str(&text).context("it is not JSON, or truncated")?;
             ensure!(value["format"] == FORMAT, "it is not a model file from `resolvent fit`");

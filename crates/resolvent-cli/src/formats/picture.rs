@@ -1,8 +1,12 @@
 //! Arrays from image files and back, with what it takes to show them as they were.
 
 use super::appearance::Appearance;
+use super::element::{Element, rounded};
+use super::stored::{PIECE, Stored};
+use anyhow::Result;
 use ndarray::{ArrayD, Axis, CowArray, IxDyn, Slice, concatenate};
 use resolvent::Real;
+use std::ops::Range;
 
 /// The type in which a file stores its values.
 #[derive(Clone, Copy, PartialEq)]
@@ -69,6 +73,18 @@ impl From<ArrayD<f64>> for Values {
 }
 
 impl Values {
+    pub fn read(stored: &Stored, window: &[Range<usize>]) -> Result<Self> {
+        Ok(if stored.element.number.is_single() {
+            Self::F32(stored.read(window)?)
+        } else {
+            Self::F64(stored.read(window)?)
+        })
+    }
+
+    pub fn depth(&self) -> Depth {
+        if matches!(self, Self::F32(_)) { Depth::F32 } else { Depth::F64 }
+    }
+
     pub fn shape(&self) -> &[usize] {
         with_array!(self, array => array.shape())
     }
@@ -79,18 +95,14 @@ impl Values {
             Self::F64(array) => array,
         }
     }
-
-    /// The least and the greatest value that is a number.
-    pub fn range(&self) -> (f64, f64) {
-        let start = (f64::INFINITY, f64::NEG_INFINITY);
-        with_array!(self, array => array.fold(start, |(low, high), value| (low.min(value.wide()), high.max(value.wide()))))
-    }
 }
 
 #[derive(Clone)]
 pub struct Picture {
     /// Upright: `[pages,] rows, columns [, channels]` for an image file.
     pub values: Values,
+    /// Where the values are instead, if they are not [loaded](Self::loaded). Then `values` is empty, and only tells their type.
+    pub stored: Option<Stored>,
     pub channel_axis: Option<usize>,
     /// A letter out of `TZCYXS` for each axis, if the file or the user has named them.
     pub axes: Option<String>,
@@ -146,14 +158,24 @@ impl Picture {
             (Values::from(values), alpha)
         });
         let channel_axis = (values.shape().len() == axes).then_some(axes - 1);
-        Self { values, channel_axis, axes: None, alpha, depth, is_bare: false, appearance }
+        Self {
+            values,
+            stored: None,
+            channel_axis,
+            axes: None,
+            alpha,
+            depth,
+            is_bare: false,
+            appearance,
+        }
     }
 
     /// A plain array without channels.
     pub fn bare(values: Values) -> Self {
-        let depth = if matches!(values, Values::F32(_)) { Depth::F32 } else { Depth::F64 };
+        let depth = values.depth();
         Self {
             values,
+            stored: None,
             channel_axis: None,
             axes: None,
             alpha: None,
@@ -163,10 +185,105 @@ impl Picture {
         }
     }
 
+    /// A plain array that stays in its file.
+    pub fn in_file(stored: Stored) -> Self {
+        let empty = if stored.element.number.is_single() {
+            Values::F32(ArrayD::zeros(vec![0]))
+        } else {
+            Values::F64(ArrayD::zeros(vec![0]))
+        };
+        Self { stored: Some(stored), ..Self::bare(empty) }
+    }
+
+    pub fn loaded(mut self) -> Result<Self> {
+        if let Some(stored) = self.stored.take() {
+            self.values = Values::read(&stored, &stored.all())?;
+        }
+        Ok(self)
+    }
+
+    pub fn shape(&self) -> &[usize] {
+        self.stored.as_ref().map_or(self.values.shape(), |stored| &stored.shape)
+    }
+
+    /// A range on each axis.
+    pub fn window(&self, ranges: &[Range<usize>]) -> Result<Values> {
+        match &self.stored {
+            Some(stored) => Values::read(stored, ranges),
+            None => Ok(
+                with_array!(&self.values, values => values.slice_each_axis(|own| ranges[own.axis.0].clone().into()).to_owned().into()),
+            ),
+        }
+    }
+
+    /// Visits the values piece by piece: in row-major order, unless they are in a file that has another.
+    pub fn visit(&self, mut visit: impl FnMut(&[f64]) -> Result<()>) -> Result<()> {
+        match &self.stored {
+            Some(stored) => stored.visit(&stored.all(), visit),
+            None => with_array!(&self.values, values => visit_array(values.view(), &mut visit)),
+        }
+    }
+
+    /// The least and the greatest value that is a number.
+    pub fn range(&self) -> Result<(f64, f64)> {
+        let mut range = (f64::INFINITY, f64::NEG_INFINITY);
+        self.visit(|piece| {
+            range =
+                piece.iter().fold(range, |(low, high), &value| (low.min(value), high.max(value)));
+            Ok(())
+        })?;
+        Ok(range)
+    }
+
+    /// Hands over the values less `zero`, as bytes.
+    pub(super) fn write_values(
+        &self,
+        element: Element,
+        zero: f64,
+        mut write: impl FnMut(&[u8]) -> Result<()>,
+    ) -> Result<()> {
+        let mut bytes = Vec::new();
+        self.visit(|piece| {
+            if zero == 0.0 {
+                element.encode(piece, &mut bytes);
+            } else {
+                element.encode(
+                    &piece.iter().map(|&value| rounded(value).trunc() - zero).collect::<Vec<_>>(),
+                    &mut bytes,
+                );
+            }
+            write(&bytes)
+        })
+    }
+
+    /// As [`Self::write_values`], with the channels last and alpha after them.
+    pub(super) fn write_pixels(
+        &self,
+        element: Element,
+        write: impl FnMut(&[u8]) -> Result<()>,
+    ) -> Result<()> {
+        if self.alpha.is_none()
+            && self.channel_axis.is_none_or(|axis| axis + 1 == self.shape().len())
+        {
+            return self.write_values(element, 0.0, write);
+        }
+        let whole = self.clone().loaded()?;
+        let pixels =
+            with_array!(&whole.values, values => whole.interleaved(values).into_owned().into());
+        Self::bare(pixels).write_values(element, 0.0, write)
+    }
+
     /// Other values, to be shown as this picture is but without its transparency.
     pub fn like(&self, values: Values) -> Self {
         let axes = self.axes.clone();
-        Self { values, axes, alpha: None, appearance: self.appearance.clone(), ..*self }
+        Self {
+            values,
+            stored: None,
+            axes,
+            alpha: None,
+            appearance: self.appearance.clone(),
+            ..*self
+        }
     }
 
     /// Keeps the transparency as it is when the values are stored as another type.
@@ -178,11 +295,11 @@ impl Picture {
     }
 
     pub fn channels(&self) -> usize {
-        self.channel_axis.map_or(1, |axis| self.values.shape()[axis])
+        self.channel_axis.map_or(1, |axis| self.shape()[axis])
     }
 
     pub fn spatial_shape(&self) -> Vec<usize> {
-        let lengths = self.values.shape().iter().enumerate();
+        let lengths = self.shape().iter().enumerate();
         lengths
             .filter(|&(axis, _)| Some(axis) != self.channel_axis)
             .map(|(_, &length)| length)
@@ -191,7 +308,7 @@ impl Picture {
 
     pub fn describe(&self) -> String {
         if let Some(letters) = self.axes.as_ref().filter(|letters| letters.contains(['T', 'C'])) {
-            let shape: Vec<_> = self.values.shape().iter().map(usize::to_string).collect();
+            let shape: Vec<_> = self.shape().iter().map(usize::to_string).collect();
             return format!("{} stack with the axes {letters}", shape.join("×"));
         }
         let shape: Vec<_> = self.spatial_shape().iter().map(usize::to_string).collect();
@@ -224,14 +341,23 @@ impl Picture {
         }
     }
 
-    /// All samples in file order, each times `gain` and then converted.
-    pub(super) fn samples<S>(&self, gain: f64, convert: impl Fn(f64) -> S) -> Vec<S> {
-        with_array!(&self.values, values => {
-            let interleaved = self.interleaved(values);
-            let mut samples = Vec::with_capacity(interleaved.len());
-            interleaved.iter().for_each(|value| samples.push(convert(gain * value.wide())));
-            samples
-        })
+    /// All samples in file order, each times `gain`.
+    pub(super) fn pixels(&self, element: Element, gain: f64) -> Result<Vec<u8>> {
+        let count = self.shape().iter().product::<usize>() * element.number.size();
+        resolvent::memory::require(2.0 * count as f64, "write it as .tif or .npy")?;
+        let mut pixels = Vec::with_capacity(count);
+        let mut values = Vec::<f64>::new();
+        let mut own = Vec::new();
+        let wide = Element::native(super::element::Number::F64);
+        self.write_pixels(wide, |bytes| {
+            values.clear();
+            wide.decode(bytes, &mut values);
+            values.iter_mut().for_each(|value| *value *= gain);
+            element.encode(&values, &mut own);
+            pixels.extend_from_slice(&own);
+            Ok(())
+        })?;
+        Ok(pixels)
     }
 
     /// The colour profile, unless it is for other channels than the picture has.
@@ -239,4 +365,26 @@ impl Picture {
         let profile = self.appearance.icc_profile.as_deref()?;
         (profile.get(16..20) != Some(b"CMYK") || self.channels() == 4).then_some(profile)
     }
+}
+
+fn visit_array<T: Real>(
+    values: ndarray::ArrayViewD<'_, T>,
+    visit: &mut impl FnMut(&[f64]) -> Result<()>,
+) -> Result<()> {
+    let mut piece = Vec::with_capacity(PIECE);
+    if let Some(all) = values.as_slice() {
+        return all.chunks(PIECE).try_for_each(|own| {
+            piece.clear();
+            piece.extend(own.iter().map(|value| value.wide()));
+            visit(&piece)
+        });
+    }
+    for row in values.rows() {
+        piece.extend(row.iter().map(|value| value.wide()));
+        if piece.len() >= PIECE {
+            visit(&piece)?;
+            piece.clear();
+        }
+    }
+    visit(&piece)
 }

@@ -3,7 +3,7 @@
 use super::SizeLimit;
 use super::appearance::{Appearance, PngHints};
 use super::picture::{Depth, Picture, Values};
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use ndarray::ArrayD;
 use png::{BitDepth, ColorType, Decoder, Encoder, Info, Limits, Transformations};
 use std::io::{Cursor, Write};
@@ -18,6 +18,8 @@ pub fn read(bytes: Vec<u8>, limit: SizeLimit) -> Result<Picture> {
     let width = header.width;
     limit.check(&[height.into(), width.into(), header.color_type.samples() as u64])?;
     let mut reader = decoder.read_info().context(DAMAGED)?;
+    let frames = reader.info().animation_control.map_or(1, |own| own.num_frames);
+    ensure!(frames <= 1, "an animated PNG is not supported; save its {frames} frames in a folder");
     let mut bytes = vec![0; reader.output_buffer_size().context("the PNG is too large")?];
     let frame = reader.next_frame(&mut bytes).context(DAMAGED)?;
     reader.finish().context(DAMAGED)?;
@@ -38,6 +40,9 @@ pub fn read(bytes: Vec<u8>, limit: SizeLimit) -> Result<Picture> {
             chromaticities: info.chrm_chunk,
             srgb: info.srgb,
             pixel_size: info.pixel_dims,
+            texts: info.uncompressed_latin1_text.clone(),
+            packed_texts: info.compressed_latin1_text.clone(),
+            unicode_texts: info.utf8_text.clone(),
         },
         ..Appearance::default()
     };
@@ -65,7 +70,10 @@ pub fn write(file: impl Write, picture: &Picture, bytes: &[u8], wide: bool) -> R
     info.srgb = hints.srgb.filter(|_| info.icc_profile.is_none());
     info.source_gamma = hints.gamma;
     info.source_chromaticities = hints.chromaticities;
-    info.pixel_dims = hints.pixel_size;
+    info.pixel_dims = picture.appearance.png_pixel_size();
+    info.uncompressed_latin1_text.clone_from(&hints.texts);
+    info.compressed_latin1_text.clone_from(&hints.packed_texts);
+    info.utf8_text.clone_from(&hints.unicode_texts);
     let mut writer = Encoder::with_info(file, info)?.write_header()?;
     writer.write_image_data(bytes)?;
     Ok(writer.finish()?)

@@ -60,6 +60,7 @@ impl<T: Real> Linear<T> {
         if checked_size(&[count])? == 1 {
             return Ok(self.clone());
         }
+        super::affordable_size(&[count, self.rows().max(self.columns())])?;
         Ok(match self.form() {
             Form::Identity => Self::identity(count * self.rows()),
             Form::Diagonal(factors) => Self::diagonal(&factors.repeat(count))?,

@@ -40,7 +40,7 @@ impl<T: Real> Linear<T> {
     /// # Errors
     /// If a factor is not finite, or their number is no multiple of the length.
     pub fn complex_diagonal(factors: &[Complex<T>], length: usize) -> Result<Self> {
-        checked_size(&[factors.len(), length])?;
+        checked_size(&[factors.len().min(length)])?;
         if !factors.len().is_multiple_of(length) {
             return Err(Error::Shape(format!(
                 "{} factors do not fit vectors of {length} values",

@@ -1,7 +1,7 @@
 //! Convolution, by Fourier transforms.
 
 use super::spectrum::{Basis, cosine_spectrum};
-use super::{Facts, Form, Linear, LinearMap, Normal, Structured, checked_size};
+use super::{Facts, Form, Linear, LinearMap, Normal, Structured, affordable_size};
 use crate::error::{Error, Result, require_finite};
 use crate::numeric::Real;
 use crate::numeric::fourier::{self, Complex, Fourier, fast_length};
@@ -59,7 +59,7 @@ impl<T: Real> Linear<T> {
     ) -> Result<Self> {
         let kernel = kernel.into();
         require_finite("kernel", &kernel)?;
-        checked_size(shape).and(checked_size(kernel.shape()))?;
+        affordable_size(shape).and(affordable_size(kernel.shape()))?;
         let given_shape = shape.to_vec();
         let given_taps = kernel.shape().to_vec();
         let (Some(shape), Some(taps), true) = (

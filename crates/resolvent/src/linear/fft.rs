@@ -1,6 +1,6 @@
 //! The unitary Fourier transform of complex arrays.
 
-use super::{Form, Linear, LinearMap, Structured, checked_size};
+use super::{Form, Linear, LinearMap, Structured, affordable_size};
 use crate::error::{Error, Result};
 use crate::numeric::Real;
 use crate::numeric::fourier::Complex;
@@ -29,7 +29,7 @@ impl<T: Real> Linear<T> {
     /// # Errors
     /// If the shape is empty, or an axis is not one of its or is repeated.
     pub fn fft(shape: &[usize], axes: &[usize]) -> Result<Self> {
-        checked_size(shape)?;
+        affordable_size(shape)?;
         if (0..axes.len())
             .any(|place| axes[place] >= shape.len() || axes[..place].contains(&axes[place]))
         {

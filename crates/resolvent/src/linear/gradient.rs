@@ -1,7 +1,7 @@
 //! Forward differences along every axis.
 
 use super::spectrum::{Basis, over_axes};
-use super::{Facts, Form, Linear, LinearMap, Normal, Structured, checked_size};
+use super::{Facts, Form, Linear, LinearMap, Normal, Structured, affordable_size};
 use crate::error::Result;
 use crate::numeric::Real;
 use crate::numeric::blocks::for_blocks;
@@ -24,7 +24,7 @@ impl<T: Real> Linear<T> {
     /// If the shape is empty.
     pub fn gradient(shape: &[usize]) -> Result<Self> {
         let gradient =
-            Gradient { shape: shape.to_vec(), size: checked_size(shape)?, is_periodic: false };
+            Gradient { shape: shape.to_vec(), size: affordable_size(shape)?, is_periodic: false };
         let eigenvalues =
             over_axes(shape, |k, length| squared_chord(k, 2 * length), 0.0, |a, b| a + b).into();
         Ok(gradient.wrap(Normal::Spectrum(Basis::Cosine(shape.to_vec()), eigenvalues)))
@@ -36,7 +36,7 @@ impl<T: Real> Linear<T> {
     /// If the shape is empty.
     pub fn periodic_gradient(shape: &[usize]) -> Result<Self> {
         let gradient =
-            Gradient { shape: shape.to_vec(), size: checked_size(shape)?, is_periodic: true };
+            Gradient { shape: shape.to_vec(), size: affordable_size(shape)?, is_periodic: true };
         let normal = fourier::grid_of(shape).map_or(Normal::General, |grid| {
             let along = grid
                 .map(|length| (0..length).map(|k| squared_chord(k, length)).collect::<Vec<_>>());

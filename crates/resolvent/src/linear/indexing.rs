@@ -1,6 +1,6 @@
 //! Maps that crop, pad, pick, add up or compare the samples of an array.
 
-use super::{Linear, checked_size};
+use super::{Linear, affordable_size};
 use crate::error::{Error, Result};
 use crate::numeric::Real;
 use crate::numeric::sparse::Compressed;
@@ -12,7 +12,7 @@ impl<T: Real> Linear<T> {
     /// # Errors
     /// If an index is not below the length.
     pub fn select(length: usize, indices: &[usize]) -> Result<Self> {
-        let mut is_taken = vec![false; checked_size(&[length])?];
+        let mut is_taken = vec![false; affordable_size(&[length])?];
         if let Some(index) = indices.iter().find(|&&index| index >= length) {
             return Err(Error::Shape(format!("the index {index} is not below {length}")));
         }
@@ -42,7 +42,7 @@ impl<T: Real> Linear<T> {
             .zip(widths)
             .map(|(length, width)| length.saturating_add(width.0).saturating_add(width.1))
             .collect();
-        checked_size(&whole)?;
+        affordable_size(&whole)?;
         let ranges: Vec<_> =
             shape.iter().zip(widths).map(|(length, width)| width.0..width.0 + length).collect();
         Ok(Self::crop(&whole, &ranges)?.transpose())
@@ -57,7 +57,7 @@ impl<T: Real> Linear<T> {
     }
 
     fn strided(shape: &[usize], ranges: &[Range<usize>], steps: &[usize]) -> Result<Self> {
-        let size = checked_size(shape)?;
+        let size = affordable_size(shape)?;
         let fits = |axis: usize| {
             !ranges[axis].is_empty() && ranges[axis].end <= shape[axis] && steps[axis] > 0
         };
@@ -116,7 +116,7 @@ impl<T: Real> Linear<T> {
 
 /// An array as `[lines before][this axis][lines after]`.
 pub(crate) fn around_axis(shape: &[usize], axis: usize) -> Result<[usize; 3]> {
-    checked_size(shape)?;
+    affordable_size(shape)?;
     let &length = shape
         .get(axis)
         .ok_or_else(|| Error::Shape(format!("the shape {shape:?} has no axis {axis}")))?;

@@ -49,7 +49,7 @@ impl<T: Real> Linear<T> {
         indices: &[usize],
         values: &[T],
     ) -> Result<Self> {
-        checked_size(&[shape.1])?;
+        super::affordable_size(&[shape.1])?;
         Compressed::new(shape, starts, indices, values).map(Self::from_rows)
     }
 
@@ -68,7 +68,7 @@ impl<T: Real> Linear<T> {
         indices: &[usize],
         values: &[T],
     ) -> Result<Self> {
-        checked_size(&[shape.1])?;
+        super::affordable_size(&[shape.1])?;
         Ok(Self::from_rows(
             Compressed::new((shape.1, shape.0), starts, indices, values)?.transposed(),
         ))

@@ -156,6 +156,10 @@ impl<T: Real> Linear<T> {
     /// # Errors
     /// As for [`Self::apply`].
     pub fn times(&self, x: &[T]) -> Result<Vec<T>> {
+        crate::memory::require(
+            size_of::<T>() as f64 * self.rows() as f64,
+            "check the map's shape",
+        )?;
         let mut image = zeros(self.rows());
         self.apply(x, &mut image).map(|()| image)
     }
@@ -168,6 +172,7 @@ impl<T: Real> Linear<T> {
         if let Form::Dense(matrix) = self.form() {
             return Ok(matrix.mapv(T::wide));
         }
+        crate::memory::require_values(self.rows().saturating_mul(self.columns()) / 2)?;
         let mut unit = zeros(self.columns());
         let mut image = zeros(self.rows());
         let mut columns = Array2::zeros((self.columns(), self.rows()));
@@ -277,4 +282,10 @@ pub(crate) fn checked_size(shape: &[usize]) -> Result<usize> {
     let size = shape.iter().try_fold(1usize, |size, &length| size.checked_mul(length));
     size.filter(|&size| (1..1 << 40).contains(&size) && !shape.is_empty())
         .ok_or_else(|| Error::Shape(format!("the shape {shape:?} is empty or absurdly large")))
+}
+
+/// As [`checked_size`], for a map that holds tables of that size.
+fn affordable_size(shape: &[usize]) -> Result<usize> {
+    let size = checked_size(shape)?;
+    crate::memory::require_values(size).map(|()| size)
 }

@@ -35,6 +35,7 @@ impl<T: Real> Linear<T> {
     /// # Errors
     /// If the picture or the list of angles is empty, or an angle is not finite.
     pub fn radon(shape: (usize, usize), degrees: &[f64]) -> Result<Self> {
+        super::affordable_size(&[shape.0.max(shape.1), shape.0.max(shape.1).max(degrees.len())])?;
         let cost = 4 * checked_size(&[shape.0, shape.1, degrees.len()])?;
         require_finite("list of angles", &ndarray::aview1(degrees))?;
         let bins = (shape.0.max(shape.1) as f64 * std::f64::consts::SQRT_2).ceil() as usize;

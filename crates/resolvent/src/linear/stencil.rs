@@ -1,7 +1,7 @@
 //! Second differences and the symmetrized gradient: sums of neighbours along the axes.
 
 use super::lines::{for_lines, line_index, line_stride};
-use super::{Facts, Form, Linear, LinearMap, Structured, checked_size};
+use super::{Facts, Form, Linear, LinearMap, Structured, affordable_size};
 use crate::error::Result;
 use crate::numeric::Real;
 use crate::numeric::sparse::Compressed;
@@ -97,7 +97,7 @@ impl Stencil {
     }
 
     fn finish<T: Real>(self) -> Result<Linear<T>> {
-        let cost = checked_size(&self.shape)? * self.taps.len();
+        let cost = affordable_size(&self.shape)? * self.taps.len();
         Ok(Linear::with_facts(self, Facts { cost, ..Facts::default() }))
     }
 

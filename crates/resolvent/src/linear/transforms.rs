@@ -1,6 +1,6 @@
 //! The cosine transform.
 
-use super::{Facts, Linear, LinearMap, Normal, Structured, checked_size};
+use super::{Facts, Linear, LinearMap, Normal, Structured, affordable_size};
 use crate::error::Result;
 use crate::numeric::Real;
 use crate::numeric::cosine::Cosine;
@@ -17,7 +17,7 @@ impl<T: Real> Linear<T> {
     /// # Errors
     /// If the shape is empty.
     pub fn dct(shape: &[usize]) -> Result<Self> {
-        checked_size(shape)?;
+        affordable_size(shape)?;
         Ok(Self::orthogonal(CosineTransform { shape: shape.to_vec(), cosine: Cosine::new(shape) }))
     }
 

@@ -1,7 +1,7 @@
 //! Orthogonal, periodic wavelet transforms.
 
 use super::lines::{for_lines, line_index, line_stride};
-use super::{Linear, LinearMap, Structured, Wavelet, checked_size};
+use super::{Linear, LinearMap, Structured, Wavelet, affordable_size};
 use crate::error::{Error, Result};
 use crate::numeric::Real;
 use crate::numeric::parallel::Spares;
@@ -41,7 +41,7 @@ impl<T: Real> Linear<T> {
     /// # Errors
     /// If the shape is empty.
     pub fn wavelet_of_any_size(shape: &[usize], wavelet: Wavelet, levels: usize) -> Result<Self> {
-        checked_size(shape)?;
+        affordable_size(shape)?;
         Ok(Self::orthogonal(Transform::new(shape, wavelet, levels.min(MOST_LEVELS))))
     }
 }

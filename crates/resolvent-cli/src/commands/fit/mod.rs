@@ -5,11 +5,11 @@ mod data;
 mod findings;
 
 use super::solving::{Outcome, SolverOptions};
+use crate::destination::Files;
 use crate::formats::model::{LossName, Model, PerClass};
 use crate::formats::samples::Matrix;
 use crate::formats::table::TableOptions;
 use crate::job;
-use crate::output::Files;
 use crate::report::Report;
 use anyhow::{Context, Result};
 use clap::Args;
@@ -134,6 +134,7 @@ impl Fit {
             fields: findings::fields(&model, &fitted, &options),
             lines,
             report,
+            tiles: None,
         };
         let staged = job::is_leader(team).then(|| destination.stage(|file| model.write(file)));
         solve.conclude(outcome, staged.into_iter().collect::<Result<_>>()?)

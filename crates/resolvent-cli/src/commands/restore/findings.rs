@@ -20,8 +20,8 @@ pub struct Findings {
     pub precision: Precision,
     pub method: Algorithm,
     pub warnings: Vec<String>,
-    parts: Vec<Part>,
-    choices: Choices,
+    pub parts: Vec<Part>,
+    pub choices: Choices,
     readings: Option<ArrayD<Reading>>,
 }
 

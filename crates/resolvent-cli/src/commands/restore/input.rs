@@ -28,8 +28,15 @@ pub struct Input {
 }
 
 impl Input {
-    pub fn read(model: &Model, blur: &Blur, limit: SizeLimit) -> Result<(Picture, Self)> {
-        let mut picture = reader::read(&model.input, limit)?;
+    /// The picture's values may stay in a file, and do if they take over `most_bytes`.
+    pub fn open(
+        path: &Path,
+        model: &Model,
+        blur: &Blur,
+        limit: SizeLimit,
+        most_bytes: f64,
+    ) -> Result<(Picture, Self)> {
+        let mut picture = reader::open(path, limit, most_bytes)?;
         picture.unfold_stack();
         settle_axes(model, &mut picture)?;
 
@@ -88,13 +95,15 @@ fn settle_axes(model: &Model, picture: &mut Picture) -> Result<()> {
     if let Some(letters) = &model.axes {
         return picture.name_axes(&letters.to_uppercase());
     }
-    let axes = picture.values.shape().len();
+    let axes = picture.shape().len();
     let is_all_spatial = model.spacing.as_ref().is_some_and(|spacing| spacing.len() == axes);
     match model.channel_axis.as_deref() {
         None if picture.is_bare && is_all_spatial => picture.channel_axis = None,
         None => {}
-        Some(_) if !picture.is_bare => {
-            bail!("--channel-axis is for .npy input; an image file names its own channels")
+        Some(_) if !picture.is_bare || picture.axes.is_some() => {
+            bail!(
+                "--channel-axis is for .npy input; another file names its own channels, or takes --axes"
+            )
         }
         Some("none") => picture.channel_axis = None,
         Some(text) => {
@@ -111,7 +120,7 @@ fn settle_axes(model: &Model, picture: &mut Picture) -> Result<()> {
     ensure!(
         picture.letters().is_some() || picture.spatial_shape().len() <= 3,
         "an array of shape {:?} has more than three spatial axes; name them with --axes",
-        picture.values.shape()
+        picture.shape()
     );
     Ok(())
 }

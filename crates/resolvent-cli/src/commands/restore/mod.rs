@@ -1,24 +1,21 @@
 //! `denoise` and `deblur`.
 
+mod batch;
 mod findings;
 mod input;
+mod job;
 mod options;
+mod request;
+mod tiles;
 
-use super::solving::{Outcome, SolverOptions};
-use crate::formats::picture::Values;
+use super::solving::SolverOptions;
+use crate::destination::Files;
 use crate::formats::reader::Format;
-use crate::formats::writer::PictureWriter;
-use crate::output::{self, Files};
-use crate::report::Report;
-use anyhow::{Context, Result};
+use anyhow::Result;
 use clap::Args;
-use findings::Findings;
-use input::Input;
-use ndarray::ArrayD;
+use job::Job;
 use options::{Blur, Model};
-use resolvent::Real;
-use resolvent::engine::{Driver, Status};
-use resolvent::models::restore::Clipping;
+use resolvent::engine::{Status, Team};
 
 #[derive(Args)]
 pub struct Denoise {
@@ -39,114 +36,47 @@ pub struct Deblur {
 }
 
 impl Denoise {
-    pub fn run(&self) -> Result<Status> {
-        run("Denoising", &self.model, &Blur::default(), &self.solver)
+    pub fn run(&self, team: &Team) -> Result<Status> {
+        run("Denoising", &self.model, &Blur::default(), &self.solver, team)
     }
 }
 
 impl Deblur {
-    pub fn run(&self) -> Result<Status> {
-        run("Deblurring", &self.model, &self.blur, &self.solver)
+    pub fn run(&self, team: &Team) -> Result<Status> {
+        run("Deblurring", &self.model, &self.blur, &self.solver, team)
     }
 }
 
-fn run(action: &str, model: &Model, blur: &Blur, options: &SolverOptions) -> Result<Status> {
-    let inputs = [&model.input].into_iter().chain(&blur.psf).chain(&model.mask);
-    let mut files = Files::reading(inputs.map(|path| &**path));
-    let format = Format::for_output(&model.output)?;
-    let destination = files.claim(&model.output)?;
-    let solve = options.prepare(&mut files)?;
-
-    let (mut picture, input) = Input::read(model, blur, options.max_samples)?;
-    let writer = match model.output_type {
-        Some(name) => PictureWriter::with_depth(format, &picture, name.into()),
-        None => PictureWriter::new(format, &picture),
-    };
-    let writer = writer.with_context(|| format!("cannot write {}", model.output.display()))?;
-    if options.wants_double() {
-        picture.values = Values::F64(picture.values.into_f64());
-    }
-
-    let before = solve.wants_report().then(|| picture.clone());
-    let driver = solve.driver()?;
-    let findings = match &mut picture.values {
-        Values::F32(values) => restore(values, model, blur, &input, options, driver),
-        Values::F64(values) => restore(values, model, blur, &input, options, driver),
-    }?;
-    findings.warnings.iter().for_each(output::warn);
-
-    let clipping = writer.clipping(&picture);
-    clipping.iter().flat_map(Clipping::warning).for_each(output::warn);
-    let clipped = clipping.map_or(0, |clipping| clipping.count());
-
-    let report = before.map(|before| {
-        let extras = findings.pictures(&before, &input);
-        Report::of_restoration(action, &model.input, [&before, &picture], &extras)
-    });
-    if let Some(name) = model.output_type {
-        picture.rescale_alpha(name.into());
-    }
-    let result = destination.stage(|file| writer.write(file, &picture))?;
-
-    let mut fields = findings.to_json(&input);
-    fields["clipped"] = clipped.into();
-    let mut lines = findings.lines(&picture, &input);
-    if clipped > 0 {
-        lines[0] += &format!("; {clipped} values clipped on writing");
-    }
-    let outcome = Outcome {
-        summary: &findings.summary,
-        method: findings.method.to_string(),
-        precision: findings.precision,
-        fields,
-        lines,
-        report: report.transpose()?,
-    };
-    solve.conclude(outcome, vec![result])
-}
-
-/// Replaces `values` by their restoration.
-fn restore<T: Real>(
-    values: &mut ArrayD<T>,
+fn run(
+    action: &str,
     model: &Model,
     blur: &Blur,
-    input: &Input,
     options: &SolverOptions,
-    driver: Driver<'_>,
-) -> Result<Findings> {
-    let mut request = resolvent::denoise(&*values)
-        .psfs(&input.psfs)
-        .method(model.method)
-        .loss(model.loss.into())
-        .regularizer(model.regularizer.into())
-        .total_variation(model.tv.into())
-        .weights(&model.weight)
-        .bounds_of_parts(&model.bounds)
-        .backgrounds(&model.background);
-    if let Some(boundary) = blur.boundary {
-        request = request.boundary(boundary.into());
-    }
-    if let Some(level) = model.saturation {
-        request = request.saturation(level);
-    }
-    if let Some(known) = &input.mask {
-        request = request.mask(known);
-    }
-    if input.masks_nan {
-        request = request.mask_nan();
-    }
-    if let Some(spacing) = &input.spacing {
-        request = request.spacing(spacing);
-    }
-    if let Some(letters) = &input.axes {
-        request = request.axes(letters);
-    }
-    if let Some(precision) = options.precision() {
-        request = request.precision(precision);
-    }
+    team: &Team,
+) -> Result<Status> {
+    let inputs = batch::inputs(model)?;
+    let all = inputs.iter().flatten().chain(&model.input).chain(&blur.psf).chain(&model.mask);
+    let mut files = Files::reading(all.map(|path| &**path));
+    let destination = inputs
+        .is_none()
+        .then(|| Format::for_output(&model.output).and_then(|_| files.claim(&model.output)))
+        .transpose()?;
+    let solve = options.prepare(&mut files)?.across(team);
 
-    let result = request.solve_with(driver)?;
-    let findings = Findings::of(&result);
-    *values = result.into_x();
-    Ok(findings)
+    let shows_progress = solve.shows_progress();
+    let job = Job {
+        action,
+        model,
+        blur,
+        options,
+        solve: &solve,
+        team,
+        neighbours: team.size(),
+        shows_progress,
+    };
+    match &destination {
+        Some(destination) => job
+            .run(&model.input[0], destination, |outcome, results| solve.conclude(outcome, results)),
+        None => batch::run(&job, &inputs.unwrap_or_default(), &mut files),
+    }
 }

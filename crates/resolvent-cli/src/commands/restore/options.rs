@@ -32,11 +32,22 @@ pub struct Blur {
 
 #[derive(Args)]
 pub struct Model {
-    /// A PNG, TIFF, JPEG or .npy file
-    pub input: PathBuf,
-    /// Where to write the result; the extension gives the format
+    /// A PNG, TIFF, JPEG, .npy, FITS, NIfTI, MRC, WebP, BMP or PNM file. Or several, or a folder of them
+    #[arg(required = true)]
+    pub input: Vec<PathBuf>,
+    /// Where to write the result; the extension gives the format. For several inputs, a folder
     #[arg(long, short)]
     pub output: PathBuf,
+    /// For several inputs, the results' extension [default: each input's]
+    #[arg(long, value_name = "EXTENSION")]
+    pub format: Option<String>,
+    /// For several inputs, pass over those whose result is there and newer
+    #[arg(long)]
+    pub skip_existing: bool,
+    /// Work in overlapping tiles if the whole needs more memory than this, such as 2G [default: what
+    /// is available]
+    #[arg(long, value_name = "SIZE", value_parser = parse_size)]
+    pub memory: Option<f64>,
     /// The number type of the output; the values are not rescaled [default: the input's, and floats
     /// for .npy]
     #[arg(long, value_name = "TYPE")]
@@ -86,6 +97,19 @@ pub struct Model {
     /// The splitting method; auto is the fastest: a tuned ADMM, or PDHG for counts on a dark field
     #[arg(long, default_value = "auto", value_parser = method_among(&["auto", "admm", "linearized-admm", "pdhg", "condat-vu", "gfb", "theta"]))]
     pub method: Algorithm,
+}
+
+/// Bytes, or with K, M, G or T so many powers of 1024.
+fn parse_size(text: &str) -> Result<f64> {
+    let text = text.trim().to_uppercase();
+    let text = text.trim_end_matches('B').trim_end_matches('I');
+    let power = "KMGT".find(|letter| text.ends_with(letter)).map_or(0, |place| place as i32 + 1);
+    let number = text[..text.len() - usize::from(power > 0)]
+        .trim()
+        .parse()
+        .ok()
+        .filter(|&own: &f64| own > 0.0);
+    Ok(number.context("give a size such as 500M or 2G")? * 1024_f64.powi(power))
 }
 
 #[derive(Clone, Copy, ValueEnum)]

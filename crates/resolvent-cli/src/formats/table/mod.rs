@@ -96,7 +96,7 @@ impl Table {
 
     /// The table of the first `most` rows, and the whole text.
     fn parse(path: &Path, options: &TableOptions, most: usize) -> Result<(Self, String)> {
-        let bytes = std::fs::read(path)?;
+        let bytes = crate::formats::source::bytes(path)?;
         let is_workbook = workbook::is_workbook(&bytes);
         let (mut text, storage) = if is_workbook {
             text::decode(
@@ -114,7 +114,7 @@ impl Table {
                 text.drain(..5);
                 delimiter
             }
-            _ => split::find_delimiter(&text)?,
+            _ => split::find_delimiter(&text),
         };
         let mut rows = split::rows(&text, delimiter).take(most).collect::<Result<Vec<_>>>()?;
         let (full_width, _) = split::usual_width(&rows);

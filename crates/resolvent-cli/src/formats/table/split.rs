@@ -1,7 +1,7 @@
 //! From text to rows of cells.
 
 use super::number::{is_missing, is_number};
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use csv::{ReaderBuilder, StringRecord};
 use std::collections::BTreeMap;
 
@@ -53,12 +53,47 @@ pub fn rows(text: &str, delimiter: u8) -> Box<dyn Iterator<Item = Result<Row>> +
             cells,
         }
     };
-    let rows = reader.into_records().map(move |cells| Ok(located(cells?)));
+    let rows = reader.into_records().map(move |cells| {
+        let cells = cells?;
+        let start = cells.position().map_or(0, |position| position.byte() as usize);
+        let row = located(cells);
+        let is_sound = !row.cells.as_slice().contains('\n')
+            || has_closed_quotes(&text.as_bytes()[start..], delimiter);
+        ensure!(
+            is_sound,
+            "line {}: a quote is opened and not closed, so the cell runs on into the next lines",
+            row.line
+        );
+        Ok(row)
+    });
     Box::new(
         rows.filter(|row| {
             !row.as_ref().is_ok_and(|row: &Row| row.cells.len() == 1 && row.is_blank())
         }),
     )
+}
+
+/// Whether each quoted cell of the first row ends in a quote. The `csv` crate reads on if not.
+fn has_closed_quotes(text: &[u8], delimiter: u8) -> bool {
+    let mut rest = &text[text.iter().take_while(|&&byte| byte == b'\n').count()..];
+    loop {
+        let is_quoted = rest.starts_with(b"\"");
+        while rest.starts_with(b"\"") {
+            let Some(length) = rest[1..].iter().position(|&byte| byte == b'"') else {
+                return false;
+            };
+            rest = &rest[length + 2..];
+        }
+        let end =
+            rest.iter().position(|&byte| byte == delimiter || byte == b'\n').unwrap_or(rest.len());
+        if is_quoted && !rest[..end].trim_ascii().is_empty() {
+            return false;
+        }
+        if rest.get(end) != Some(&delimiter) {
+            return true;
+        }
+        rest = &rest[end + 1..];
+    }
 }
 
 /// The most frequent number of cells in a row, the larger in a tie, and how many rows have it.
@@ -76,10 +111,10 @@ pub fn usual_width(rows: &[Row]) -> (usize, usize) {
 
 /// The delimiter that gives the most rows of one width. In a tie the comma comes last, since it
 /// may be a decimal mark.
-pub fn find_delimiter(text: &str) -> Result<u8> {
+pub fn find_delimiter(text: &str) -> u8 {
     let mut best = (b',', 0);
     for delimiter in [b'\t', b';', b'|', BLANKS, b','] {
-        let mut rows = rows(text, delimiter).take(SAMPLE).collect::<Result<Vec<_>>>()?;
+        let mut rows: Vec<_> = rows(text, delimiter).take(SAMPLE).filter_map(Result::ok).collect();
         let total = rows.len();
         if delimiter == BLANKS {
             // Blanks are in any prose, so they count only between numbers.
@@ -96,5 +131,5 @@ pub fn find_delimiter(text: &str) -> Result<u8> {
             best = (delimiter, count);
         }
     }
-    Ok(best.0)
+    best.0
 }

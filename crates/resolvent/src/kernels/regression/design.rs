@@ -57,6 +57,7 @@ impl Design<'_> {
         indices: &[usize],
         values: &[f64],
     ) -> Result<Self> {
+        require_memory(shape, values.len())?;
         Ok(Self(Storage::Sparse(
             Compressed::new(shape, starts, indices, values)?.transposed().merged().into(),
         )))
@@ -72,6 +73,7 @@ impl Design<'_> {
         indices: &[usize],
         values: &[f64],
     ) -> Result<Self> {
+        require_memory(shape, values.len())?;
         Ok(Self(Storage::Sparse(
             Compressed::new((shape.1, shape.0), starts, indices, values)?.merged().into(),
         )))
@@ -165,6 +167,15 @@ impl Design<'_> {
             squares + rest * centres[feature].powi(2)
         }))
     }
+}
+
+/// For a fit to a design of this shape, with so many values to copy.
+pub(crate) fn require_memory((samples, features): (usize, usize), values: usize) -> Result<()> {
+    const BYTES_PER_SAMPLE_OR_FEATURE: f64 = 120.0;
+    const BYTES_PER_VALUE: f64 = 40.0;
+    let bytes = BYTES_PER_SAMPLE_OR_FEATURE * (samples as f64 + features as f64)
+        + BYTES_PER_VALUE * values as f64;
+    crate::memory::require(bytes, "leave out the empty columns, or fit fewer samples")
 }
 
 /// A design, ready to be read sample by sample.

@@ -12,6 +12,7 @@ mod problem;
 mod working_set;
 
 pub use design::Design;
+pub(crate) use design::require_memory;
 pub use loss::Loss;
 pub(crate) use moments::{GramPath, Moments};
 pub(crate) use newton::Newton;

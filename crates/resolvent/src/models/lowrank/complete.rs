@@ -23,6 +23,11 @@ use std::time::Instant;
 /// The most entries that a method which needs the whole matrix takes on.
 const MOST_DENSE: usize = 500_000_000;
 
+// The memory for each row and column, for each entry, and for each cell if the whole matrix is needed.
+const BYTES_PER_LINE: f64 = 400.0;
+const BYTES_PER_ENTRY: f64 = 90.0;
+const BYTES_PER_CELL: f64 = 40.0;
+
 /// Fills the entries of a matrix that are NaN.
 pub fn complete<'a, 'e, T: Real>(matrix: impl AsArray<'a, T, Ix2>) -> Complete<'e> {
     let matrix = matrix.into();
@@ -78,6 +83,12 @@ fn by_columns(
             "a matrix of shape {shape:?} is empty or absurdly large"
         )));
     }
+    let bytes = BYTES_PER_LINE * (shape.0 as f64 + shape.1 as f64)
+        + BYTES_PER_ENTRY * cells.clone().count() as f64;
+    crate::memory::require(
+        bytes,
+        "number the rows and the columns without gaps, or take fewer entries",
+    )?;
     let columns = Compressed::from_entries(shape, cells).transposed();
     for column in 0..columns.lines() {
         if let Some(pair) = columns.indices[columns.starts[column]..columns.starts[column + 1]]
@@ -266,6 +277,12 @@ impl<'e> Complete<'e> {
             return Err(Error::Unsupported(format!(
                 "a sign constraint or another method needs the whole matrix, and {shape:?} is too large for that"
             )));
+        }
+        if !self.is_sparse() {
+            crate::memory::require(
+                BYTES_PER_CELL * shape.0 as f64 * shape.1 as f64,
+                "do without the sign constraint and the other methods",
+            )?;
         }
         if self.ridge.is_some() && !refit::suits(columns) {
             return Err(Error::parameter(

@@ -14,6 +14,10 @@ use crate::problem::low_rank::{Solved, solve_dense};
 use ndarray::{Array2, ArrayView2, ArrayViewMut2, AsArray, Axis, Ix2, ShapeBuilder, s};
 use std::time::Instant;
 
+// The bytes for each value, besides the data and the result.
+const LEAN_BYTES: usize = 3;
+const WHOLE_BYTES: usize = 24;
+
 // The rank weight over the sparse weight is the root of the longer side (Candès, Li, Ma and Wright). With
 // few columns that lets whatever lingers in some of them into the low-rank part. So it grows as a power
 // of the aspect ratio, up to a share of the root of the shorter side.
@@ -119,6 +123,14 @@ impl<'a, T: Real> Separate<'a, T> {
     /// As for [`Self::solve`] and [`Driver::run`].
     pub fn solve_with(self, driver: Driver<'_>) -> Result<Separation<T>> {
         let start = Instant::now();
+        // The two parts, and the vectors of the methods that keep whole matrices.
+        let is_lean = matches!(self.options.method, Algorithm::Auto | Algorithm::Accelerated)
+            && !self.options.is_exact;
+        let bytes_per_value = 2 * size_of::<T>() + if is_lean { LEAN_BYTES } else { WHOLE_BYTES };
+        crate::memory::require(
+            bytes_per_value as f64 * self.data.len() as f64,
+            "take fewer or smaller frames, or share them among MPI ranks",
+        )?;
         let matrix = Matrix::new(self.data.view(), self.options.team.clone())?;
         with_threads(driver.thread_limit()?, matrix.len() / 4, || {
             let (weights, noise, model, solved) = self.options.run(&matrix, driver, start)?;

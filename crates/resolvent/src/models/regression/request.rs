@@ -265,6 +265,7 @@ impl<'a> Fit<'a> {
                 "the design is empty: it has {samples} samples and {features} features"
             ))
         })?;
+        crate::kernels::regression::require_memory((samples, features), 0)?;
         require_length("the list of targets", self.targets.len(), samples)
             .and(require_finite("list of targets", &aview1(self.targets)))?;
 

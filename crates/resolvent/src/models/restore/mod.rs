@@ -29,6 +29,7 @@ mod axes;
 mod blind;
 mod clipping;
 mod defaults;
+mod footprint;
 mod options;
 mod part;
 mod psf;
@@ -40,6 +41,7 @@ mod tgv;
 
 pub use crate::kernels::total_variation::{Boundary, Loss, Reading, TotalVariation};
 pub use clipping::Clipping;
+pub use footprint::Footprint;
 pub use options::Regularizer;
 pub use psf::{BlurKind, Optics, Psf};
 pub use request::{Restore, deblur, denoise};

@@ -22,6 +22,9 @@ use std::time::Instant;
 /// In working units, a larger weight overflows `f32`.
 const GREATEST_WEIGHT: f64 = 1e30;
 
+/// The length that an unknown blur is taken to have, for the memory.
+const LIKELY_BLUR: usize = 33;
+
 /// What the options say about one part.
 pub(super) struct Setting<'a> {
     options: &'a Options,
@@ -81,6 +84,13 @@ impl<'a> Setting<'a> {
             setting.set_blur(psf)?;
         }
         Ok(setting)
+    }
+
+    /// The blur's length on each spatial axis.
+    pub fn blur_shape(&self) -> Vec<usize> {
+        let guess =
+            |length: &usize| if self.unknown_blur.is_some() { LIKELY_BLUR } else { *length };
+        self.model.kernel.shape().iter().map(guess).collect()
     }
 
     fn set_blur(&mut self, psf: &Psf) -> Result<()> {

@@ -2,12 +2,12 @@
 
 use super::options::Options;
 use super::restoration::Outcome;
-use super::{Boundary, Loss, Psf, Regularizer, Restoration, TotalVariation, stack};
+use super::{Boundary, Footprint, Loss, Psf, Regularizer, Restoration, TotalVariation, stack};
 use crate::engine::Driver;
 use crate::error::Result;
 use crate::numeric::{Precision, Real, View};
 use crate::problem::Algorithm;
-use ndarray::{Array, AsArray, Dimension};
+use ndarray::{AsArray, Dimension};
 
 /// Minimizes `loss(x, data) + weight · TV(x)` for a signal, an image or a volume.
 ///
@@ -175,6 +175,14 @@ impl<'a, T: Real, D: Dimension> Restore<'a, T, D> {
         self
     }
 
+    /// What a solve to this `tolerance` would take of memory. It reads no data, so that may be a broadcast view.
+    ///
+    /// # Errors
+    /// If an option is out of range, or does not fit the data's shape.
+    pub fn footprint(&self, tolerance: Option<f64>) -> Result<Footprint> {
+        stack::footprint(self.data.shape(), &self.options, tolerance)
+    }
+
     /// Solves to a relative gap of 1e-4.
     ///
     /// # Errors
@@ -188,10 +196,9 @@ impl<'a, T: Real, D: Dimension> Restore<'a, T, D> {
     /// # Errors
     /// As for [`Self::solve`] and [`Driver::run`].
     pub fn solve_with(self, driver: Driver<'_>) -> Result<Restoration<T, D>> {
-        let mut x = Array::from_elem(self.data.raw_dim(), T::zero());
+        let mut x = ndarray::ArrayD::from_elem(vec![0], T::zero());
         let data = self.data.view().into_dyn();
-        let outcome =
-            stack::solve(data, x.view_mut().into_dyn(), &self.options, self.earlier, driver)?;
-        Ok(Restoration { x, outcome })
+        let outcome = stack::solve(data, &mut x, &self.options, self.earlier, driver)?;
+        Ok(Restoration { x: x.into_dimensionality().expect("it has the data's shape"), outcome })
     }
 }

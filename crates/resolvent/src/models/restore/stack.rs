@@ -6,30 +6,80 @@ use super::options::Options;
 use super::part::{self, Setting, Solved};
 use super::restoration::{Choices, Outcome};
 use super::samples::{self, Samples};
-use super::{Loss, Psf, Reading, Regularizer};
+use super::{Footprint, Loss, Psf, Reading, Regularizer};
 use crate::engine::Driver;
 use crate::error::{Error, Result, require_positive};
 use crate::numeric::Real;
 use crate::problem::total_variation::is_general;
-use ndarray::{ArrayD, ArrayViewD, ArrayViewMutD, Zip};
+use ndarray::{ArrayD, ArrayViewD, Zip};
 use std::time::Instant;
 
 /// A mask that leaves less than this share of the samples is probably inverted.
 const LEAST_KNOWN: f64 = 0.1;
 
-/// Restores `data` into `x`.
+fn axes_of(shape: &[usize], options: &Options) -> Result<Axes> {
+    let mut axes = Axes::new(shape, options.axes.as_deref(), options.channel_axis)?;
+    if options.psfs.len() > 1 {
+        axes.separate_colours();
+    }
+    Ok(axes)
+}
+
+/// A mistake in the options of a late part must not cost the solves before it.
+fn settings_of<'a>(options: &'a Options, axes: &'a Axes) -> Result<Vec<Setting<'a>>> {
+    (0..axes.parts()).map(|part| Setting::new(options, axes, part)).collect()
+}
+
+pub(super) fn footprint(
+    shape: &[usize],
+    options: &Options,
+    tolerance: Option<f64>,
+) -> Result<Footprint> {
+    let axes = axes_of(shape, options)?;
+    Ok(footprint_of(shape, options, &axes, &settings_of(options, &axes)?, tolerance))
+}
+
+fn footprint_of(
+    shape: &[usize],
+    options: &Options,
+    axes: &Axes,
+    settings: &[Setting<'_>],
+    tolerance: Option<f64>,
+) -> Footprint {
+    let spatial = axes.spatial_shape();
+    let mut blur = vec![1; spatial.len()];
+    for own in settings.iter().map(Setting::blur_shape) {
+        blur.iter_mut()
+            .rev()
+            .zip(own.iter().rev())
+            .for_each(|(most, &length)| *most = length.max(*most));
+    }
+    let colours =
+        shape.iter().product::<usize>() / (axes.parts() * spatial.iter().product::<usize>()).max(1);
+    Footprint::new(options, blur, colours, tolerance)
+}
+
+/// Restores `data` into `x`, which is allocated once the memory is known to be there.
 pub(super) fn solve<T: Real>(
     data: ArrayViewD<'_, T>,
-    mut x: ArrayViewMutD<'_, T>,
+    x: &mut ArrayD<T>,
     options: &Options,
     earlier: Option<&Outcome>,
     mut driver: Driver<'_>,
 ) -> Result<Outcome> {
     let start = Instant::now();
-    let mut axes = Axes::new(data.shape(), options.axes.as_deref(), options.channel_axis)?;
-    if options.psfs.len() > 1 {
-        axes.separate_colours();
-    }
+    let axes = axes_of(data.shape(), options)?;
+    let settings = settings_of(options, &axes)?;
+    let footprint =
+        footprint_of(data.shape(), options, &axes, &settings, driver.chosen_tolerance());
+    let needed =
+        footprint.bytes_for(&axes.spatial_shape()) + size_of::<T>() as f64 * data.len() as f64;
+    crate::memory::require(
+        needed,
+        "check the size of the blur, or let the command work in tiles (--memory)",
+    )?;
+
+    *x = ArrayD::from_elem(data.raw_dim(), T::zero());
     let known = known_samples(&data, &axes, options)?;
     let are_counts = options.loss == Loss::Poisson;
     samples::check("data", data.view(), known.as_ref().map(|own| own.view()), are_counts)?;
@@ -57,9 +107,6 @@ pub(super) fn solve<T: Real>(
         return Err(Error::parameter("saturation", "it is NaN"));
     }
 
-    // A mistake in the options of a late part must not cost the solves before it.
-    let settings = (0..axes.parts()).map(|part| Setting::new(options, &axes, part));
-    let settings = settings.collect::<Result<Vec<_>>>()?;
     if earlier.is_some_and(|earlier| earlier.state.is_none() || axes.parts() > 1) {
         let reason = "a warm start needs data that is solved as one part";
         return Err(Error::Unsupported(reason.into()));

@@ -35,6 +35,8 @@ const DEFAULT_TOLERANCE: f64 = 1e-6;
 const SINGLE_TOLERANCE: f64 = 1e-4;
 /// A thread is worth as much for this many operations of a product as for one sample of a model.
 const OPERATIONS_PER_SAMPLE: usize = 40;
+/// For each unknown and each row: the iteration's vectors, and those of a proof.
+const BYTES_PER_VALUE: f64 = 110.0;
 /// An automatic solve passes over a start this many times the problem's own size. It tells nothing, and the
 /// part of it that no term sees would stay, with its rounding.
 const FARTHEST_START: f64 = 1e4;
@@ -128,11 +130,14 @@ pub(super) fn solve(
     let start = Instant::now();
     let size = problem.size()?;
     let mut work = 0;
+    let mut values = size as f64;
     for term in &problem.terms {
         let map = term.unfolded()?.map_or_identity(size);
+        values += map.rows() as f64;
         work += map.cost() / OPERATIONS_PER_SAMPLE + map.rows() / 2;
     }
 
+    crate::memory::require(BYTES_PER_VALUE * values, "make the problem smaller")?;
     let kept = without_empty_terms(problem)?;
     let mut solution =
         with_threads(driver.thread_limit()?, work, || dispatch(&kept, size, given, driver, start))?;

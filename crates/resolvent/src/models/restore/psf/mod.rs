@@ -109,6 +109,11 @@ impl Psf {
         Ok(Self(Form::Microscope(optics)))
     }
 
+    /// Whether the blur is to be estimated from the data.
+    pub fn is_unknown(&self) -> bool {
+        matches!(self.0, Form::Unknown(_))
+    }
+
     /// Whether the blur is known only together with the data's spacing.
     pub fn needs_spacing(&self) -> bool {
         matches!(self.0, Form::Microscope(_))
