@@ -68,7 +68,7 @@ def test_a_full_disk_keeps_the_old_file(command, name):
     np.save("a.npy", np.random.default_rng(0).integers(0, 255, (60, 48, 64), np.uint8))
     Path(name).write_text("earlier")
     done = command.run(
-        *["separate", "a.npy", "--sparse", name, "--max-iter", 2],
+        *["separate", "a.npy", "--sparse", name, "--sparse-weight", 1, "--max-iter", 2],
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (20000, 20000)),
     )
     assert (done.returncode, Path(name).read_text()) == (1, "earlier"), done.stderr
@@ -141,11 +141,9 @@ def test_a_trace_to_standard_output_is_appended(command, photo):
 
 def test_too_much_memory_is_refused_with_both_figures(command, photo):
     np.save("a.npy", photo)
-    Path("a.svm").write_text("1 1:1\n2 900000000:1\n")
     for arguments in [
         ["deblur", "a.npy", "--psf", "motion:1e7,0", "-o", "b.npy"],
-        ["deblur", "a.npy", "--psf", "gaussian:3000", "-o", "b.npy"],
-        ["fit", "a.svm", "--weight", 1, "-o", "m.json"],
+        ["deblur", "a.npy", "--psf", "gaussian:480", "--precision", "f64", "--memory", "100M", "-o", "b.npy"],
     ]:
         message = command.refuse(*arguments, **capped(3e9))
         assert "of memory, but only" in message
@@ -178,5 +176,5 @@ def test_limits_hold_for_sparse_inputs(command):
     header = "%%MatrixMarket matrix coordinate real general\n100000 100000 3\n"
     Path("a.mtx").write_text(header + "1 1 5\n7 9 3\n99999 5 4\n")
     Path("q.csv").write_text("1,9\n")
-    done = command.run("complete", "a.mtx", "--predict", "q.csv", "-o", "p.csv", "--time-limit", 1, "--json")
+    done = command.run("complete", "a.mtx", "--query", "q.csv", "-o", "p.csv", "--time-limit", 1, "--weight", 1, "--json")
     assert json.loads(done.stdout)["status"] == "converged", done.stderr

@@ -22,7 +22,7 @@ def test_tiles_are_dealt_out(command):
     np.save("a.npy", data.camera()[:200, :300])
     arguments = ["deblur", "a.npy", "--psf", "gaussian:1", "--weight", 0.5]
     command.solve(*arguments, "-o", "whole.npy")
-    assert json.loads(run(3, *arguments, "-o", "tiled.npy", "--json").stdout)["tiles"]["count"] >= 3
+    assert json.loads(run(3, *arguments, "-o", "tiled.npy", "--json").stdout)["tiles"] >= 3
     assert psnr(np.load("tiled.npy"), np.load("whole.npy")) > 55
     assert names() == ["a.npy", "tiled.npy", "whole.npy"]
 

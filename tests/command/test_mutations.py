@@ -89,13 +89,13 @@ CASES = {
     "packed.tif": (tiff(bitspersample=12), DENOISE),
     "a.jpg": (jpeg(restart_marker_rows=1), DENOISE),
     "progressive.jpg": (jpeg(progressive=True), DENOISE),
-    "a.csv": (text(TABLE), [*FIT, "--target", "y"]),
+    "a.csv": (text(TABLE), [*FIT, "--target", "y", "--drop-missing"]),
     "gaps.csv": (text("a,b,c\n1,,3\n4,5,NA\n7,8,9\n"), COMPLETE),
     "a.svm": (text("1 1:1 3:2 # a remark\n2 qid:1 2:3\n4 2:4\n"), FIT),
     "a.mtx": (text(MARKET), ["complete", "?", "--weight", 1, "-o", "out.npy", *BRIEF]),
     "a.txt": (text("1 1 5\n2 1 3\n3 2 4\n"), [*COMPLETE[:4], "--triples", "-o", "o.csv", *BRIEF]),
     "psf.txt": (text("1 2 1\n2 4 2\n"), ["deblur", "s.npy", "--psf", "?", "-o", "o.npy", *BRIEF]),
-    "model.json": (text(MODEL), ["predict", "?", ROOT / "samples/diabetes.csv", "-o", "o.csv"]),
+    "model.json": (text(MODEL), ["predict", "?", "rows.csv", "-o", "o.csv"]),
 }
 
 
@@ -103,6 +103,7 @@ CASES = {
 def test_no_mutant_crashes(command, name):
     write, arguments = CASES[name]
     np.save("s.npy", STACK[0])
+    Path("rows.csv").write_text("dose,unused,site\n1,2,north\n")
     write(name)
     random = np.random.default_rng(0)
     names = [name, *(f"{index}-{name}" for index in range(MUTANTS))]

@@ -35,10 +35,10 @@ def observed(scene, sigma):
 def test_tiles_match_the_whole_solve(command, scene, sigma, arguments):
     np.save("a.npy", observed(scene, sigma))
     found = command.solve(*arguments, "a.npy", "--memory", "12M", "-o", "tiled.npy")
-    assert found["tiles"]["count"] > 1
+    assert found["tiles"] > 1
     # The gap is for each tile, so there is none for the whole.
     assert (found["gap"], found["objective"]) == (None, None)
-    whole = command.solve(*arguments, *found["options"], "a.npy", "-o", "whole.npy")
+    whole = command.solve(*arguments, *found["options"].split(), "a.npy", "-o", "whole.npy")
     assert "tiles" not in whole
     assert psnr(np.load("tiled.npy"), np.load("whole.npy")) > 55
     assert sorted(path.name for path in Path().iterdir()) == ["a.npy", "tiled.npy", "whole.npy"]

@@ -23,6 +23,8 @@ mod numeric;
 pub mod engine;
 pub mod functions;
 pub mod linear;
+// For the command and the Python package.
+#[doc(hidden)]
 pub mod memory;
 pub mod methods;
 pub mod models;

@@ -92,7 +92,7 @@ impl Complete {
         let mut files =
             Files::reading([Some(&*self.input), self.query.as_deref()].into_iter().flatten());
         let solve = self.solver.prepare(&mut files)?;
-        if self.has_triples() || extension(&self.input) == "mtx" {
+        if self.has_triples() || market::is_market(&self.input) {
             return self.run_on_entries(&mut files, &solve);
         }
         ensure!(self.query.is_none(), "--query needs --triples or a Matrix Market file");

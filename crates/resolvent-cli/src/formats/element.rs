@@ -75,6 +75,16 @@ pub fn rounded(value: f64) -> f64 {
     value + 0.5_f64.copysign(value)
 }
 
+/// In its low bits, the value rounded and saturated as by a cast. Unlike a cast, this becomes vector instructions.
+#[inline(always)]
+fn unsigned(value: f64, greatest: f64) -> u64 {
+    // From here on floats are whole numbers, so the sum rounds. The nudge takes halves upward.
+    const WHOLE: f64 = (1_u64 << 52) as f64;
+    let value = if value > 0.0 { value } else { 0.0 };
+    let value = if value < greatest { value } else { greatest };
+    (value * (1.0 + f64::EPSILON) + WHOLE).to_bits()
+}
+
 impl Element {
     pub fn native(number: Number) -> Self {
         Self { number, is_big_endian: cfg!(target_endian = "big") }
@@ -82,6 +92,9 @@ impl Element {
 
     /// Appends the values in `bytes`.
     pub fn decode<T: Real>(self, bytes: &[u8], values: &mut Vec<T>) {
+        if values.capacity() == 0 {
+            *values = resolvent::memory::on_huge_pages(Vec::with_capacity(bytes.len() / self.number.size()));
+        }
         macro_rules! from {
             ($kind:ty, $convert:expr) => {
                 if self.is_big_endian {
@@ -132,9 +145,9 @@ impl Element {
             }};
         }
         match self.number {
-            Number::U8 => to!(|own| rounded(own) as u8),
+            Number::U8 => to!(|own| unsigned(own, u8::MAX.into()) as u8),
             Number::I8 => to!(|own| rounded(own) as i8),
-            Number::U16 => to!(|own| rounded(own) as u16),
+            Number::U16 => to!(|own| unsigned(own, u16::MAX.into()) as u16),
             Number::I16 => to!(|own| rounded(own) as i16),
             Number::U32 => to!(|own| rounded(own) as u32),
             Number::I32 => to!(|own| rounded(own) as i32),
@@ -144,5 +157,18 @@ impl Element {
             Number::F32 => to!(|own| own as f32),
             Number::F64 => to!(f64::from),
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn bytes_round_and_saturate_as_a_cast_does() {
+        let values = [f64::NAN, -3.0, 0.49, 0.5, 1.5, 2.5, 254.5, 255.4, 1e30];
+        let mut bytes = Vec::new();
+        Element::native(Number::U8).encode(&values, &mut bytes);
+        assert_eq!(bytes, values.map(|value| value.round() as u8));
     }
 }

@@ -2,6 +2,7 @@
 
 use super::SizeLimit;
 use super::appearance::Appearance;
+use super::element::{Element, Number};
 use super::picture::{Depth, Picture, Values};
 use anyhow::{Context, Result, bail, ensure};
 use jpeg_encoder::{ColorType, Encoder, PixelDensity, PixelDensityUnit, SamplingFactor};
@@ -48,7 +49,9 @@ pub fn read(bytes: Vec<u8>, limit: SizeLimit) -> Result<Picture> {
             "the JPEG is damaged: its coded data does not add up, so a part of the picture is wrong",
         );
     }
-    let samples = ArrayD::from_shape_vec(&shape[..], samples.into_iter().map(f32::from).collect())?;
+    let mut values = Vec::new();
+Element::native(Number::U8).decode(&samples, &mut values);
+let samples = ArrayD::from_shape_vec(&shape[..], values)?;
     Ok(Picture::from_samples(Values::F32(samples), false, Depth::U8, None, appearance))
 }
 

@@ -6,8 +6,18 @@ use super::{SizeLimit, reading};
 use anyhow::{Context, Result, bail, ensure};
 use ndarray::ArrayView2;
 use resolvent::Real;
-use std::io::Write;
+use std::io::{Read, Write};
 use std::path::Path;
+
+const BANNER: &[u8] = b"%%MatrixMarket";
+
+/// By its name, or by its banner, since a pipe has no name.
+pub fn is_market(path: &Path) -> bool {
+    let mut start = [0; BANNER.len()];
+    let is_read =
+        super::source::open(path).is_ok_and(|mut file| file.read_exact(&mut start).is_ok());
+    super::extension(path) == "mtx" || (is_read && start.eq_ignore_ascii_case(BANNER))
+}
 
 pub fn read(path: &Path, encoding: Option<&str>, limit: SizeLimit) -> Result<Entries> {
     reading(path, || {

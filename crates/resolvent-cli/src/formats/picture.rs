@@ -6,6 +6,7 @@ use super::stored::{PIECE, Stored};
 use anyhow::Result;
 use ndarray::{ArrayD, Axis, CowArray, IxDyn, Slice, concatenate};
 use resolvent::Real;
+use std::io::Write;
 use std::ops::Range;
 
 /// The type in which a file stores its values.
@@ -243,6 +244,14 @@ impl Picture {
         mut write: impl FnMut(&[u8]) -> Result<()>,
     ) -> Result<()> {
         let mut bytes = Vec::new();
+        if let (Values::F32(values), None) = (&self.values, &self.stored)
+            && let Some(all) = values.as_slice().filter(|_| zero == 0.0)
+        {
+            return all.chunks(PIECE).try_for_each(|piece| {
+                element.encode(piece, &mut bytes);
+                write(&bytes)
+            });
+        }
         self.visit(|piece| {
             if zero == 0.0 {
                 element.encode(piece, &mut bytes);
@@ -345,7 +354,12 @@ impl Picture {
     pub(super) fn pixels(&self, element: Element, gain: f64) -> Result<Vec<u8>> {
         let count = self.shape().iter().product::<usize>() * element.number.size();
         resolvent::memory::require(2.0 * count as f64, "write it as .tif or .npy")?;
-        let mut pixels = Vec::with_capacity(count);
+        let mut pixels = resolvent::memory::on_huge_pages(Vec::with_capacity(count));
+        if gain == 1.0 {
+            self.write_pixels(element, |bytes| Ok(pixels.write_all(bytes)?))?;
+            return Ok(pixels);
+        }
+
         let mut values = Vec::<f64>::new();
         let mut own = Vec::new();
         let wide = Element::native(super::element::Number::F64);

@@ -3,14 +3,14 @@
 use super::SizeLimit;
 use super::appearance::Appearance;
 use super::element::{Element, Number};
-use super::picture::{Picture, Values};
+use super::picture::{Picture, Values, with_array};
 use super::reader::Format;
 use anyhow::{Context, Result, ensure};
 use image::codecs::bmp::{BmpDecoder, BmpEncoder};
 use image::codecs::pnm::PnmDecoder;
 use image::codecs::webp::{WebPDecoder, WebPEncoder};
 use image::{ExtendedColorType, ImageDecoder, ImageEncoder, ImageError};
-use ndarray::ArrayD;
+use ndarray::{ArrayD, Axis};
 use std::io::{Cursor, Write};
 
 pub const LONGEST_WEBP_SIDE: usize = 16_383;
@@ -24,7 +24,18 @@ fn explained(error: ImageError) -> anyhow::Error {
 
 pub fn read(bytes: &[u8], format: Format, limit: SizeLimit) -> Result<Picture> {
     match format {
-        Format::Bmp => decode(BmpDecoder::new(Cursor::new(bytes)).map_err(explained)?, limit),
+        Format::Bmp => {
+            let decoder = BmpDecoder::new(Cursor::new(bytes)).map_err(explained)?;
+            // The format stores grey as a palette.
+            let is_grey = decoder.get_palette().is_some_and(|palette| {
+                palette.iter().all(|&[red, green, blue]| red == green && red == blue)
+            });
+            let mut picture = decode(decoder, limit)?;
+            if let Some(axis) = picture.channel_axis.take_if(|_| is_grey) {
+                picture.values = with_array!(&picture.values, values => values.index_axis(Axis(axis), 0).to_owned().into());
+            }
+            Ok(picture)
+        }
         Format::WebP => {
             let decoder = WebPDecoder::new(Cursor::new(bytes)).map_err(explained)?;
             ensure!(

@@ -2,7 +2,7 @@
 //!
 //! Damage makes the Huffman codes of a sequential scan end before or after its data does.
 
-/// A progressive scan is not followed. So many zeros in a row, in a scan that is mostly not zeros, are no picture's.
+/// A progressive scan is not followed. So many zeros in a row, in a scan that has an eighth of other bytes, are no picture's.
 const LONG_RUN: usize = 512;
 const BLOCK: usize = 8;
 const COEFFICIENTS: usize = 64;
@@ -116,7 +116,7 @@ impl Frame {
         if self.components.is_empty() {
             let has_hole = |own: &Vec<u8>| {
                 let zeros = own.iter().filter(|&&byte| byte == 0).count();
-                2 * zeros < own.len()
+                8 * zeros < 7 * own.len()
                     && own.split(|&byte| byte != 0).any(|run| run.len() >= LONG_RUN)
             };
             // The refinement of the first coefficients is plain bits, which may well be zeros.

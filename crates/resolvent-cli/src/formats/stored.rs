@@ -6,6 +6,7 @@ use crate::signals::Scratch;
 use anyhow::{Result, ensure};
 use ndarray::{ArrayD, ArrayViewD};
 use resolvent::Real;
+use resolvent::memory::on_huge_pages;
 use std::fs::File;
 use std::io::{Read, Seek, SeekFrom, Write};
 use std::ops::Range;
@@ -14,7 +15,7 @@ use std::sync::Arc;
 
 /// So many values are converted at a time, which stays in the cache.
 pub const PIECE: usize = 1 << 16;
-/// The side of a block that is transposed within the cache.
+/// So many places of the last axis are transposed at a time, which fills whole cache lines.
 const BLOCK: usize = 32;
 
 #[derive(Clone)]
@@ -118,16 +119,29 @@ impl Stored {
     pub fn read<T: Real>(&self, window: &[Range<usize>]) -> Result<ArrayD<T>> {
         let shape: Vec<_> = window.iter().map(Range::len).collect();
         let count = shape.iter().map(|&length| length as f64).product::<f64>();
-        let copies = if self.is_fortran { 2.0 } else { 1.0 };
-        resolvent::memory::require(copies * count * size_of::<T>() as f64, super::SMALLER)?;
+        resolvent::memory::require(count * size_of::<T>() as f64, super::SMALLER)?;
 
-        let mut values = Vec::with_capacity(count as usize);
-        self.visit(window, |piece| {
-            values.extend_from_slice(piece);
-            Ok(())
-        })?;
-        if self.is_fortran && shape.len() > 1 {
-            values = to_row_major(&values, &shape);
+        let append = |window: &[Range<usize>], values: &mut Vec<T>| {
+            self.visit(window, |piece| {
+                values.extend_from_slice(piece);
+                Ok(())
+            })
+        };
+        if !(self.is_fortran && shape.len() > 1) {
+            let mut values = on_huge_pages(Vec::with_capacity(count as usize));
+            append(window, &mut values)?;
+            return Ok(ArrayD::from_shape_vec(shape, values)?);
+        }
+
+        let mut values = on_huge_pages(vec![T::zero(); count as usize]);
+        let last = shape.len() - 1;
+        let mut slab = Vec::new();
+        let mut part = window.to_vec();
+        for start in window[last].clone().step_by(BLOCK) {
+            part[last] = start..window[last].end.min(start + BLOCK);
+            slab.clear();
+            append(&part, &mut slab)?;
+            place_slab(&slab, &shape, start - window[last].start, &mut values);
         }
         Ok(ArrayD::from_shape_vec(shape, values)?)
     }
@@ -175,31 +189,24 @@ impl Stored {
     }
 }
 
-/// From column-major values. The first and the last axis change places block by block.
-fn to_row_major<T: Real>(values: &[T], shape: &[usize]) -> Vec<T> {
-    let [first, middle @ .., last] = shape else { return values.to_vec() };
+/// Copies column-major values, which begin at `start` on the last axis, into a row-major array.
+fn place_slab<T: Real>(slab: &[T], shape: &[usize], start: usize, result: &mut [T]) {
+    let [first, middle @ .., last] = shape else { return };
     let plane: usize = middle.iter().product();
-    let mut result = vec![T::of(0.0); values.len()];
     for (place, index) in ndarray::indices(middle).into_iter().enumerate() {
         let reversed =
             (0..middle.len()).rev().fold(0, |total, axis| total * middle[axis] + index[axis]);
-        for start in (0..*last).step_by(BLOCK) {
-            for row in 0..*first {
-                let target =
-                    &mut result[(row * plane + place) * last..][start..(start + BLOCK).min(*last)];
-                let source = values[(start * plane + reversed) * first + row..]
-                    .iter()
-                    .step_by(plane * first);
-                target.iter_mut().zip(source).for_each(|(own, &value)| *own = value);
-            }
+        for row in 0..*first {
+            let target = &mut result[(row * plane + place) * last + start..];
+            let source = slab[reversed * first + row..].iter().step_by(plane * first);
+            target.iter_mut().zip(source).for_each(|(own, &value)| *own = value);
         }
     }
-    result
 }
 
 #[cfg(test)]
 mod tests {
-    use super::to_row_major;
+    use super::{BLOCK, place_slab};
     use ndarray::{ArrayD, IxDyn, ShapeBuilder};
 
     #[test]
@@ -208,7 +215,11 @@ mod tests {
             let values: Vec<_> =
                 (0..shape.iter().product()).map(|index: usize| index as f32).collect();
             let array = ArrayD::from_shape_vec(IxDyn(shape).f(), values.clone()).unwrap();
-            assert!(to_row_major(&values, shape).iter().eq(&array));
+            let mut result = vec![0.0; values.len()];
+for (index, slab) in values.chunks(BLOCK * values.len() / shape[shape.len() - 1]).enumerate() {
+    place_slab(slab, shape, index * BLOCK, &mut result);
+}
+assert!(result.iter().eq(&array));
         }
     }
 }

@@ -8,7 +8,7 @@ const HUGE_PAGE: usize = 2 << 20;
 /// Asks Linux for huge pages, before the memory is first touched. That saves most page faults, and a
 /// tenth of the time in separating a video (2.1 s, and 2.3 s with such pages turned off).
 #[allow(unsafe_code)]
-pub(crate) fn on_huge_pages<T>(mut values: Vec<T>) -> Vec<T> {
+pub fn on_huge_pages<T>(mut values: Vec<T>) -> Vec<T> {
     let start = values.as_mut_ptr().cast::<u8>();
     let skipped = start.addr().next_multiple_of(HUGE_PAGE) - start.addr();
     let length =

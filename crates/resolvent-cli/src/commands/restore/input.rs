@@ -64,12 +64,18 @@ impl Input {
     }
 
     fn take_spacing_from_file(&mut self, model: &Model, picture: &Picture) {
-        let Some(spacing) = picture.spacing() else { return };
+        let Some(mut spacing) = picture.spacing() else { return };
+        let is_needed = self.psfs.iter().any(Psf::needs_spacing);
+        // Millimetres and ångströms would put the weight far from the data's units.
+        let is_relative = picture.appearance.header.is_some() && !is_needed;
+        if is_relative {
+            let finest = spacing.iter().copied().fold(f64::INFINITY, f64::min);
+            spacing.iter_mut().for_each(|step| *step /= finest);
+        }
         let spacing: Vec<f64> = spacing
             .into_iter()
             .map(|step| rounded(step, SPACING_DIGITS).parse().unwrap_or(step))
             .collect();
-        let is_needed = self.psfs.iter().any(Psf::needs_spacing);
         // The same spacing on all axes would only change the unit of the weight.
         if !is_needed && spacing.iter().all(|&step| step == spacing[0]) {
             return;
@@ -77,7 +83,12 @@ impl Input {
 
         // A weight that is stated for a lone volume has always been for a spacing of one.
         let has_parts = self.axes.as_ref().is_some_and(|axes| axes.contains(['T', 'C']));
-        if !(model.weight.is_empty() || is_needed || has_parts || model.axes.is_some()) {
+        if !(model.weight.is_empty()
+            || is_needed
+            || is_relative
+            || has_parts
+            || model.axes.is_some())
+        {
             output::warn(format_args!(
                 "the file's spacing is not used, since --weight is given for a spacing of 1; to \
                  use it, add --spacing {}",

@@ -6,9 +6,9 @@ use super::job::Job;
 use crate::formats::picture::{Values, with_array};
 use anyhow::{Context, Result};
 use ndarray::{ArrayD, ArrayViewD, IxDyn};
-use resolvent::Real;
 use resolvent::engine::Driver;
 use resolvent::models::restore::{Boundary, Footprint, Psf, Restore};
+use resolvent::{Error, Real};
 
 /// The model, as far as it is settled. Tiles settle the rest first.
 #[derive(Clone)]
@@ -93,9 +93,18 @@ impl<'a> Stated<'a> {
         let values =
             if self.job.options.wants_double() { Values::F64(values.into_f64()) } else { values };
         with_array!(values, values => {
-            let result = self.request(values.view(), mask).solve_with(driver)?;
+            let result = self.request(values.view(), mask).solve_with(driver).map_err(with_advice)?;
             let findings = Findings::of(&result);
             Ok((result.into_x().into(), findings))
         })
+    }
+}
+
+fn with_advice(error: Error) -> anyhow::Error {
+    match error {
+        Error::InvalidValue { array: "data", value, .. } if value.is_nan() => {
+            anyhow::anyhow!("{error}; --mask nan takes such samples as missing")
+        }
+        _ => error.into(),
     }
 }

@@ -2,7 +2,12 @@
 
 use crate::numeric::Real;
 use crate::numeric::scalar::to_digits;
+use crate::numeric::vector;
 use ndarray::{AsArray, Dimension};
+use std::borrow::Cow;
+
+/// So many values stay in the cache.
+const PIECE: usize = 2048;
 
 /// Sharpening always overshoots a little. Clipping is harmless if it affects at most this share of
 /// the values, by at most this share of their range.
@@ -28,17 +33,21 @@ impl Clipping {
     ) -> Self {
         let values = values.into();
         let extremes = (f64::INFINITY, f64::NEG_INFINITY);
-        let none =
+        let mut own =
             Self { below: 0, above: 0, samples: values.len(), limits: (low, high), extremes };
-        values.fold(none, |own, value| {
-            let value = value.wide();
-            Self {
-                below: own.below + usize::from(value < low - 0.5 * step),
-                above: own.above + usize::from(value > high + 0.5 * step),
-                extremes: (own.extremes.0.min(value), own.extremes.1.max(value)),
-                ..own
+        let values = values.as_slice_memory_order().map_or_else(|| values.iter().copied().collect(), Cow::Borrowed);
+        let mut piece = Vec::new();
+        for values in values.chunks(PIECE) {
+            piece.clear();
+            piece.extend(values.iter().map(|value| value.wide()));
+            let (least, greatest) = vector::extremes(&piece);
+            own.extremes = (own.extremes.0.min(least), own.extremes.1.max(greatest));
+            if least < low || greatest > high {
+                own.below += piece.iter().filter(|&&value| value < low - 0.5 * step).count();
+                own.above += piece.iter().filter(|&&value| value > high + 0.5 * step).count();
             }
-        })
+        }
+        own
     }
 
     /// How many values are clipped.

@@ -99,6 +99,7 @@ pub fn solve(
                     .blend_in_turn(tally.pending.take(), &result)
                     .with_context(|| WriteFailed(destination.name().into()))?;
             }
+            resolvent::memory::release();
             bar.inc(1);
         }
     }

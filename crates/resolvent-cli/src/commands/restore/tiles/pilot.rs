@@ -26,7 +26,8 @@ impl Tiling<'_> {
         };
         places
             .into_iter()
-            .map(|place| Ok(self.solve_tile(stated, &tiles[place], driver()?)?.1))
+            .inspect(|_| resolvent::memory::release())
+.map(|place| Ok(self.solve_tile(stated, &tiles[place], driver()?)?.1))
             .collect()
     }
 
