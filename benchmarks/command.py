@@ -1,10 +1,14 @@
 """Time and peak memory of one run of the command."""
 
 import json
+import os
 import subprocess
 import sys
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
+
+PROGRAM = os.environ.get("RESOLVENT", str(Path(sys.executable).with_name("resolvent")))
 
 # A child of a large process would inherit its peak, so a small one stands between.
 WATCHER = """

@@ -19,9 +19,8 @@ from PIL import Image
 from scipy import ndimage
 from skimage import data
 
-from .command import run
+from .command import PROGRAM, run
 
-PROGRAM = os.environ.get("RESOLVENT", str(Path(sys.executable).with_name("resolvent")))
 REPEATS = 5
 BUDGET_MEGABYTES = 64
 

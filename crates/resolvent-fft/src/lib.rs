@@ -1,8 +1,11 @@
-//! Plans of Fourier transforms, by `rustfft`. Internal to Resolvent.
+//! Fourier transforms: single ones by `rustfft`, and many at once in [`lanes`]. Internal to Resolvent.
 //!
-//! A planner brings every kernel of `rustfft` into the crate that names it with a float type.
-//! Nothing public here is generic, so that happens once.
+//! A planner brings every kernel into the crate that names it with a float type. No public kernel here is generic,
+//! so they are compiled once.
 
+pub mod lanes;
+
+use lanes::{Plan, Work};
 use rustfft::{FftNum, FftPlanner, FftPlannerScalar};
 use std::sync::Arc;
 
@@ -23,6 +26,9 @@ pub struct Plans<T> {
 pub trait Transforms: FftNum {
     /// The fastest plans for this processor, or with `is_scalar` those without vector instructions.
     fn plans(length: usize, is_scalar: bool) -> Plans<Self>;
+
+    /// Does the work with the widest instructions that the plan allows.
+    fn perform(plan: &Plan<Self>, work: Work<'_, '_, Self>);
 }
 
 fn plans<T: FftNum>(length: usize, is_scalar: bool) -> Plans<T> {
@@ -39,12 +45,22 @@ fn plans<T: FftNum>(length: usize, is_scalar: bool) -> Plans<T> {
 
 impl Transforms for f32 {
     #[inline(never)]
+    fn perform(plan: &Plan<Self>, work: Work<'_, '_, Self>) {
+        lanes::in_single(plan, work)
+    }
+
+    #[inline(never)]
     fn plans(length: usize, is_scalar: bool) -> Plans<Self> {
         plans(length, is_scalar)
     }
 }
 
 impl Transforms for f64 {
+    #[inline(never)]
+    fn perform(plan: &Plan<Self>, work: Work<'_, '_, Self>) {
+        lanes::in_double(plan, work)
+    }
+
     #[inline(never)]
     fn plans(length: usize, is_scalar: bool) -> Plans<Self> {
         plans(length, is_scalar)

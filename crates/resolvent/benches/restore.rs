@@ -35,7 +35,7 @@ fn transforms(image: &Array2<f32>, threads: usize) -> f64 {
         let once = |_| {
             let start = Instant::now();
             fourier.begin([image.as_slice().unwrap()], [&mut spectrum]);
-            fourier.filter([&mut spectrum], 1, |_, _| 0.0);
+            fourier.filter([&mut spectrum], |_, _| 0.0);
             fourier.finish([&mut spectrum], [&mut result]);
             start.elapsed().as_secs_f64()
         };

@@ -96,7 +96,6 @@ fn number_after(text: &str, key: &str) -> Option<f64> {
     text.lines().find_map(|line| line.strip_prefix(key))?.split_whitespace().next()?.parse().ok()
 }
 
-
 pub use crate::numeric::memory::on_huge_pages;
 
 /// Hands freed memory back to the system. Between tiles, that lowers the peak by a quarter.

@@ -93,7 +93,9 @@ impl Element {
     /// Appends the values in `bytes`.
     pub fn decode<T: Real>(self, bytes: &[u8], values: &mut Vec<T>) {
         if values.capacity() == 0 {
-            *values = resolvent::memory::on_huge_pages(Vec::with_capacity(bytes.len() / self.number.size()));
+            *values = resolvent::memory::on_huge_pages(Vec::with_capacity(
+                bytes.len() / self.number.size(),
+            ));
         }
         macro_rules! from {
             ($kind:ty, $convert:expr) => {

@@ -50,8 +50,8 @@ pub fn read(bytes: Vec<u8>, limit: SizeLimit) -> Result<Picture> {
         );
     }
     let mut values = Vec::new();
-Element::native(Number::U8).decode(&samples, &mut values);
-let samples = ArrayD::from_shape_vec(&shape[..], values)?;
+    Element::native(Number::U8).decode(&samples, &mut values);
+    let samples = ArrayD::from_shape_vec(&shape[..], values)?;
     Ok(Picture::from_samples(Values::F32(samples), false, Depth::U8, None, appearance))
 }
 

@@ -216,10 +216,12 @@ mod tests {
                 (0..shape.iter().product()).map(|index: usize| index as f32).collect();
             let array = ArrayD::from_shape_vec(IxDyn(shape).f(), values.clone()).unwrap();
             let mut result = vec![0.0; values.len()];
-for (index, slab) in values.chunks(BLOCK * values.len() / shape[shape.len() - 1]).enumerate() {
-    place_slab(slab, shape, index * BLOCK, &mut result);
-}
-assert!(result.iter().eq(&array));
+            for (index, slab) in
+                values.chunks(BLOCK * values.len() / shape[shape.len() - 1]).enumerate()
+            {
+                place_slab(slab, shape, index * BLOCK, &mut result);
+            }
+            assert!(result.iter().eq(&array));
         }
     }
 }

@@ -220,7 +220,7 @@ impl Layout {
 
 impl<T: Real> Convolution<T> {
     fn new(layout: Arc<Layout>) -> Self {
-        let periodic = fourier::Convolution::new(layout.grid, fourier::narrowed(&layout.transfer));
+        let periodic = fourier::Convolution::of_table(layout.grid, &layout.transfer);
         Self { layout, periodic, fields: Spares::default() }
     }
 

@@ -1,7 +1,10 @@
 //! Large arrays on large pages.
 
 use super::Real;
+use bytemuck::Pod;
 use ndarray::Array2;
+use std::marker::PhantomData;
+use std::ops::{Deref, DerefMut, Range};
 
 const HUGE_PAGE: usize = 2 << 20;
 
@@ -28,6 +31,39 @@ pub(crate) fn filled<T: Copy>(length: usize, value: T) -> Vec<T> {
     let mut values = on_huge_pages(Vec::with_capacity(length));
     values.resize(length, value);
     values
+}
+
+/// Values that start on a cache line, so that no vector load straddles two.
+pub(crate) struct Aligned<V> {
+    bytes: Vec<u8>,
+    span: Range<usize>,
+    values: PhantomData<V>,
+}
+
+impl<V: Pod> Aligned<V> {
+    /// A large one is not touched until it is used.
+    pub fn zeros(length: usize) -> Self {
+        const LINE: usize = 64;
+        let bytes = on_huge_pages(vec![0; length * size_of::<V>() + LINE]);
+        let start = bytes.as_ptr().addr().wrapping_neg() % LINE;
+        Self { bytes, span: start..start + length * size_of::<V>(), values: PhantomData }
+    }
+}
+
+impl<V: Pod> Deref for Aligned<V> {
+    type Target = [V];
+
+    #[inline(always)]
+    fn deref(&self) -> &[V] {
+        bytemuck::cast_slice(&self.bytes[self.span.clone()])
+    }
+}
+
+impl<V: Pod> DerefMut for Aligned<V> {
+    #[inline(always)]
+    fn deref_mut(&mut self) -> &mut [V] {
+        bytemuck::cast_slice_mut(&mut self.bytes[self.span.clone()])
+    }
 }
 
 /// Stored by rows.

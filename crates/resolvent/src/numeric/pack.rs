@@ -2,6 +2,7 @@
 
 use super::Real;
 use super::vector::larger;
+use resolvent_fft::lanes::{Block, LANES};
 use std::ops::{Add, Div, Mul, Sub};
 
 #[derive(Clone, Copy)]
@@ -41,6 +42,12 @@ impl<T: Real, const N: usize> Pack<T, N> {
         self.zip(other, |a, b| if a < b { a } else { b })
     }
 
+    /// Zero where `guard` is.
+    #[inline(always)]
+    pub fn unless_zero(self, guard: Self) -> Self {
+        self.zip(guard, |value, guard| if guard == T::zero() { T::zero() } else { value })
+    }
+
     #[inline(always)]
     pub fn abs(self) -> Self {
         self.zip(self, |value, _| value.abs())
@@ -52,8 +59,16 @@ impl<T: Real, const N: usize> Pack<T, N> {
     }
 
     #[inline(always)]
-    pub fn fold(self, f: impl Fn(T, T) -> T) -> f64 {
-        self.0.into_iter().fold(T::zero(), f).wide()
+    pub fn fold(mut self, f: impl Fn(T, T) -> T) -> f64 {
+        // By halves, which is a shorter chain than one by one.
+        let mut half = N / 2;
+        while half > 0 {
+            for lane in 0..half {
+                self.0[lane] = f(self.0[lane], self.0[lane + half]);
+            }
+            half /= 2;
+        }
+        self.0[0].wide()
     }
 }
 
@@ -70,3 +85,51 @@ macro_rules! implement_operators {
     )*};
 }
 implement_operators!(Add add, Sub sub, Mul mul, Div div);
+
+/// A block of a spectrum.
+#[derive(Clone, Copy)]
+pub(crate) struct ComplexPack<T> {
+    re: Pack<T, LANES>,
+    im: Pack<T, LANES>,
+}
+
+impl<T: Real> ComplexPack<T> {
+    #[inline(always)]
+    pub fn load(block: &Block<T>) -> Self {
+        Self { re: Pack(block[0]), im: Pack(block[1]) }
+    }
+
+    #[inline(always)]
+    pub fn store(self, block: &mut Block<T>) {
+        *block = [self.re.0, self.im.0];
+    }
+
+    #[inline(always)]
+    pub fn conj(self) -> Self {
+        Self { re: self.re, im: self.im.zip(self.im, |value, _| -value) }
+    }
+
+    #[inline(always)]
+    pub fn norm_sqr(self) -> Pack<T, LANES> {
+        self.re * self.re + self.im * self.im
+    }
+}
+
+macro_rules! implement_complex {
+    ($name:ident $method:ident, |$a:ident, $b:ident: $other:ty| $re:expr, $im:expr) => {
+        impl<T: Real> $name<$other> for ComplexPack<T> {
+            type Output = Self;
+
+            #[inline(always)]
+            fn $method(self, $b: $other) -> Self {
+                let $a = self;
+                Self { re: $re, im: $im }
+            }
+        }
+    };
+}
+implement_complex!(Add add, |a, b: Self| a.re + b.re, a.im + b.im);
+implement_complex!(Sub sub, |a, b: Self| a.re - b.re, a.im - b.im);
+implement_complex!(Mul mul, |a, b: Self| a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re);
+implement_complex!(Mul mul, |a, b: Pack<T, LANES>| a.re * b, a.im * b);
+implement_complex!(Mul mul, |a, b: T| a.re * Pack::splat(b), a.im * Pack::splat(b));

@@ -9,7 +9,7 @@ use super::blocks::{for_blocks, peak_of_blocks, sum_blocks};
 
 const LANES: usize = 16;
 
-/// Evaluates an expression compiled for the widest vector instructions that this processor has.
+/// Evaluates an expression compiled for AVX2, if this processor has that.
 ///
 /// Only inlined code gains, so mark the functions that it calls `#[inline(always)]`.
 macro_rules! vectorized {
@@ -22,11 +22,35 @@ macro_rules! vectorized {
 }
 pub(crate) use vectorized;
 
+/// As [`vectorized`], with AVX-512 too. That takes longer to compile, so it is for the hottest loops.
+macro_rules! widest {
+    ($body:expr $(,)?) => {
+        $crate::numeric::vector::dispatch_widest(
+            #[inline(always)]
+            || $body,
+        )
+    };
+}
+pub(crate) use widest;
+
 /// The bound makes the closure an `FnOnce`. Any other kind is called through a shim that is not
 /// inlined, and so loses the vector instructions.
 #[inline(always)]
 pub(crate) fn dispatch<R>(body: impl FnOnce() -> R) -> R {
-    if avoids_avx() { pulp::Arch::Scalar } else { pulp::Arch::new() }.dispatch(body)
+    #[cfg(target_arch = "x86_64")]
+    if let Some(token) = pulp::x86::V3::try_new().filter(|_| !avoids_avx()) {
+        return token.vectorize(body);
+    }
+    body()
+}
+
+#[inline(always)]
+pub(crate) fn dispatch_widest<R>(body: impl FnOnce() -> R) -> R {
+    #[cfg(target_arch = "x86_64")]
+    if let Some(token) = pulp::x86::V4::try_new().filter(|_| !avoids_avx()) {
+        return token.vectorize(body);
+    }
+    dispatch(body)
 }
 
 /// Whether the environment asks to measure how much the wide instructions gain.

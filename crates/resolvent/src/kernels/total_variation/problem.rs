@@ -8,10 +8,10 @@ use super::lattice::Lattice;
 use super::layout::Layout;
 use super::{Boundary, Loss, TotalVariation};
 use crate::error::{Error, Result, require_non_negative};
-use crate::numeric::memory::on_huge_pages;
-use crate::numeric::vector::{extremes, sum, update, vectorized};
+use crate::numeric::parallel::map_tasks;
+use crate::numeric::vector::{extremes, sum, update, vectorized, zeros};
 use crate::numeric::{EitherView, Precision, Real};
-use ndarray::{Array3, ArrayD, ArrayView4, ArrayViewD, Axis, Ix4, IxDyn, s};
+use ndarray::{Array3, ArrayD, ArrayView1, ArrayView4, ArrayViewD, Axis, Ix4, IxDyn, s};
 
 /// Squares of values beyond this size, or its inverse, leave the range of `f64`.
 const LARGEST: f64 = 1e120;
@@ -252,8 +252,7 @@ impl<'a> Problem<'a> {
             });
             let rows = data.slice(s![outer, middle, .., ..]);
             for (row, values) in rows.outer_iter().zip(values.chunks_mut(lattice.width())) {
-                ndarray::aview_mut1(&mut values[frame[2].clone()])
-                    .zip_mut_with(&row, |value, y| *value = y.wide());
+                widen(row, &mut values[frame[2].clone()]);
                 values[..frame[2].start].fill(row[0].wide());
                 values[frame[2].end..].fill(row[row.len() - 1].wide());
             }
@@ -288,13 +287,22 @@ impl<'a> Problem<'a> {
 
     /// The data as a field in working units.
     pub fn field<T: Real>(&self) -> Vec<T> {
-        let mut values = vec![0.0; self.lattice.strip_len()];
-        let mut field = on_huge_pages(Vec::with_capacity(self.lattice.field_len()));
-        vectorized!(for strip in 0..self.lattice.strips() {
-            self.read(strip, &mut values);
-            field.extend(values.iter().map(|&value| T::of(value)));
-        });
+        let mut field = zeros(self.lattice.field_len());
+        self.write_field(&mut field);
         field
+    }
+
+    pub fn write_field<T: Real>(&self, field: &mut [T]) {
+        let lattice = &self.lattice;
+        let bands =
+            lattice.bands().zip(field.chunks_mut(lattice.band_strips() * lattice.strip_len()));
+        map_tasks(bands, |(strips, band)| {
+            let mut values = vec![0.0; lattice.strip_len()];
+            vectorized!(for (strip, own) in strips.zip(band.chunks_mut(values.len())) {
+                self.read(strip, &mut values);
+                update(own, [&values], |_, [value]| T::of(value));
+            });
+        });
     }
 
     /// The mean absolute difference between neighbours, in working units, from a sample of strips.
@@ -313,6 +321,13 @@ impl<'a> Problem<'a> {
             }
         }
         total / count as f64
+    }
+}
+
+fn widen<T: Real>(row: ArrayView1<'_, T>, values: &mut [f64]) {
+    match row.as_slice() {
+        Some(row) => vectorized!(update(values, [row], |_, [y]| y.wide())),
+        None => (0..row.len()).zip(values).for_each(|(index, value)| *value = row[index].wide()),
     }
 }
 
@@ -342,7 +357,7 @@ fn survey<T: Real>(data: &ArrayView4<'_, T>, loss: Loss, (low, high): (f64, f64)
         // Through a copy, so that the data's strides do not change the rounding.
         let mut copy = vec![0.0; values.len_of(Axis(2))];
         for row in values.rows() {
-            ndarray::aview_mut1(&mut copy).zip_mut_with(&row, |value, y| *value = y.wide());
+            widen(row, &mut copy);
             let (low, high) = extremes(&copy);
             least = least.min(low);
             greatest = greatest.max(high);

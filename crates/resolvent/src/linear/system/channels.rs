@@ -7,7 +7,7 @@ use super::super::spectrum::{Basis, cosine_spectrum};
 use super::{Linear, Way};
 use crate::error::Result;
 use crate::numeric::cosine::Cosine;
-use crate::numeric::fourier::{Complex, Fourier};
+use crate::numeric::fourier::{Complex, Fourier, LANES, Spectrum};
 use crate::numeric::parallel::map_tasks;
 use crate::numeric::vector::{cast, distance, largest_size, norm, update, vectorized, zeros};
 use crate::numeric::{Real, random};
@@ -22,7 +22,7 @@ const EXACT: f64 = 300.0;
 enum Transform<T> {
     None,
     Cosine(Cosine<T>),
-    Fourier(Box<Fourier<T>>, Vec<Complex<T>>),
+    Fourier(Box<Fourier<T>>, Spectrum<T>),
 }
 
 /// A map's `AᵀA`: for each pair of channels on or below the diagonal that it joins, a table of gains.
@@ -60,7 +60,7 @@ impl<T: Real> Channels<T> {
             &Basis::Fourier(grid) => {
                 let fourier = Box::new(Fourier::new(grid));
                 let spectrum = fourier.spectrum(1);
-                let frequencies = spectrum.len();
+                let frequencies = spectrum.len() * LANES;
                 (Transform::Fourier(fourier, spectrum), frequencies)
             }
         };
@@ -137,7 +137,10 @@ impl<T: Real> Channels<T> {
         match (&self.transform, self.basis.shape()) {
             (Transform::Fourier(fourier, _), Some(shape)) => {
                 let response = ArrayViewD::from_shape(shape, response).expect("the same size");
-                fourier.transfer(&response.into_dimensionality().expect("three axes").to_owned())
+                fourier.arranged(
+                    &fourier
+                        .transfer(&response.into_dimensionality().expect("three axes").to_owned()),
+                )
             }
             (_, Some(shape)) => {
                 let wide = cast(response);
@@ -179,7 +182,7 @@ impl<T: Real> Channels<T> {
         for (channel, table) in values.chunks_mut(self.size).zip(&mut self.coefficients) {
             match &mut self.transform {
                 Transform::Fourier(fourier, spectrum) => {
-                    fourier.to_table(channel, spectrum, table);
+                    fourier.to_arranged(channel, spectrum, table);
                     continue;
                 }
                 Transform::Cosine(cosine) => cosine.apply(channel, false),
@@ -192,7 +195,7 @@ impl<T: Real> Channels<T> {
     fn backward(&mut self, values: &mut [T]) {
         for (channel, table) in values.chunks_mut(self.size).zip(&mut self.coefficients) {
             if let Transform::Fourier(fourier, spectrum) = &mut self.transform {
-                fourier.invert_table(table, spectrum, channel);
+                fourier.invert_arranged(table, spectrum, channel);
                 continue;
             }
             vectorized!(update(channel, [table], |_, [value]| value.re));

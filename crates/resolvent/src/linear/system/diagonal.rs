@@ -5,13 +5,19 @@ use super::{Normal, Way};
 use crate::numeric::Real;
 use crate::numeric::blocks::for_blocks;
 use crate::numeric::cosine::Cosine;
-use crate::numeric::fourier::{Complex, Fourier};
+use crate::numeric::fourier::{Fourier, LANES, Spectrum};
+use crate::numeric::pack::{ComplexPack, Pack};
 use crate::numeric::vector::{combine, copy, multiply, update, vectorized};
 
 enum Transform<T> {
     None,
     Cosine(Cosine<T>),
-    Fourier { fourier: Box<Fourier<T>>, spectrum: Vec<Complex<T>>, points: f64 },
+    /// With the inverses in the order of the spectrum.
+    Fourier {
+        fourier: Box<Fourier<T>>,
+        spectrum: Spectrum<T>,
+        arranged: Vec<T>,
+    },
 }
 
 pub(super) struct Diagonalized<T> {
@@ -29,8 +35,8 @@ impl<T: Real> Diagonalized<T> {
             Some((Basis::Cosine(shape), _)) => Transform::Cosine(Cosine::new(shape)),
             Some((&Basis::Fourier(grid), _)) => {
                 let fourier = Box::new(Fourier::new(grid));
-                let points = grid.iter().product::<usize>() as f64;
-                Transform::Fourier { spectrum: fourier.spectrum(1), fourier, points }
+                let arranged = vec![T::zero(); fourier.blocks() * LANES];
+                Transform::Fourier { spectrum: fourier.spectrum(1), fourier, arranged }
             }
             _ => Transform::None,
         };
@@ -52,11 +58,11 @@ impl<T: Real> Diagonalized<T> {
             + weighted()
                 .map(|(normal, weight)| weight * normal.scalar().unwrap_or(0.0))
                 .sum::<f64>();
-        let gain = T::of(if let Transform::Fourier { points, .. } = self.transform {
-            points.recip()
+        let gain = if let Transform::Fourier { fourier, .. } = &self.transform {
+            fourier.unit()
         } else {
-            1.0
-        });
+            T::one()
+        };
         for_blocks(&mut self.inverses, &|first, block| {
             vectorized!({
                 block.fill(T::of(shift));
@@ -70,6 +76,9 @@ impl<T: Real> Diagonalized<T> {
                 update::<T, T, 0>(block, [], |eigenvalue, []| gain / eigenvalue);
             })
         });
+        if let Transform::Fourier { fourier, arranged, .. } = &mut self.transform {
+            fourier.arrange(&self.inverses, arranged);
+        }
     }
 
     pub fn solve(&mut self, b: &[T], x: &mut [T]) {
@@ -85,14 +94,13 @@ impl<T: Real> Diagonalized<T> {
                 copy(x, b);
                 cosine.filter(x, &self.inverses);
             }
-            Transform::Fourier { fourier, spectrum, .. } => {
+            Transform::Fourier { fourier, spectrum, arranged } => {
                 fourier.begin([b], [spectrum]);
-                fourier.filter([spectrum], 1, |line, [values]| {
-                    vectorized!(update(
-                        values,
-                        [&self.inverses[line.shared_start..]],
-                        |value, [inverse]| value * inverse
-                    ));
+                fourier.filter([spectrum], |run, [blocks]| {
+                    vectorized!(for (index, block) in (run.start..).zip(blocks) {
+                        (ComplexPack::load(block) * Pack::load(arranged, index * LANES))
+                            .store(block);
+                    });
                     0.0
                 });
                 fourier.finish([spectrum], [x]);

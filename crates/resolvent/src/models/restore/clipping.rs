@@ -35,7 +35,9 @@ impl Clipping {
         let extremes = (f64::INFINITY, f64::NEG_INFINITY);
         let mut own =
             Self { below: 0, above: 0, samples: values.len(), limits: (low, high), extremes };
-        let values = values.as_slice_memory_order().map_or_else(|| values.iter().copied().collect(), Cow::Borrowed);
+        let values = values
+            .as_slice_memory_order()
+            .map_or_else(|| values.iter().copied().collect(), Cow::Borrowed);
         let mut piece = Vec::new();
         for values in values.chunks(PIECE) {
             piece.clear();

@@ -1,29 +1,27 @@
 //! Filtering of real arrays of up to three axes in the Fourier domain.
 //!
-//! An array is laid out `[outer][middle][channel][inner]`. Its spectrum has the same layout, with
-//! the inner axis cut to the non-negative frequencies. The transform along the outer axis is
-//! fused with the filter and its inverse, so a filtered spectrum crosses memory once.
+//! A field is laid out `[outer][middle][channel][inner]`. Its spectrum lies as `[channel][tile][outer][middle]`,
+//! in blocks: a *tile* has [`LANES`] of the inner axis's non-negative frequencies. A tile's transforms are fused with
+//! the filter and their inverses, so it crosses memory once, and its frequencies are never sorted.
 
 mod convolution;
 mod rows;
-mod tiles;
+mod tables;
 
 use super::Real;
-use super::memory::filled;
+use super::memory::Aligned;
+use super::pack::ComplexPack;
 use super::parallel::{Scratch, map_tasks};
-use super::vector::{avoids_avx, update, vectorized};
-use ndarray::{Array3, Axis};
-use resolvent_fft::{Fft, Plans};
-use tiles::{gather, matrix, scatter};
+use super::vector::{avoids_avx, copy, widest};
+use ndarray::Array3;
+use resolvent_fft::lanes::{CACHED_BLOCKS, Plan, Work};
+use rows::RowPlan;
 
 pub(crate) use convolution::Convolution;
 pub(crate) use num_complex::Complex;
+pub(crate) use resolvent_fft::lanes::{Block, LANES};
 
-/// Columns transformed together: whole cache lines, and still a small tile.
-const TILE: usize = 16;
-/// Added to the stride of a tile's lines, so that they fall in different cache sets.
-const SKEW: usize = 8;
-const ROWS_PER_TASK: usize = 16;
+pub(crate) type Spectrum<T> = Aligned<Block<T>>;
 
 /// The smallest length from `least` up that transforms quickly.
 pub(crate) fn fast_length(least: usize) -> usize {
@@ -59,291 +57,243 @@ pub(crate) fn grid_of(shape: &[usize]) -> Option<[usize; 3]> {
     }
 }
 
-pub(crate) fn narrowed<T: Real>(table: &[Complex<f64>]) -> Vec<Complex<T>> {
-    table.iter().map(|gain| Complex::new(T::of(gain.re), T::of(gain.im))).collect()
+pub(crate) fn narrowed<T: Real>(spectrum: &[Block<f64>]) -> Spectrum<T> {
+    let mut narrow = Spectrum::zeros(spectrum.len());
+    copy::<f64, T>(bytemuck::cast_slice_mut(&mut narrow), bytemuck::cast_slice(spectrum));
+    narrow
 }
 
-/// A run of Fourier coefficients handed to a filter.
+/// Lanes without a value are zero.
+#[inline(always)]
+fn block_of<T: Real>(values: &[Complex<T>]) -> Block<T> {
+    let [mut re, mut im] = [[T::zero(); LANES]; 2];
+    for ((re, im), value) in re.iter_mut().zip(&mut im).zip(values) {
+        *re = value.re;
+        *im = value.im;
+    }
+    [re, im]
+}
+
+#[inline(always)]
+fn read_block<T: Real>([re, im]: &Block<T>, values: &mut [Complex<T>]) {
+    for ((&re, &im), value) in re.iter().zip(im).zip(values) {
+        *value = Complex::new(re, im);
+    }
+}
+
+/// Where a run of blocks lies that is handed to a filter.
 #[derive(Clone, Copy)]
-pub(crate) struct Line {
-    /// The frequency index of the first coefficient, on each axis.
-    pub frequency: [usize; 3],
-    /// The axis along which the run goes.
-    pub axis: usize,
-    /// Where the run starts in a [`Fourier::table`] of all channels.
+pub(crate) struct Run {
+    /// In a spectrum of all channels.
     pub start: usize,
-    /// Where the run starts in a table of one channel.
+    /// In a spectrum of one channel.
     pub shared_start: usize,
-    /// How often each coefficient stands in the full spectrum, for Parseval's identity.
-    pub multiplicity: f64,
+    pub tile: usize,
+    /// In its tile.
+    pub place: usize,
 }
 
 /// Plans and scratch for one shape. No transform is normalized.
 pub(crate) struct Fourier<T> {
     shape: [usize; 3],
-    half: usize,
-    plans: [Plans<T>; 3],
-    workspace: usize,
-    scratch: Scratch<Complex<T>>,
+    rows: RowPlan<T>,
+    columns: Plan<T>,
+    scratch: Scratch<T>,
 }
 
 impl<T: Real> Fourier<T> {
     pub(crate) fn new(shape: [usize; 3]) -> Self {
-        let plans = shape.map(|length| T::plans(length, avoids_avx()));
-        let workspace = plans.iter().map(|plans| plans.workspace).fold(0, usize::max);
-        Self { shape, half: shape[2] / 2 + 1, plans, workspace, scratch: Scratch::new() }
-    }
-
-    pub(crate) fn spectrum(&self, channels: usize) -> Vec<Complex<T>> {
-        filled(self.shape[0] * self.shape[1] * channels * self.half, Complex::default())
-    }
-
-    /// Transforms along the inner and middle axes, ready for [`Self::filter`]. Several fields share
-    /// their tasks, which saves waits between threads.
-    pub(crate) fn begin<const N: usize>(
-        &self,
-        fields: [&[T]; N],
-        mut spectra: [&mut [Complex<T>]; N],
-    ) {
-        let rows = fields.map(|field| field.chunks(ROWS_PER_TASK * self.shape[2]));
-        let halves =
-            spectra.each_mut().map(|spectrum| spectrum.chunks_mut(ROWS_PER_TASK * self.half));
-        map_tasks(in_step(rows).zip(in_step(halves)), |(rows, halves)| {
-            rows.into_iter()
-                .zip(halves)
-                .for_each(|(rows, halves)| self.transform_rows(rows, halves));
-        });
-        for spectrum in spectra {
-            self.transform_middle(spectrum, &*self.plans[1].forward);
+        Self {
+            shape,
+            rows: RowPlan::new(shape[0] * shape[1], shape[2], avoids_avx()),
+            columns: Plan::new(&shape[..2], avoids_avx()),
+            scratch: Scratch::new(),
         }
     }
 
-    /// The inverse of [`Self::begin`]. It spoils `spectra`.
-    pub(crate) fn finish<const N: usize>(
-        &self,
-        mut spectra: [&mut [Complex<T>]; N],
-        fields: [&mut [T]; N],
-    ) {
-        for spectrum in &mut spectra {
-            self.transform_middle(spectrum, &*self.plans[1].inverse);
-        }
-        let rows = fields.map(|field| field.chunks_mut(ROWS_PER_TASK * self.shape[2]));
-        let halves = spectra.map(|spectrum| spectrum.chunks(ROWS_PER_TASK * self.half));
-        map_tasks(in_step(rows).zip(in_step(halves)), |(rows, halves)| {
-            rows.into_iter().zip(halves).for_each(|(rows, halves)| self.invert_rows(halves, rows));
-        });
+    fn strips(&self) -> usize {
+        self.shape[0] * self.shape[1]
     }
 
-    /// Completes the transform of the first `inputs` spectra, lets `filter` rewrite each line of
-    /// all of them, and transforms them back along the outer axis. Sums what `filter` returns.
+    /// In one channel.
+    pub(crate) fn tiles(&self) -> usize {
+        (self.shape[2] / 2 + 1).div_ceil(LANES)
+    }
+
+    /// In one channel.
+    pub(crate) fn blocks(&self) -> usize {
+        self.tiles() * self.strips()
+    }
+
+    fn tiles_per_task(&self) -> usize {
+        CACHED_BLOCKS.div_ceil(self.strips())
+    }
+
+    /// The factor that normalizes a transform and its inverse.
+    pub(crate) fn unit(&self) -> T {
+        T::of((self.shape.iter().product::<usize>() as f64).recip())
+    }
+
+    /// For each place in a tile, the sum of a value for its outer frequency and one for its middle one.
+    pub(crate) fn by_place(&self, value: impl Fn(usize, usize) -> f64) -> Vec<T> {
+        let [outers, middles] = [0, 1].map(|axis| {
+            let mut values = vec![0.0; self.shape[axis]];
+            for (frequency, &place) in self.columns.places[axis].iter().enumerate() {
+                values[place] = value(axis, frequency);
+            }
+            values
+        });
+        outers
+            .iter()
+            .flat_map(|outer| middles.iter().map(move |middle| T::of(outer + middle)))
+            .collect()
+    }
+
+    pub(crate) fn spectrum(&self, channels: usize) -> Spectrum<T> {
+        Spectrum::zeros(channels * self.blocks())
+    }
+
+    /// The whole transform of a field.
+    pub(crate) fn transform(&self, field: &[T]) -> Spectrum<T> {
+        let mut spectrum = self.spectrum(field.len() / self.shape.iter().product::<usize>());
+        self.begin([field], [&mut spectrum]);
+        map_tasks(spectrum.chunks_mut(self.tiles_per_task() * self.strips()), |tiles| {
+            for tile in tiles.chunks_mut(self.strips()) {
+                descend(&self.columns, 0, 0, [tile], [1, 0], &mut |_, _| {});
+            }
+        });
+        spectrum
+    }
+
+    /// The transform of a kernel whose centre is at `size / 2`.
+    pub(crate) fn of_kernel(&self, kernel: &Array3<T>) -> Spectrum<T> {
+        let mut field = super::vector::zeros(self.shape.iter().product());
+        for (index, &value) in kernel.indexed_iter() {
+            let index: [usize; 3] = index.into();
+            let place = (0..3).fold(0, |place, axis| {
+                let from_centre = index[axis] as isize - (kernel.shape()[axis] / 2) as isize;
+                place * self.shape[axis]
+                    + from_centre.rem_euclid(self.shape[axis] as isize) as usize
+            });
+            field[place] += value;
+        }
+        self.transform(&field)
+    }
+
+    /// Completes the transforms that [`Self::begin`] has begun, lets `filter` rewrite them run by run, and leaves
+    /// them ready for [`Self::finish`]. Sums what `filter` returns.
     pub(crate) fn filter<const N: usize>(
         &self,
-        spectra: [&mut [Complex<T>]; N],
-        inputs: usize,
-        filter: impl Fn(Line, [&mut [Complex<T>]; N]) -> f64 + Sync,
+        spectra: [&mut [Block<T>]; N],
+        filter: impl Fn(Run, [&mut [Block<T>]; N]) -> f64 + Sync,
     ) -> f64 {
-        let height = self.shape[0];
-        if height == 1 {
-            return self.filter_rows(spectra, filter);
-        }
-
-        let columns = spectra[0].len() / height;
-        let mut matrices = spectra.map(|spectrum| matrix(spectrum, height));
-        let tiles = matrices.each_mut().map(|matrix| matrix.axis_chunks_iter_mut(Axis(1), TILE));
-        let tasks = (0..columns).step_by(TILE).zip(in_step(tiles));
-        let stride = height + SKEW;
-        let sums = map_tasks(tasks, |(first, mut tiles)| {
-            self.scratch.with(N * TILE * stride + self.workspace, |scratch| {
-                let (buffers, workspace) = scratch.split_at_mut(N * TILE * stride);
-                for (tile, buffer) in
-                    tiles.iter().zip(buffers.chunks_mut(TILE * stride)).take(inputs)
-                {
-                    gather(tile, buffer, stride);
-                }
-
-                let mut total = 0.0;
-                for column in 0..tiles[0].ncols() {
-                    let mut parts = buffers.chunks_mut(TILE * stride);
-                    let mut lines: [_; N] = std::array::from_fn(|_| {
-                        &mut parts.next().expect("N buffers")[column * stride..][..height]
-                    });
-                    for line in &mut lines[..inputs] {
-                        self.plans[0].forward.process_with_scratch(line, workspace);
-                    }
+        let strips = self.strips();
+        let length = self.tiles_per_task() * strips;
+        let sums = map_tasks(in_step(spectra, length).enumerate(), |(task, parts)| {
+            let mut total = 0.0;
+            for (index, tiles) in in_step(parts, strips).enumerate() {
+                descend(&self.columns, 0, 0, tiles, [N, N], &mut |place, blocks| {
+                    let start = task * length + index * strips + place;
+                    let shared_start = start % self.blocks();
                     total += filter(
-                        self.line(first + column, columns),
-                        lines.each_mut().map(|line| &mut **line),
+                        Run { start, shared_start, tile: shared_start / strips, place },
+                        blocks,
                     );
-                    for line in lines {
-                        self.plans[0].inverse.process_with_scratch(line, workspace);
-                    }
-                }
-
-                for (tile, buffer) in tiles.iter_mut().zip(buffers.chunks(TILE * stride)) {
-                    scatter(buffer, stride, tile);
-                }
-                total
-            })
+                });
+            }
+            total
         });
         sums.iter().sum()
     }
 
-    /// Multiplies every channel's transform by `transfer`, a [`Self::table`], or by its conjugate.
+    /// Multiplies every channel's transform by `transfer`, or by its conjugate.
     pub(crate) fn convolve(
         &self,
         field: &mut [T],
-        spectrum: &mut [Complex<T>],
-        transfer: &[Complex<T>],
+        spectrum: &mut [Block<T>],
+        transfer: &[Block<T>],
         adjoint: bool,
     ) {
-        let scale = T::of((self.shape.iter().product::<usize>() as f64).recip());
-        let imaginary_scale = if adjoint { -scale } else { scale };
+        let unit = self.unit();
         self.begin([field], [spectrum]);
-        self.filter([spectrum], 1, |line, [values]| {
-            vectorized!(update(values, [&transfer[line.shared_start..]], |value, [gain]| {
-                value * Complex::new(scale * gain.re, imaginary_scale * gain.im)
-            }));
+        self.filter([spectrum], |run, [blocks]| {
+            widest!(for (block, gain) in blocks.iter_mut().zip(&transfer[run.shared_start..]) {
+                let gain = ComplexPack::load(gain);
+                let gain = if adjoint { gain.conj() } else { gain };
+                (ComplexPack::load(block) * gain * unit).store(block);
+            });
             0.0
         });
         self.finish([spectrum], [field]);
     }
+}
 
-    /// The whole transform of `field`, in the order in which [`Self::filter`] visits it.
-    pub(crate) fn table(&self, field: &[T]) -> Vec<Complex<T>> {
-        let mut spectrum = self.spectrum(field.len() / self.shape.iter().product::<usize>());
-        let mut table = filled(spectrum.len(), Complex::default());
-        self.to_table(field, &mut spectrum, &mut table);
-        table
+/// Runs the passes from `pass` on, depth first, so that most stay in the cache. The first `counts[0]` runs go
+/// forward, each piece is visited with its place, and the first `counts[1]` go back.
+fn descend<T: Real, const N: usize>(
+    plan: &Plan<T>,
+    pass: usize,
+    place: usize,
+    mut runs: [&mut [Block<T>]; N],
+    counts: [usize; 2],
+    visit: &mut dyn FnMut(usize, [&mut [Block<T>]; N]),
+) {
+    let is_cached = runs[0].len() <= CACHED_BLOCKS;
+    let passes = pass..if is_cached { plan.depth() } else { pass + 1 };
+    for run in &mut runs[..counts[0]] {
+        T::perform(plan, Work::Forward(passes.clone(), run));
     }
 
-    /// Writes the [`Self::table`], by way of `spectrum`.
-    pub(crate) fn to_table(
-        &self,
-        field: &[T],
-        spectrum: &mut [Complex<T>],
-        table: &mut [Complex<T>],
-    ) {
-        self.begin([field], [spectrum]);
-        let height = self.shape[0];
-        if height == 1 {
-            return table.copy_from_slice(spectrum);
-        }
-        let mut spectrum = matrix(spectrum, height);
-        map_tasks(
-            spectrum.axis_chunks_iter_mut(Axis(1), TILE).zip(table.chunks_mut(TILE * height)),
-            |(tile, lines)| {
-                gather(&tile, lines, height);
-                self.scratch.with(self.workspace, |workspace| {
-                    self.plans[0].forward.process_with_scratch(lines, workspace)
-                });
-            },
-        );
-    }
-
-    /// The inverse of [`Self::to_table`], which is normalized. It spoils the table.
-    pub(crate) fn invert_table(
-        &self,
-        table: &mut [Complex<T>],
-        spectrum: &mut [Complex<T>],
-        field: &mut [T],
-    ) {
-        let height = self.shape[0];
-        let gain = T::of((self.shape.iter().product::<usize>() as f64).recip());
-        let mut columns = matrix(spectrum, height);
-        map_tasks(
-            columns.axis_chunks_iter_mut(Axis(1), TILE).zip(table.chunks_mut(TILE * height)),
-            |(mut tile, lines)| {
-                vectorized!(lines.iter_mut().for_each(|value| *value *= gain));
-                self.scratch.with(self.workspace, |workspace| {
-                    self.plans[0].inverse.process_with_scratch(lines, workspace)
-                });
-                scatter(lines, height, &mut tile);
-            },
-        );
-        self.finish([spectrum], [field]);
-    }
-
-    /// The frequency of each entry in a [`Self::table`] of one channel.
-    pub(crate) fn frequencies(shape: [usize; 3]) -> impl Iterator<Item = [usize; 3]> {
-        ndarray::indices((shape[1], shape[2] / 2 + 1, shape[0]))
-            .into_iter()
-            .map(|(middle, inner, outer)| [outer, middle, inner])
-    }
-
-    /// The [`Self::table`] of a kernel whose centre is at `size / 2`.
-    pub(crate) fn transfer(&self, kernel: &Array3<T>) -> Vec<Complex<T>> {
-        let mut field = Array3::<T>::from_elem(self.shape, T::zero());
-        for (index, &value) in kernel.indexed_iter() {
-            let index: [usize; 3] = index.into();
-            let from_centre =
-                |axis: usize| index[axis] as isize - (kernel.shape()[axis] / 2) as isize;
-            field[[0, 1, 2]
-                .map(|axis| from_centre(axis).rem_euclid(self.shape[axis] as isize) as usize)] +=
-                value;
-        }
-        self.table(field.as_slice().expect("a new array is contiguous"))
-    }
-
-    fn line(&self, column: usize, columns: usize) -> Line {
-        let middle = column / (columns / self.shape[1]);
-        let inner = column % self.half;
-        Line {
-            frequency: [0, middle, inner],
-            axis: 0,
-            start: column * self.shape[0],
-            shared_start: (middle * self.half + inner) * self.shape[0],
-            multiplicity: if inner == 0 || 2 * inner == self.shape[2] { 1.0 } else { 2.0 },
+    let whole = runs.each_mut().map(|run| &mut **run);
+    if passes.end == plan.depth() {
+        visit(place, whole);
+    } else {
+        // Short runs go together.
+        let length = plan.run_after(pass) * (CACHED_BLOCKS / plan.run_after(pass)).max(1);
+        for (index, parts) in in_step(whole, length).enumerate() {
+            descend(plan, pass + 1, place + index * length, parts, counts, visit);
         }
     }
 
-    /// Without an outer axis, lines run along the rows, cut where the multiplicity changes.
-    fn filter_rows<const N: usize>(
-        &self,
-        mut spectra: [&mut [Complex<T>]; N],
-        filter: impl Fn(Line, [&mut [Complex<T>]; N]) -> f64,
-    ) -> f64 {
-        let columns = spectra[0].len();
-        let paired = self.shape[2].div_ceil(2);
-        let mut total = 0.0;
-        for row in (0..columns).step_by(self.half) {
-            for run in
-                [0..1, 1..paired, paired..self.half].into_iter().filter(|run| !run.is_empty())
-            {
-                let line = Line { axis: 2, ..self.line(row + run.start, columns) };
-                total += filter(
-                    line,
-                    spectra.each_mut().map(|spectrum| &mut spectrum[row..][run.clone()]),
-                );
-            }
-        }
-        total
-    }
-
-    fn transform_middle(&self, spectrum: &mut [Complex<T>], plan: &dyn Fft<T>) {
-        let height = self.shape[1];
-        if height == 1 {
-            return;
-        }
-        let plane = spectrum.len() / self.shape[0];
-        let stride = height + SKEW;
-        map_tasks(spectrum.chunks_mut(plane), |plane| {
-            self.scratch.with(TILE * stride + self.workspace, |scratch| {
-                let (buffer, workspace) = scratch.split_at_mut(TILE * stride);
-                for mut tile in matrix(plane, height).axis_chunks_iter_mut(Axis(1), TILE) {
-                    gather(&tile, buffer, stride);
-                    for line in buffer.chunks_mut(stride).take(tile.ncols()) {
-                        plan.process_with_scratch(&mut line[..height], workspace);
-                    }
-                    scatter(buffer, stride, &mut tile);
-                }
-            });
-        });
+    for run in &mut runs[..counts[1]] {
+        T::perform(plan, Work::Inverse(passes.clone(), run));
     }
 }
 
-/// Zips iterators of one length.
-fn in_step<I: ExactSizeIterator, const N: usize>(
-    mut parts: [I; N],
-) -> impl Iterator<Item = [I::Item; N]> {
+/// The same pieces of slices of one length.
+fn in_step<V, const N: usize>(
+    slices: [&mut [V]; N],
+    length: usize,
+) -> impl Iterator<Item = [&mut [V]; N]> {
+    let mut parts = slices.map(|slice| slice.chunks_mut(length));
     (0..parts[0].len()).map(move |_| parts.each_mut().map(|part| part.next().expect("one length")))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::numeric::random;
+    use std::f64::consts::TAU;
+
+    #[test]
+    fn a_table_is_the_sum_that_defines_it() {
+        for shape in [[1, 1, 37], [3, 1, 8], [262, 1, 17], [12, 15, 16], [2, 131, 3]] {
+            let field: Vec<f64> = random::gaussian(&mut random::seeded(1), shape.iter().product());
+            let table = Fourier::new(shape).table(&field);
+            for (frequency, found) in Fourier::<f64>::frequencies(shape).zip(table).step_by(13) {
+                let terms =
+                    ndarray::indices(shape).into_iter().zip(&field).map(|(index, &value)| {
+                        let index: [usize; 3] = index.into();
+                        let turns: f64 = (0..3)
+                            .map(|axis| (index[axis] * frequency[axis]) as f64 / shape[axis] as f64)
+                            .sum();
+                        Complex::from_polar(value, -TAU * turns)
+                    });
+                assert!(
+                    (terms.sum::<Complex<f64>>() - found).norm() < 1e-9,
+                    "{shape:?}: {frequency:?}"
+                );
+            }
+        }
+    }
 }

@@ -1,98 +1,128 @@
-//! Two real rows go through one complex transform, as its real and imaginary parts. That is as
-//! cheap as two real transforms, at odd lengths too. A last row without a partner goes alone.
+//! The transform along the inner axis, between a field and the tiles of its spectrum.
 
-use super::{Complex, Fourier};
+use super::{Block, Complex, Fourier, LANES};
 use crate::numeric::Real;
-use crate::numeric::vector::{update, vectorized};
+use crate::numeric::parallel::map_tasks;
+use resolvent_fft::Plans;
+use resolvent_fft::lanes::{Plan, Rows, Work};
 
-impl<T: Real> Fourier<T> {
-    /// Transforms some rows along the inner axis, on this thread.
-    pub(crate) fn transform_rows(&self, rows: &[T], spectra: &mut [Complex<T>]) {
-        let width = self.shape[2];
-        let half = self.half;
-        self.scratch.with(width + self.workspace, |scratch| {
-            let (packed, workspace) = scratch.split_at_mut(width);
-            for (pair, halves) in rows.chunks(2 * width).zip(spectra.chunks_mut(2 * half)) {
-                vectorized!(pack_rows(pair, packed));
-                self.plans[2].forward.process_with_scratch(packed, workspace);
-                vectorized!(separate_spectra(packed, halves, half));
-            }
-        });
-    }
+/// The strips in one task: two for each lane.
+const BATCH: usize = 2 * LANES;
+/// Fewer strips would leave most lanes idle.
+const FEWEST_STRIPS: usize = 8;
 
-    /// The inverse of [`Self::transform_rows`].
-    pub(crate) fn invert_rows(&self, spectra: &[Complex<T>], rows: &mut [T]) {
-        let width = self.shape[2];
-        let half = self.half;
-        self.scratch.with(width + self.workspace, |scratch| {
-            let (packed, workspace) = scratch.split_at_mut(width);
-            for (pair, halves) in rows.chunks_mut(2 * width).zip(spectra.chunks(2 * half)) {
-                vectorized!(join_spectra(halves, half, packed));
-                self.plans[2].inverse.process_with_scratch(packed, workspace);
-                vectorized!(unpack_rows(packed, pair));
-            }
-        });
-    }
+pub(super) enum RowPlan<T> {
+    InLanes(Plan<T>),
+    OneByOne(Plans<T>),
 }
 
-#[inline(always)]
-fn pack_rows<T: Real>(pair: &[T], packed: &mut [Complex<T>]) {
-    match pair.split_at(packed.len()) {
-        (first, []) => update(packed, [first], |_, [re]| Complex::new(re, T::zero())),
-        (first, second) => update(packed, [first, second], |_, [re, im]| Complex::new(re, im)),
-    }
-}
-
-#[inline(always)]
-fn unpack_rows<T: Real>(packed: &[Complex<T>], pair: &mut [T]) {
-    match pair.split_at_mut(packed.len()) {
-        (first, []) => update(first, [packed], |_, [value]| value.re),
-        (first, second) => {
-            for ((re, im), value) in first.iter_mut().zip(second).zip(packed) {
-                *re = value.re;
-                *im = value.im;
-            }
+impl<T: Real> RowPlan<T> {
+    pub fn new(strips: usize, width: usize, is_portable: bool) -> Self {
+        if strips >= FEWEST_STRIPS && width >= LANES {
+            Self::InLanes(Plan::new(&[width], is_portable))
+        } else {
+            Self::OneByOne(T::plans(width, is_portable))
         }
     }
 }
 
-#[inline(always)]
-fn separate_spectra<T: Real>(packed: &[Complex<T>], halves: &mut [Complex<T>], half: usize) {
-    let (first, second) = halves.split_at_mut(half);
-    if second.is_empty() {
-        return first.copy_from_slice(&packed[..half]);
-    }
-    first[0] = packed[0].re.into();
-    second[0] = packed[0].im.into();
-    let count = half - 1;
-    let scale = T::of(0.5);
-    let rising = &packed[1..][..count];
-    let falling = &packed[packed.len() - count..][..count];
-    let first = &mut first[1..][..count];
-    let second = &mut second[1..][..count];
-    for k in 0..count {
-        let own = rising[k];
-        let mirror = falling[count - 1 - k];
-        first[k] = Complex::new(own.re + mirror.re, own.im - mirror.im) * scale;
-        second[k] = Complex::new(own.im + mirror.im, mirror.re - own.re) * scale;
-    }
+/// For each batch of strips, its part of every tile.
+fn batches<T>(
+    spectrum: &mut [Block<T>],
+    strips: usize,
+) -> impl Iterator<Item = Vec<&mut [Block<T>]>> {
+    let mut tiles: Vec<_> =
+        spectrum.chunks_mut(strips).map(|tile| tile.chunks_mut(BATCH)).collect();
+    (0..strips.div_ceil(BATCH)).map(move |_| tiles.iter_mut().filter_map(Iterator::next).collect())
 }
 
-#[inline(always)]
-fn join_spectra<T: Real>(halves: &[Complex<T>], half: usize, packed: &mut [Complex<T>]) {
-    let (first, second) = halves.split_at(half);
-    let second = if second.is_empty() { first } else { second };
-    let (rising, falling) = packed.split_at_mut(half);
-    update(rising, [first, second], |_, [a, b]| Complex::new(a.re - b.im, a.im + b.re));
-    let count = falling.len();
-    // These two are real. Their rounding errors would otherwise leak into the other row.
-    rising[0] = Complex::new(first[0].re, second[0].re);
-    if count + 2 == half {
-        rising[half - 1] = Complex::new(first[half - 1].re, second[half - 1].re);
+impl<T: Real> Fourier<T> {
+    /// Transforms along the inner axis, ready for [`Self::filter`]. Several fields share one wait for the threads.
+    pub(crate) fn begin<const N: usize>(&self, fields: [&[T]; N], spectra: [&mut [Block<T>]; N]) {
+        let tasks = fields.into_iter().zip(spectra).flat_map(|(field, spectrum)| {
+            field.chunks(field.len() / self.strips() * BATCH).zip(batches(spectrum, self.strips()))
+        });
+        map_tasks(tasks, |(values, mut tiles)| {
+            let rows = Rows { count: tiles[0].len(), stride: values.len() / tiles[0].len() };
+            for (channel, tiles) in tiles.chunks_mut(self.tiles()).enumerate() {
+                self.transform_rows(&values[channel * self.shape[2]..], rows, tiles);
+            }
+        });
     }
-    let first = &first[1..][..count];
-    let second = &second[1..][..count];
-    for (value, (a, b)) in falling.iter_mut().zip(first.iter().rev().zip(second.iter().rev())) {
-        *value = Complex::new(a.re + b.im, b.re - a.im);
+
+    /// The inverse of [`Self::begin`].
+    pub(crate) fn finish<const N: usize>(
+        &self,
+        spectra: [&mut [Block<T>]; N],
+        fields: [&mut [T]; N],
+    ) {
+        let tasks = fields.into_iter().zip(spectra).flat_map(|(field, spectrum)| {
+            field
+                .chunks_mut(field.len() / self.strips() * BATCH)
+                .zip(batches(spectrum, self.strips()))
+        });
+        map_tasks(tasks, |(values, tiles)| {
+            let rows = Rows { count: tiles[0].len(), stride: values.len() / tiles[0].len() };
+            for (channel, tiles) in tiles.chunks(self.tiles()).enumerate() {
+                self.invert_rows(tiles, rows, &mut values[channel * self.shape[2]..]);
+            }
+        });
+    }
+
+    fn transform_rows(&self, values: &[T], rows: Rows, tiles: &mut [&mut [Block<T>]]) {
+        let width = self.shape[2];
+        match &self.rows {
+            RowPlan::InLanes(plan) => self.with_line(|line| {
+                T::perform(plan, Work::Load(values, rows, line));
+                super::descend(plan, 0, 0, [line], [1, 0], &mut |_, _| {});
+                T::perform(plan, Work::Separate(line, tiles));
+            }),
+            RowPlan::OneByOne(plans) => self.with_row(plans, |line, workspace| {
+                for (index, row) in values.chunks(rows.stride).enumerate() {
+                    line.iter_mut().zip(row).for_each(|(own, &value)| *own = value.into());
+                    plans.forward.process_with_scratch(line, workspace);
+                    for (tile, values) in tiles.iter_mut().zip(line[..=width / 2].chunks(LANES)) {
+                        tile[index] = super::block_of(values);
+                    }
+                }
+            }),
+        }
+    }
+
+    fn invert_rows(&self, tiles: &[&mut [Block<T>]], rows: Rows, values: &mut [T]) {
+        match &self.rows {
+            RowPlan::InLanes(plan) => self.with_line(|line| {
+                T::perform(plan, Work::Join(tiles, line));
+                super::descend(plan, 0, 0, [line], [0, 1], &mut |_, _| {});
+                T::perform(plan, Work::Store(line, rows, values));
+            }),
+            RowPlan::OneByOne(plans) => self.with_row(plans, |line, workspace| {
+                for (index, row) in values.chunks_mut(rows.stride).enumerate() {
+                    let (rising, falling) = line.split_at_mut(self.shape[2] / 2 + 1);
+                    for (tile, values) in tiles.iter().zip(rising.chunks_mut(LANES)) {
+                        super::read_block(&tile[index], values);
+                    }
+                    falling
+                        .iter_mut()
+                        .rev()
+                        .zip(&rising[1..])
+                        .for_each(|(own, value)| *own = value.conj());
+                    plans.inverse.process_with_scratch(line, workspace);
+                    row.iter_mut().zip(&*line).for_each(|(value, own)| *value = own.re);
+                }
+            }),
+        }
+    }
+
+    fn with_line(&self, body: impl FnOnce(&mut [Block<T>])) {
+        self.scratch
+            .with(2 * LANES * self.shape[2], |values| body(bytemuck::cast_slice_mut(values)));
+    }
+
+    fn with_row(&self, plans: &Plans<T>, body: impl FnOnce(&mut [Complex<T>], &mut [Complex<T>])) {
+        self.scratch.with(2 * (self.shape[2] + plans.workspace), |values| {
+            let (line, workspace) = bytemuck::cast_slice_mut(values).split_at_mut(self.shape[2]);
+            body(line, workspace)
+        });
     }
 }

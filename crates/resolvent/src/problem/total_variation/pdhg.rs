@@ -43,7 +43,7 @@ pub(super) struct DarkField<'a> {
 
 impl<'a> DarkField<'a> {
     pub fn new(problem: &'a Problem<'a>, certifier: Certifier<'a>, start: &Start) -> Self {
-        let transfer = certifier.transfer().expect("a blur").to_vec();
+        let transfer = certifier.transfer().expect("a blur");
         let mut kernel =
             Pdhg::new(problem, Convolution::new(problem.lattice.grid, transfer), start);
         kernel.fit_steps(1.0, 0.0);

@@ -27,7 +27,7 @@ impl Tiling<'_> {
         places
             .into_iter()
             .inspect(|_| resolvent::memory::release())
-.map(|place| Ok(self.solve_tile(stated, &tiles[place], driver()?)?.1))
+            .map(|place| Ok(self.solve_tile(stated, &tiles[place], driver()?)?.1))
             .collect()
     }
 

@@ -2,10 +2,9 @@
 
 use crate::kernels::total_variation::admm::Measurement;
 use crate::numeric::Real;
+use crate::numeric::fourier::LANES;
 use crate::numeric::pack::Pack;
-use crate::numeric::vector::{larger, vectorized};
-
-const LANES: usize = 8;
+use crate::numeric::vector::{larger, widest};
 
 /// The squared step, and with a measurement the variation, `⟨A x, u⟩`, the drift and the violation.
 type Sums<T, const N: usize> = [Pack<T, N>; 5];
@@ -45,9 +44,9 @@ impl Fused {
             counts: std::array::from_fn(counts),
         };
         let [squares, variation, product, drift, violation] = if self.measure {
-            vectorized!(self.run::<T, R, true>(rows, width))
+            widest!(self.run::<T, R, true>(rows, width))
         } else {
-            vectorized!(self.run::<T, R, false>(rows, width))
+            widest!(self.run::<T, R, false>(rows, width))
         };
         let penalty = self.penalties.0;
         let objective = self.weight * variation;

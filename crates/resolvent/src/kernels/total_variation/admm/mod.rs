@@ -9,8 +9,8 @@
 //! The map is firmly nonexpansive in the norm that the penalties ρ weigh. A change of penalty keeps
 //! `z` and the multiplier `ρ u`. An iteration is one Fourier solve and one sweep.
 
+mod entrywise;
 mod fused;
-mod recursion;
 mod splits;
 mod sweep;
 mod system;
@@ -19,9 +19,10 @@ use super::divergence::Divergence;
 use super::problem::Problem;
 use super::{Dual, Loss, Start};
 use crate::numeric::Real;
-use crate::numeric::fourier::Complex;
+use crate::numeric::fourier::Block;
+use crate::numeric::memory::Aligned;
 use crate::numeric::parallel::{Scratch, map_tasks};
-use crate::numeric::vector::{update, vectorized, zeros};
+use crate::numeric::vector::{cast, copy, update, vectorized, zeros};
 use splits::Splits;
 use system::System;
 
@@ -62,12 +63,12 @@ pub(crate) struct Admm<'a, T> {
     splits: Splits<'a, T>,
     system: System<T>,
     penalties: Penalties,
-    state: Vec<T>,
-    x: Vec<T>,
+    state: Aligned<T>,
+    x: Aligned<T>,
     /// With a split on the blurred image: its target before the solve, and that image after it.
-    blurred: Vec<T>,
+    blurred: Aligned<T>,
     /// The right-hand side of the solve.
-    source: Vec<T>,
+    source: Aligned<T>,
     /// Whether `x` and `blurred` belong to the present state.
     solved: bool,
     /// The folded loss at the last solve that measured it.
@@ -79,28 +80,30 @@ pub(crate) struct Admm<'a, T> {
 impl<'a, T: Real> Admm<'a, T> {
     pub fn new(
         problem: &'a Problem<'a>,
-        transfer: Option<&[Complex<f64>]>,
+        transfer: Option<&[Block<f64>]>,
         penalties: Penalties,
         start: &Start,
     ) -> Self {
         let lattice = &problem.lattice;
-        let data: Vec<T> = problem.field();
+        let field = |wanted: bool| Aligned::zeros(if wanted { lattice.field_len() } else { 0 });
         let folds = folds_loss(problem);
+        let mut data = field(true);
+        problem.write_field(&mut data);
 
-        let x = if start.x.is_empty() {
-            data.clone()
+        let mut x = field(true);
+        if start.x.is_empty() {
+            copy(&mut x, &data);
         } else {
-            start.x.iter().map(|&x| T::of(x)).collect()
-        };
-        let (folded, split) = if folds { (Some(data), Vec::new()) } else { (None, data) };
-        let system = System::new(lattice, transfer, folded);
-        let splits = Splits::new(problem, split);
-        let mut state = zeros(lattice.strips() * splits.strip_len());
+            copy(&mut x, &start.x);
+        }
+        let system = System::new(lattice, transfer, folds.then_some(&data));
+        let splits =
+            Splits::new(problem, if folds && transfer.is_some() { field(false) } else { data });
+        let mut state = Aligned::zeros(lattice.strips() * splits.strip_len());
         if start.multipliers.len() == state.len() {
-            update(&mut state, [&start.multipliers], |_, [multiplier]| T::of(multiplier.into()));
+            copy(&mut state, &start.multipliers);
         }
 
-        let field = |wanted: bool| zeros(if wanted { lattice.field_len() } else { 0 });
         let mut admm = Self {
             blurred: field(!folds && problem.kernel.is_some()),
             source: field(true),
@@ -285,13 +288,13 @@ impl<'a, T: Real> Admm<'a, T> {
     }
 
     /// The same state in `f64`.
-    pub fn widened(self, transfer: Option<&[Complex<f64>]>) -> Admm<'a, f64> {
+    pub fn widened(self, transfer: Option<&[Block<f64>]>) -> Admm<'a, f64> {
         let problem = self.splits.problem;
         let penalties = self.penalties;
         // All else is freed before the wider arrays are made.
         let state = { self }.state;
         let mut wide = Admm::<f64>::new(problem, transfer, penalties, &Start::default());
-        update(&mut wide.state, [&state], |_, [value]| value.wide());
+        copy(&mut wide.state, &state);
         wide.sweep(0.0, penalties, false);
         wide
     }
@@ -299,7 +302,8 @@ impl<'a, T: Real> Admm<'a, T> {
     /// The multipliers of all splits, strip by strip.
     pub fn into_multipliers(mut self) -> Vec<f32> {
         self.keep_only_multipliers();
-        self.state.into_iter().map(|multiplier| multiplier.wide() as f32).collect()
+        let state = { self }.state;
+        cast(&state)
     }
 }
 

@@ -4,42 +4,44 @@
 //! loss is folded into the linear system, then the image itself if the bounds matter.
 
 use super::Penalties;
-use crate::kernels::total_variation::Loss;
 use crate::kernels::total_variation::admm::Measurement;
 use crate::kernels::total_variation::censoring::{Reading, restrict_multipliers};
 use crate::kernels::total_variation::problem::Problem;
 use crate::kernels::total_variation::variation::StripVariation;
 use crate::numeric::Real;
+use crate::numeric::memory::Aligned;
 use crate::numeric::vector::{clamp, larger, peak, quick_sum, update};
 use std::ops::Range;
 
-/// `y + 2 m` is three times `y` near a fit, where the Poisson loss is `(m − y)² / 2y`.
-const POISSON_FACTOR: f64 = 1.5;
-
 pub(crate) struct Splits<'a, T> {
     pub problem: &'a Problem<'a>,
-    /// The data as a field, if the loss is split off.
-    pub data: Vec<T>,
+    /// The data as a field, unless it is in the linear system.
+    pub data: Aligned<T>,
     pub edges: Range<usize>,
     pub loss: Range<usize>,
     pub bounds: Range<usize>,
     /// A row of ones, and then one of zeros.
     ones: Vec<T>,
-    /// A row that is one where the frame is.
-    framed: Vec<T>,
+    /// For the least and the greatest multiplier: a row of infinities, one of zeros, and one for the frame.
+    limits: [Vec<T>; 2],
 }
 
 impl<'a, T: Real> Splits<'a, T> {
-    pub fn new(problem: &'a Problem<'a>, data: Vec<T>) -> Self {
+    pub fn new(problem: &'a Problem<'a>, data: Aligned<T>) -> Self {
         let lattice = &problem.lattice;
         let edges = 0..lattice.edges_len();
-        let loss = edges.end..edges.end + if data.is_empty() { 0 } else { lattice.strip_len() };
+        let loss =
+            edges.end..edges.end + if super::folds_loss(problem) { 0 } else { lattice.strip_len() };
         let bounds =
             loss.end..loss.end + if problem.bounds_matter() { lattice.strip_len() } else { 0 };
         let ones = [T::one(), T::zero()].map(|value| vec![value; lattice.width()]).concat();
-        let mut framed = vec![T::zero(); lattice.width()];
-        framed[lattice.frame[2].clone()].fill(T::one());
-        Self { problem, data, edges, loss, bounds, ones, framed }
+        let limits = [T::neg_infinity(), T::infinity()].map(|limit| {
+            let mut rows = vec![T::zero(); 3 * lattice.width()];
+            rows[..lattice.width()].fill(limit);
+            rows[2 * lattice.width()..][lattice.frame[2].clone()].fill(limit);
+            rows
+        });
+        Self { problem, data, edges, loss, bounds, ones, limits }
     }
 
     pub fn strip_len(&self) -> usize {
@@ -62,14 +64,34 @@ impl<'a, T: Real> Splits<'a, T> {
             - lattice.edge_extent(strip, lattice.directions[row / lattice.channels].axis)..]
     }
 
-    /// For the strip's misfits: one where there is data, and else zero.
-    pub fn loss_counts(&self, strip: usize) -> &[T] {
+    /// The limits of the bounds' multipliers, which are zero outside the domain.
+    pub fn domain_limits(&self, strip: usize) -> [&[T]; 2] {
         let lattice = &self.problem.lattice;
-        if lattice.frame_span(strip).is_empty() {
-            &self.ones[lattice.width()..]
-        } else {
-            &self.framed
+        self.limits.each_ref().map(|rows| &rows[lattice.width() - lattice.domain_extent(strip)..])
+    }
+
+    /// The limits of a row of the loss's multipliers. They are written to `spare` if the readings matter.
+    #[inline(always)]
+    pub fn loss_limits<'s>(
+        &'s self,
+        strip: usize,
+        channel: usize,
+        spare: &'s mut [T],
+    ) -> [&'s [T]; 2] {
+        let width = self.problem.lattice.width();
+        let span = self.problem.lattice.frame_span(strip);
+        let start = if span.is_empty() { width } else { 2 * width };
+        let plain = self.limits.each_ref().map(|rows| &rows[start..][..width]);
+        let readings = self.problem.readings(strip, channel);
+        if readings.iter().fold(true, |all, &reading| all & (reading == Reading::Measured)) {
+            return plain;
         }
+
+        for (row, plain) in spare.chunks_mut(width).zip(plain) {
+            row.copy_from_slice(plain);
+            restrict_multipliers(readings, &mut row[span.clone()]);
+        }
+        [&spare[..width], &spare[width..]]
     }
 
     /// What each term sees of `x`. `blurred` is this strip of it after the blur, if there is one.
@@ -176,93 +198,5 @@ impl<'a, T: Real> Splits<'a, T> {
             variation - penalties.edges * quick_sum([edges[0], edges[2]], |[a, u]| a * u);
         total.violation =
             larger(penalties.edges * peak(edges, |[a, s, u]| (a - s + u).abs()), total.violation);
-    }
-
-    /// Adds the share of the blocks after the differences.
-    #[inline(always)]
-    pub fn measure_later(
-        &self,
-        strip: usize,
-        penalties: Penalties,
-        [image, state, multipliers]: [&[T]; 3],
-        total: &mut Measurement,
-    ) {
-        let problem = self.problem;
-        let lattice = &self.problem.lattice;
-        let part = |range: Range<usize>| {
-            [&image[range.clone()], &state[range.clone()], &multipliers[range]]
-        };
-        let span = lattice.frame_span(strip);
-        let penalty = T::of(penalties.loss);
-        for (channel, start) in self.loss.clone().step_by(lattice.width()).enumerate() {
-            let rows = part(start + span.start..start + span.end);
-            let data = &lattice.strip(&self.data, strip)[start - self.loss.start + span.start..];
-            let readings = problem.readings(strip, channel);
-            let censored = (!readings.is_empty()).then(|| without_free_misfits(readings, rows));
-            let rows = match &censored {
-                Some([image, state]) => [image, state, rows[2]],
-                None => rows,
-            };
-            let (objective, slack) = estimate_loss(problem.loss, rows, data, penalty);
-            total.objective += objective;
-            total.slack += slack;
-        }
-        // Clipping a point into the bounds moves it by about its distance from the prox's answer.
-        let penalty = T::of(penalties.bounds);
-        let weight = T::of(problem.weight);
-        total.slack += quick_sum(part(self.bounds.clone()), |[a, s, u]| {
-            if u == T::zero() {
-                T::zero()
-            } else {
-                (penalty * u.abs() + weight) * (a - s + u).abs()
-            }
-        });
-    }
-}
-
-/// The misfits and the state, with zeros where a censored loss is flat.
-#[inline(always)]
-fn without_free_misfits<T: Real>(
-    readings: &[Reading],
-    [image, state, _]: [&[T]; 3],
-) -> [Vec<T>; 2] {
-    let mut rows = [image.to_vec(), state.to_vec()];
-    for row in &mut rows {
-        // A misfit is free just where a multiplier of its sign is ruled out.
-        restrict_multipliers(readings, row);
-    }
-    rows
-}
-
-/// The loss, and by how much it exceeds its tangent at the prox's answer.
-#[inline(always)]
-fn estimate_loss<T: Real>(
-    loss: Loss,
-    [image, state, multipliers]: [&[T]; 3],
-    data: &[T],
-    penalty: T,
-) -> (f64, f64) {
-    match loss {
-        Loss::L2 => (
-            0.5 * quick_sum([image], |[a]| a * a),
-            0.5 * quick_sum([image, state, multipliers], |[a, s, u]| (a - s + u) * (a - s + u)),
-        ),
-        Loss::L1 => (
-            quick_sum([image], |[a]| a.abs()),
-            quick_sum([image, multipliers], |[a, u]| a.abs() - penalty * u * a),
-        ),
-        // Rational stand-ins for the logarithms are fast, and finite outside the domain too.
-        Loss::Poisson => {
-            let tiny = T::min_positive_value();
-            let two = T::of(2.0);
-            let objective =
-                quick_sum([image, data], |[a, y]| a * a / (y + two * (a + y).abs() + tiny));
-            let slack = quick_sum([image, state, multipliers, data], |[a, s, u, y]| {
-                let step = a - s + u;
-                (T::one() - penalty * u).abs() * step * step
-                    / (two * (s - u + y).abs() + step.abs() + tiny)
-            });
-            (POISSON_FACTOR * objective, slack)
-        }
     }
 }

@@ -1,5 +1,6 @@
 //! Everything between two solves, in one pass over memory.
 
+use super::entrywise::{Absolute, Bounds, Poisson, Row, Squared, Stepping};
 use super::fused::Fused;
 use super::splits::Splits;
 use super::{Admm, Penalties};
@@ -7,7 +8,7 @@ use crate::kernels::total_variation::admm::Measurement;
 use crate::kernels::total_variation::divergence::Band;
 use crate::kernels::total_variation::{Loss, TotalVariation};
 use crate::numeric::Real;
-use crate::numeric::vector::{quick_sum, update, vectorized};
+use crate::numeric::vector::{quick_sum, update, vectorized, widest};
 
 struct Sweep<'a, T> {
     splits: &'a Splits<'a, T>,
@@ -48,10 +49,10 @@ impl<T: Real> Admm<'_, T> {
             &mut self.source,
             shares,
             |mut band, (states, blurred)| {
-                scratch.with(3 * splits.strip_len() + lattice.width(), |scratch| {
+                scratch.with(3 * splits.strip_len() + 2 * lattice.width(), |scratch| {
                     let mut blurred = blurred.unwrap_or_default().chunks_mut(lattice.strip_len());
                     let mut total = Measurement::default();
-                    vectorized!(for (strip, state) in
+                    widest!(for (strip, state) in
                         band.strips().zip(states.chunks_mut(splits.strip_len()))
                     {
                         sweep.strip(strip, state, blurred.next(), scratch, &mut band, &mut total);
@@ -79,54 +80,55 @@ impl<T: Real> Sweep<'_, T> {
         total: &mut Measurement,
     ) {
         let splits = self.splits;
-        let relaxation = self.relaxation;
-        let (step, scratch) = scratch.split_at_mut(state.len());
-        let (old, scratch) = scratch.split_at_mut(state.len());
-        let (new, norms) = scratch.split_at_mut(state.len());
+        let (image, spare) = scratch.split_at_mut(state.len());
+        splits.image(strip, self.x, blurred.as_deref(), image);
 
-        splits.image(strip, self.x, blurred.as_deref(), step);
         let edges = splits.edges.clone();
-        let is_fused = self.fuse(strip, &mut state[edges.clone()], &mut step[edges.clone()], total);
-        let is_plain_l1 = splits.problem.loss == Loss::L1 && !splits.problem.is_censored();
-        if is_fused && splits.bounds.is_empty() && (splits.loss.is_empty() || is_plain_l1) {
-            self.fuse_misfits(strip, &mut state[edges.end..], &mut step[edges.end..], total);
-            return self.aim(strip, step, blurred, band);
+        if !self.fuse(strip, &mut state[edges.clone()], &mut image[edges], total) {
+            self.edges_in_passes(strip, state, image, spare, total);
         }
+        self.loss(strip, state, image, spare, total);
+        self.bounds(strip, state, image, total);
+        if self.measure && splits.loss.is_empty() && !splits.data.is_empty() {
+            let lattice = &splits.problem.lattice;
+            let rows = [lattice.strip(self.x, strip), lattice.strip(&splits.data, strip)];
+            total.objective += 0.5 * quick_sum(rows, |[x, y]| (x - y) * (x - y));
+        }
+        self.aim(strip, image, blurred, band);
+    }
 
-        let rest = if is_fused { edges.end } else { 0 };
-        if !is_fused {
-            splits.edge_multipliers(strip, self.before, state, old, norms);
-        }
-        splits.later_multipliers(strip, self.before, state, old);
-        if self.measure {
-            if !is_fused {
-                splits.measure_edges(strip, self.before, [step, state, old], norms, total);
+    /// For a norm that joins any number of rows.
+    fn edges_in_passes(
+        &self,
+        strip: usize,
+        state: &mut [T],
+        step: &mut [T],
+        spare: &mut [T],
+        total: &mut Measurement,
+    ) {
+        let Self { splits, relaxation, before, after, .. } = *self;
+        let length = splits.edges.len();
+        let state = &mut state[..length];
+        let step = &mut step[..length];
+        let (old, spare) = spare.split_at_mut(length);
+        let (new, norms) = spare.split_at_mut(length);
+        let norms = &mut norms[..splits.problem.lattice.width()];
+
+        vectorized!({
+            splits.edge_multipliers(strip, before, state, old, norms);
+            if self.measure {
+                splits.measure_edges(strip, before, [step, state, old], norms, total);
             }
-            splits.measure_later(strip, self.before, [step, state, old], total);
-        }
+            relax(state, step, old, relaxation);
+            splits.edge_multipliers(strip, before, state, new, norms);
 
-        relax(&mut state[rest..], &mut step[rest..], &old[rest..], relaxation);
-        if !is_fused {
-            splits.edge_multipliers(strip, self.before, state, new, norms);
-        }
-        splits.later_multipliers(strip, self.before, state, new);
-
-        for ((block, before), (_, after)) in
-            splits.blocks(self.before).into_iter().zip(splits.blocks(self.after))
-        {
-            if block.is_empty() || block.start < rest {
-                continue;
-            }
-            let step = &mut step[block.clone()];
-            let new = &new[block.clone()];
-            total.squared_residual += before * quick_sum([step], |[step]| step * step);
+            total.squared_residual += before.edges * quick_sum([step], |[step]| step * step);
             if self.measure {
                 let drift = |[step, old, new]: [T; 3]| (relaxation * step - (new - old)).powi(2);
-                total.drift += before * quick_sum([step, &old[block.clone()], new], drift);
+                total.drift += before.edges * quick_sum([step, old, new], drift);
             }
-            reflect(&mut state[block], new, step, T::of(before / after));
-        }
-        self.aim(strip, step, blurred, band);
+            reflect(state, new, step, T::of(before.edges / after.edges));
+        });
     }
 
     /// Sweeps the differences in one pass, and says so, if their norm joins a usual number of rows.
@@ -163,24 +165,48 @@ impl<T: Real> Sweep<'_, T> {
         true
     }
 
-    /// An L1 loss treats each misfit as the anisotropic variation does a difference.
-    fn fuse_misfits(
+    fn stepping(&self, penalties: (f64, f64)) -> Stepping {
+        Stepping { relaxation: self.relaxation.wide(), penalties, measure: self.measure }
+    }
+
+    #[inline(always)]
+    fn loss(
         &self,
         strip: usize,
         state: &mut [T],
         image: &mut [T],
+        spare: &mut [T],
         total: &mut Measurement,
     ) {
-        let fused = Fused {
-            weight: 1.0,
-            relaxation: self.relaxation.wide(),
-            penalties: (self.before.loss, self.after.loss),
-            measure: self.measure,
-        };
-        let width = self.splits.problem.lattice.width();
-        for (state, image) in state.chunks_mut(width).zip(image.chunks_mut(width)) {
-            let part = fused.sweep::<T, 1>(state, image, |_| self.splits.loss_counts(strip));
-            *total = total.join(Measurement { violation: 0.0, ..part });
+        let splits = self.splits;
+        let width = splits.problem.lattice.width();
+        let stepping = self.stepping((self.before.loss, self.after.loss));
+        let penalty = T::of(self.before.loss);
+        for (channel, start) in splits.loss.clone().step_by(width).enumerate() {
+            let limits = splits.loss_limits(strip, channel, spare);
+            let row =
+                Row { state: &mut state[start..][..width], image: &mut image[start..], limits };
+            let data = &splits.problem.lattice.strip(&splits.data, strip)[channel * width..];
+            *total = total.join(match splits.problem.loss {
+                Loss::L2 => stepping.sweep(Squared(penalty), row),
+                Loss::L1 => stepping.sweep(Absolute(penalty), row),
+                Loss::Poisson => stepping.sweep(Poisson { penalty, data }, row),
+            });
+        }
+    }
+
+    fn bounds(&self, strip: usize, state: &mut [T], image: &mut [T], total: &mut Measurement) {
+        let problem = self.splits.problem;
+        let width = problem.lattice.width();
+        let stepping = self.stepping((self.before.bounds, self.after.bounds));
+        for (channel, start) in self.splits.bounds.clone().step_by(width).enumerate() {
+            let (low, high) = problem.working_bounds(channel);
+            let [penalty, weight, low, high] =
+                [self.before.bounds, problem.weight, low, high].map(T::of);
+            let limits = self.splits.domain_limits(strip);
+            let row =
+                Row { state: &mut state[start..][..width], image: &mut image[start..], limits };
+            *total = total.join(stepping.sweep(Bounds { penalty, weight, low, high }, row));
         }
     }
 
@@ -195,10 +221,14 @@ impl<T: Real> Sweep<'_, T> {
             let share = T::of(self.after.bounds / self.after.edges);
             update(source, [&targets[splits.bounds.clone()]], |_, [target]| share * target);
         }
-        if !splits.loss.is_empty() {
+        let share = T::of(self.after.loss / self.after.edges);
+        if splits.loss.is_empty() && !splits.data.is_empty() {
+            update(source, [splits.problem.lattice.strip(&splits.data, strip)], |value, [y]| {
+                value + share * y
+            });
+        } else if !splits.loss.is_empty() {
             let sources =
                 [&targets[splits.loss.clone()], splits.problem.lattice.strip(&splits.data, strip)];
-            let share = T::of(self.after.loss / self.after.edges);
             match blurred {
                 Some(blurred) => update(blurred, sources, |_, [misfit, y]| misfit + y),
                 None => update(source, sources, |value, [misfit, y]| value + share * (misfit + y)),

@@ -1,73 +1,91 @@
 //! The linear system of the x-step, which the Fourier transform makes diagonal.
 
 use super::Penalties;
-use super::recursion::Recursion;
 use crate::kernels::total_variation::lattice::Lattice;
 use crate::numeric::Real;
-use crate::numeric::fourier::{Complex, Fourier, Line, narrowed};
-use crate::numeric::vector::{quick_sum, vectorized};
+use crate::numeric::fourier::{Block, Fourier, LANES, Run, Spectrum, narrowed};
+use crate::numeric::pack::{ComplexPack, Pack};
+use crate::numeric::vector::widest;
 use std::f64::consts::PI;
 
+type Lanes<T> = Pack<T, LANES>;
+
 /// How the loss enters the system.
-pub(crate) enum Coupling<T> {
-    /// A squared loss on the whole grid is part of the system: the transfer function and the data.
-    Folded { transfer: Vec<Complex<T>>, data: Vec<Complex<T>> },
+enum Coupling<T> {
+    /// A squared loss on the whole grid is part of the system.
+    Folded { transfer: Spectrum<T>, data: Spectrum<T> },
     /// The loss has a split of its own on the blurred image, and a spectrum for it.
-    Blurred { transfer: Vec<Complex<T>>, spectrum: Vec<Complex<T>> },
-    /// The loss has a split of its own on the image itself.
+    Blurred { transfer: Spectrum<T>, spectrum: Spectrum<T> },
+    /// There is no blur, and the source has the loss's share.
     Direct,
-    /// An image without a blur, whose loss is folded or direct.
-    Recursive(Box<Recursion<T>>),
+}
+
+/// The eigenvalues of `DᵀD` are sums of one for the inner frequency, and one for the place in its tile.
+struct Laplacian<T> {
+    inner: Vec<T>,
+    across: Vec<T>,
+}
+
+impl<T: Real> Laplacian<T> {
+    /// Those of each block from the start of `run`, plus `shift`.
+    #[inline(always)]
+    fn along(&self, run: Run, shift: T) -> impl Iterator<Item = Lanes<T>> {
+        let inner = Pack::load(&self.inner, run.tile * LANES) + Pack::splat(shift);
+        self.across[run.place..].iter().map(
+            #[inline(always)]
+            move |&across| inner + Pack::splat(across),
+        )
+    }
 }
 
 pub(crate) struct System<T> {
     fourier: Fourier<T>,
     coupling: Coupling<T>,
-    spectrum: Vec<Complex<T>>,
-    /// The eigenvalues of `DᵀD` along each axis.
-    laplacian: [Vec<T>; 3],
-    points: f64,
+    spectrum: Spectrum<T>,
+    laplacian: Laplacian<T>,
+    /// How often each inner frequency stands in the full spectrum, for Parseval's identity.
+    multiplicities: Vec<T>,
 }
 
 impl<T: Real> System<T> {
-    /// `folded` is the data, if the loss is to be part of the system.
-    pub fn new(
-        lattice: &Lattice,
-        transfer: Option<&[Complex<f64>]>,
-        folded: Option<Vec<T>>,
-    ) -> Self {
+    /// `folded` is the data, if a loss with a blur is to be part of the system.
+    pub fn new(lattice: &Lattice, transfer: Option<&[Block<f64>]>, folded: Option<&[T]>) -> Self {
         let fourier = Fourier::new(lattice.grid);
-        let transfer = transfer.map(narrowed);
-        let coupling = match (folded, transfer) {
-            (data, None) if Recursion::<T>::suits(lattice) => {
-                Coupling::Recursive(Box::new(Recursion::new(lattice, data.unwrap_or_default())))
+        let coupling = match (transfer.map(narrowed), folded) {
+            (Some(transfer), Some(data)) => {
+                Coupling::Folded { transfer, data: fourier.transform(data) }
             }
-            (Some(data), transfer) => {
-                let data = fourier.table(&data);
-                let identity = || vec![T::one().into(); data.len() / lattice.channels];
-                Coupling::Folded { transfer: transfer.unwrap_or_else(identity), data }
-            }
-            (None, Some(transfer)) => {
+            (Some(transfer), None) => {
                 Coupling::Blurred { transfer, spectrum: fourier.spectrum(lattice.channels) }
             }
-            (None, None) => Coupling::Direct,
+            (None, _) => Coupling::Direct,
         };
-        let laplacian = [0, 1, 2].map(|axis| {
-            let gain = lattice
-                .directions
-                .iter()
-                .find(|direction| direction.axis == axis)
-                .map_or(0.0, |direction| direction.gain);
-            let length = lattice.grid[axis];
-            (0..length)
-                .map(|k| T::of((2.0 * gain * (PI * k as f64 / length as f64).sin()).powi(2)))
-                .collect()
-        });
-        let points = lattice.grid.iter().product::<usize>() as f64;
-        Self { spectrum: fourier.spectrum(lattice.channels), fourier, coupling, laplacian, points }
+
+        let eigenvalue = |axis: usize, frequency: usize| {
+            let direction = lattice.directions.iter().find(|direction| direction.axis == axis);
+            let gain = direction.map_or(0.0, |direction| direction.gain);
+            (2.0 * gain * (PI * frequency as f64 / lattice.grid[axis] as f64).sin()).powi(2)
+        };
+        // The lanes beyond the last frequency hold zeros, which must not be divided by zero.
+        let width = lattice.width();
+        let lanes = 0..fourier.tiles() * LANES;
+        let inner = lanes
+            .clone()
+            .map(|k| T::of(if 2 * k <= width { eigenvalue(2, k) } else { 1.0 }))
+            .collect();
+        let multiplicities =
+            lanes.map(|k| T::of(if k == 0 || 2 * k == width { 1.0 } else { 2.0 })).collect();
+        let laplacian = Laplacian { inner, across: fourier.by_place(eigenvalue) };
+        Self {
+            spectrum: fourier.spectrum(lattice.channels),
+            fourier,
+            coupling,
+            laplacian,
+            multiplicities,
+        }
     }
 
-    /// Minimizes over `x`. `source` is the adjoint of the targets of all splits but a blurred one,
+    /// Minimizes over `x`, given the `source`: the adjoint of the targets of all splits but a blurred one,
     /// over the penalty of the differences. `blurred` comes in as that split's target and leaves
     /// as the blurred `x`. With `measure`, returns a folded loss.
     pub fn solve(
@@ -78,58 +96,55 @@ impl<T: Real> System<T> {
         blurred: &mut [T],
         measure: bool,
     ) -> f64 {
+        let Self { fourier, laplacian, multiplicities, .. } = self;
         let loss_share = T::of(penalties.loss / penalties.edges);
         let bounds_share = T::of(penalties.bounds / penalties.edges);
-        let fourier = &self.fourier;
-        let laplacian = &self.laplacian;
-        let unit = T::of(self.points.recip());
+        let unit = fourier.unit();
+        let mut loss = 0.0;
 
-        let loss = match &mut self.coupling {
-            Coupling::Recursive(recursion) => {
-                recursion.prepare(&laplacian[2], (loss_share + bounds_share).wide());
-                return recursion.solve(
-                    fourier,
-                    &mut self.spectrum,
-                    (source, loss_share),
-                    x,
-                    measure,
-                );
-            }
+        match &mut self.coupling {
             Coupling::Folded { transfer, data } => {
                 fourier.begin([source], [&mut self.spectrum]);
-                fourier.filter([&mut self.spectrum], 1, |line, [values]| {
-                    let (along, across) = eigenvalues(laplacian, line, values.len(), bounds_share);
-                    let transfer = &transfer[line.shared_start..][..values.len()];
-                    let data = &data[line.start..][..values.len()];
-                    vectorized!({
-                        for k in 0..values.len() {
-                            let diagonal = loss_share * transfer[k].norm_sqr() + along[k] + across;
-                            values[k] = (transfer[k].conj() * data[k] * loss_share + values[k])
-                                * (unit / diagonal);
+                loss = fourier.filter([&mut self.spectrum], |run, [blocks]| {
+                    let tables = transfer[run.shared_start..].iter().zip(&data[run.start..]);
+                    widest!({
+                        let mut squares = Pack::splat(T::zero());
+                        for ((block, (gain, y)), rest) in
+                            blocks.iter_mut().zip(tables).zip(laplacian.along(run, bounds_share))
+                        {
+                            let gain = ComplexPack::load(gain);
+                            let y = ComplexPack::load(y);
+                            let x =
+                                solved(ComplexPack::load(block), y, gain, rest, [loss_share, unit]);
+                            x.store(block);
+                            if measure {
+                                squares = squares + (gain * x - y * unit).norm_sqr();
+                            }
                         }
-                        let misfit =
-                            |[x, gain, y]: [Complex<T>; 3]| (gain * x - y * unit).norm_sqr();
-                        if measure {
-                            line.multiplicity * quick_sum([values, transfer, data], misfit)
-                        } else {
-                            0.0
-                        }
+                        (std::hint::black_box(squares)
+                            * Pack::load(multiplicities, run.tile * LANES))
+                        .fold(T::add)
                     })
-                })
+                });
             }
             Coupling::Blurred { transfer, spectrum } => {
                 fourier.begin([source, blurred], [&mut self.spectrum, spectrum]);
-                fourier.filter([&mut self.spectrum, spectrum], 2, |line, [values, targets]| {
-                    let (along, across) = eigenvalues(laplacian, line, values.len(), bounds_share);
-                    let transfer = &transfer[line.shared_start..][..values.len()];
-                    let targets = &mut targets[..values.len()];
-                    vectorized!(solve_blurred(
-                        values,
-                        targets,
-                        transfer,
-                        along,
-                        [across, loss_share, unit]
-                    ));
+                fourier.filter([&mut self.spectrum, spectrum], |run, [blocks, targets]| {
+                    let tables = targets.iter_mut().zip(&transfer[run.shared_start..]);
+                    widest!(for ((block, (target, gain)), rest) in
+                        blocks.iter_mut().zip(tables).zip(laplacian.along(run, bounds_share))
+                    {
+                        let gain = ComplexPack::load(gain);
+                        let x = solved(
+                            ComplexPack::load(block),
+                            ComplexPack::load(target),
+                            gain,
+                            rest,
+                            [loss_share, unit],
+                        );
+                        x.store(block);
+                        (gain * x).store(target);
+                    });
                     0.0
                 });
                 fourier.finish([&mut self.spectrum, spectrum], [x, blurred]);
@@ -137,19 +152,19 @@ impl<T: Real> System<T> {
             }
             Coupling::Direct => {
                 fourier.begin([source], [&mut self.spectrum]);
-                fourier.filter([&mut self.spectrum], 1, |line, [values]| {
-                    let (along, across) =
-                        eigenvalues(laplacian, line, values.len(), bounds_share + loss_share);
-                    vectorized!(for (value, &along) in values.iter_mut().zip(along) {
-                        *value *= unit / (along + across);
+                fourier.filter([&mut self.spectrum], |run, [blocks]| {
+                    widest!(for (block, diagonal) in
+                        blocks.iter_mut().zip(laplacian.along(run, bounds_share + loss_share))
+                    {
+                        (ComplexPack::load(block) * (Pack::splat(unit) / diagonal)).store(block);
                     });
                     0.0
-                })
+                });
             }
-        };
+        }
 
         fourier.finish([&mut self.spectrum], [x]);
-        0.5 * loss * self.points
+        0.5 * loss / unit.wide()
     }
 
     /// Blurs `x`, if a split is on the blurred image.
@@ -164,19 +179,19 @@ impl<T: Real> System<T> {
     /// subtraction, which would leave few digits of it in `f32`.
     pub fn misfit(&mut self, penalties: Penalties, source: &[T], misfit: &mut [T]) {
         let Coupling::Folded { transfer, data } = &self.coupling else { return };
-        let loss_share = T::of(penalties.loss / penalties.edges);
+        let loss_share = Pack::splat(T::of(penalties.loss / penalties.edges));
         let bounds_share = T::of(penalties.bounds / penalties.edges);
+        let unit = Pack::splat(self.fourier.unit());
         let laplacian = &self.laplacian;
-        let unit = T::of(self.points.recip());
         self.fourier.begin([source], [&mut self.spectrum]);
-        self.fourier.filter([&mut self.spectrum], 1, |line, [values]| {
-            let (along, across) = eigenvalues(laplacian, line, values.len(), bounds_share);
-            let transfer = &transfer[line.shared_start..][..values.len()];
-            let data = &data[line.start..][..values.len()];
-            vectorized!(for k in 0..values.len() {
-                let rest = along[k] + across;
-                values[k] = (transfer[k] * values[k] - data[k] * rest)
-                    * (unit / (loss_share * transfer[k].norm_sqr() + rest));
+        self.fourier.filter([&mut self.spectrum], |run, [blocks]| {
+            let tables = transfer[run.shared_start..].iter().zip(&data[run.start..]);
+            widest!(for ((block, (gain, y)), rest) in
+                blocks.iter_mut().zip(tables).zip(laplacian.along(run, bounds_share))
+            {
+                let gain = ComplexPack::load(gain);
+                let misfit = gain * ComplexPack::load(block) - ComplexPack::load(y) * rest;
+                (misfit * (unit / (loss_share * gain.norm_sqr() + rest))).store(block);
             });
             0.0
         });
@@ -184,30 +199,15 @@ impl<T: Real> System<T> {
     }
 }
 
+/// The coefficients of `x`, for a `target` of the blurred image and the `rest` of the system's diagonal.
 #[inline(always)]
-fn solve_blurred<T: Real>(
-    values: &mut [Complex<T>],
-    targets: &mut [Complex<T>],
-    transfer: &[Complex<T>],
-    along: &[T],
-    [across, loss_share, unit]: [T; 3],
-) {
-    for (((value, target), &gain), &along) in
-        values.iter_mut().zip(targets).zip(transfer).zip(along)
-    {
-        let diagonal = loss_share * gain.norm_sqr() + along + across;
-        *value = (gain.conj() * *target * loss_share + *value) * (unit / diagonal);
-        *target = gain * *value;
-    }
-}
-
-/// The eigenvalues along a line, and what the other axes and `shift` add to each.
-#[inline(always)]
-fn eigenvalues<T: Real>(laplacian: &[Vec<T>; 3], line: Line, length: usize, shift: T) -> (&[T], T) {
-    let others =
-        (0..3).filter(|&axis| axis != line.axis).map(|axis| laplacian[axis][line.frequency[axis]]);
-    (
-        &laplacian[line.axis][line.frequency[line.axis]..][..length],
-        others.fold(shift, |total, value| total + value),
-    )
+fn solved<T: Real>(
+    source: ComplexPack<T>,
+    target: ComplexPack<T>,
+    gain: ComplexPack<T>,
+    rest: Lanes<T>,
+    [loss_share, unit]: [T; 2],
+) -> ComplexPack<T> {
+    let diagonal = Pack::splat(loss_share) * gain.norm_sqr() + rest;
+    (gain.conj() * target * loss_share + source) * (Pack::splat(unit) / diagonal)
 }

@@ -13,7 +13,7 @@ use crate::error::Result;
 use crate::kernels::total_variation::Dual;
 use crate::kernels::total_variation::lattice::Lattice;
 use crate::kernels::total_variation::problem::Problem;
-use crate::numeric::fourier::{Complex, Convolution};
+use crate::numeric::fourier::{Block, Convolution};
 use crate::numeric::parallel::Scratch;
 use crate::numeric::vector::zeros;
 use crate::problem::best::Best;
@@ -67,7 +67,7 @@ impl<'a> Certifier<'a> {
         Ok((certifier, best))
     }
 
-    pub fn transfer(&self) -> Option<&[Complex<f64>]> {
+    pub fn transfer(&self) -> Option<&[Block<f64>]> {
         self.blur.as_ref().map(|blur| &blur.transfer[..])
     }
 }

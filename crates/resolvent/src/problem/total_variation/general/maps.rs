@@ -5,7 +5,7 @@ use crate::kernels::total_variation::divergence::Divergence;
 use crate::kernels::total_variation::lattice::Lattice;
 use crate::linear::LinearMap;
 use crate::numeric::Real;
-use crate::numeric::fourier::{Complex, Convolution, narrowed};
+use crate::numeric::fourier::{Block, Convolution};
 use crate::numeric::parallel::map_tasks;
 use crate::numeric::vector::{copy, update, vectorized};
 use std::ops::Range;
@@ -88,11 +88,8 @@ pub(super) struct FramedBlur<T> {
 }
 
 impl<T: Real> FramedBlur<T> {
-    pub fn new(lattice: &Lattice, transfer: &[Complex<f64>]) -> Self {
-        Self {
-            lattice: lattice.clone(),
-            convolution: Convolution::new(lattice.grid, narrowed(transfer)),
-        }
+    pub fn new(lattice: &Lattice, transfer: &[Block<f64>]) -> Self {
+        Self { lattice: lattice.clone(), convolution: Convolution::new(lattice.grid, transfer) }
     }
 }
 
@@ -124,10 +121,6 @@ impl<T: Real> LinearMap<T> for FramedBlur<T> {
     }
 
     fn norm_bound(&self) -> f64 {
-        self.convolution
-            .transfer
-            .iter()
-            .map(|gain| gain.norm_sqr().wide().sqrt())
-            .fold(0.0, f64::max)
+        self.convolution.greatest_gain()
     }
 }
