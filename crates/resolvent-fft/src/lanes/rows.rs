@@ -147,12 +147,13 @@ pub fn join<V: Vector>(
                 target[..V::WIDTH].copy_from_slice(&transposed(square)[..V::WIDTH]);
             }
 
+            let [a_re, a_im, b_re, b_im] = &squares;
             for index in 0..V::WIDTH.min(places.len() / 2 + 1 - first) {
                 let [own, mirror] = mirrored(places, first + index);
-                let [a_re, b_re] = [squares[0][index], squares[2][index]];
+                let [a_re, b_re] = [a_re[index], b_re[index]];
                 // These are real. Their rounding errors would otherwise leak into the other row.
                 let [a_im, b_im] =
-                    if own == mirror { [zero; 2] } else { [squares[1][index], squares[3][index]] };
+                    if own == mirror { [zero; 2] } else { [a_im[index], b_im[index]] };
                 a_re.sub(b_im).store(&mut line[own][0][lane..]);
                 b_re.add(a_im).store(&mut line[own][1][lane..]);
                 a_re.add(b_im).store(&mut line[mirror][0][lane..]);

@@ -147,7 +147,7 @@ impl Stepping {
             objective,
             slack,
             drift: penalty * drift,
-            violation: 0.0,
+            ..Measurement::default()
         }
     }
 

@@ -56,6 +56,7 @@ impl Fused {
             slack: objective - penalty * product,
             drift: penalty * drift,
             violation: penalty * violation,
+            ..Measurement::default()
         }
     }
 

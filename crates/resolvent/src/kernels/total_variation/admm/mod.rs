@@ -45,6 +45,26 @@ pub(crate) struct Measurement {
     pub drift: f64,
     /// The largest distance of the solve's multipliers from the proxes'.
     pub violation: f64,
+    /// The parts of the slack and the drift that belong to these splits.
+    pub loss: Imbalance,
+    pub bounds: Imbalance,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Imbalance {
+    pub slack: f64,
+    pub drift: f64,
+}
+
+impl Imbalance {
+    fn add(&mut self, part: &Measurement) {
+        self.slack += part.slack;
+        self.drift += part.drift;
+    }
+
+    fn join(self, other: Self) -> Self {
+        Self { slack: self.slack + other.slack, drift: self.drift + other.drift }
+    }
 }
 
 impl Measurement {
@@ -55,6 +75,8 @@ impl Measurement {
             slack: self.slack + other.slack,
             drift: self.drift + other.drift,
             violation: self.violation.max(other.violation),
+            loss: self.loss.join(other.loss),
+            bounds: self.bounds.join(other.bounds),
         }
     }
 }

@@ -187,11 +187,13 @@ impl<T: Real> Sweep<'_, T> {
             let row =
                 Row { state: &mut state[start..][..width], image: &mut image[start..], limits };
             let data = &splits.problem.lattice.strip(&splits.data, strip)[channel * width..];
-            *total = total.join(match splits.problem.loss {
+            let part = match splits.problem.loss {
                 Loss::L2 => stepping.sweep(Squared(penalty), row),
                 Loss::L1 => stepping.sweep(Absolute(penalty), row),
                 Loss::Poisson => stepping.sweep(Poisson { penalty, data }, row),
-            });
+            };
+            *total = total.join(part);
+            total.loss.add(&part);
         }
     }
 
@@ -206,7 +208,9 @@ impl<T: Real> Sweep<'_, T> {
             let limits = self.splits.domain_limits(strip);
             let row =
                 Row { state: &mut state[start..][..width], image: &mut image[start..], limits };
-            *total = total.join(stepping.sweep(Bounds { penalty, weight, low, high }, row));
+            let part = stepping.sweep(Bounds { penalty, weight, low, high }, row);
+            *total = total.join(part);
+            total.bounds.add(&part);
         }
     }
 

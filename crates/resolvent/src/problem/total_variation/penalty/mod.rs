@@ -61,6 +61,8 @@ pub(super) struct Schedule {
     pub cycle: i32,
     /// The factor on the base penalties.
     level: f64,
+    /// The logarithms of further factors on the loss's and the bounds' penalties.
+    offsets: [f64; 2],
     /// The change of the level's logarithm in each step.
     rate: f64,
     /// The sum of the sizes of those changes.
@@ -118,6 +120,7 @@ impl Schedule {
             phase: if fixed.is_some() { Phase::Fixed } else { Phase::Rising },
             cycle: 0,
             level: rise.level,
+            offsets: [0.0; 2],
             rate,
             travel: 0.0,
             rise,
@@ -139,8 +142,9 @@ impl Schedule {
 
     pub fn penalties(&self) -> Penalties {
         let Penalties { edges, loss, bounds } = self.base.penalties;
-        let loss = if self.folded { loss } else { self.level * loss * self.easing() };
-        Penalties { edges: self.level * edges, loss, bounds: self.level * bounds }
+        let [loss_level, bounds_level] = self.offsets.map(|offset| self.level * offset.exp());
+        let loss = if self.folded { loss } else { loss_level * loss * self.easing() };
+        Penalties { edges: self.level * edges, loss, bounds: bounds_level * bounds }
     }
 
     /// The factor on the loss's penalty. Where a sample is missing or saturated, that penalty only
@@ -185,7 +189,7 @@ impl Schedule {
         let slack = measurement.slack.abs();
         let descent = REMAINING_DESCENT * measurement.drift * self.level * self.rise.duration;
         if !self.is_falling() {
-            self.primal_error = (slack + descent) / objective;
+            self.primal_error = self.base.tuning.caution * (slack + descent) / objective;
         }
 
         let is_stuck = self.note_progress();
@@ -208,6 +212,7 @@ impl Schedule {
             self.begin_fall();
             return Need::Point;
         }
+        self.balance(measurement);
         self.steer((slack / (self.base.tuning.balance * descent)).ln());
         Need::Nothing
     }
@@ -236,6 +241,23 @@ impl Schedule {
         let slowest =
             if may_sink { -FASTEST_SINK / (self.rise.steps as f64 + AGE_OFFSET) } else { 0.0 };
         self.rate = wanted.max(slowest);
+    }
+
+    /// Moves the penalties of the other splits against that of the differences.
+    fn balance(&mut self, measurement: &Measurement) {
+        let Measurement { slack, drift, loss, bounds, .. } = *measurement;
+        let of_edges =
+            (slack - loss.slack - bounds.slack).abs() / (drift - loss.drift - bounds.drift);
+        let age = 1.0 + self.rise.steps as f64 / BALANCING_STEPS;
+        let splits = [(loss, self.base.tuning.loss_balance), (bounds, BOUNDS_BALANCE)];
+        for (offset, (split, rule)) in self.offsets.iter_mut().zip(splits) {
+            let miss = (split.slack.abs() / split.drift / of_edges).ln() - rule.bias;
+            if split.drift > 0.0 && !miss.is_nan() {
+                let change = rule.gain / age * miss.clamp(-GREATEST_MISS, GREATEST_MISS);
+                *offset = (*offset + change).clamp(-GREATEST_OFFSET, GREATEST_OFFSET);
+                self.travel += change.abs();
+            }
+        }
     }
 
     fn fall_rate(&self) -> f64 {

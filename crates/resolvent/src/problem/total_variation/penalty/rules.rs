@@ -39,12 +39,25 @@ pub const FASTEST_SINK: f64 = 2.0;
 pub const AGE_OFFSET: f64 = 12.0;
 pub const LEAST_SINKING_LEVEL: f64 = 1e-5;
 
+/// During a rise, the loss's and the bounds' penalties move against that of the differences, until each split's slack
+/// over its drift is `exp(bias)` times theirs. Each measurement moves a penalty's logarithm by `gain` times the miss.
+#[derive(Clone, Copy)]
+pub struct Balance {
+    pub gain: f64,
+    pub bias: f64,
+}
+pub const BOUNDS_BALANCE: Balance = Balance { gain: 0.05, bias: 1.0 };
+// The miss and the whole move are limited, and the gain has halved after so many steps.
+pub const GREATEST_MISS: f64 = 2.0;
+pub const GREATEST_OFFSET: f64 = 3.0;
+pub const BALANCING_STEPS: f64 = 100.0;
+
 // A fall begins with a jump. Its rate is a span over the steps that the rise took, since a problem
 // that took long to solve takes long to prove, and a hasty fall freezes the dual. An open boundary
 // under a blur needs a slower one.
 pub const FALL_JUMP: f64 = 0.05;
 pub const FALL_SPAN: f64 = 70.0;
-pub const OPEN_FALL_SPAN: f64 = 15.0;
+pub const OPEN_FALL_SPAN: f64 = 24.0;
 pub const FALL_STEPS_OFFSET: usize = 10;
 pub const FASTEST_FALL: f64 = 0.6;
 /// After a certificate that fell short, the next waits until the level's logarithm is this lower.
