@@ -63,7 +63,9 @@ def jobs(is_large: bool) -> Iterator[tuple[str, str]]:
     photograph("grey.png", data.camera(), 2, 2)
     yield "Deblurring 512², grey", "deblur grey.png --psf gaussian:2"
     blurred = ndimage.gaussian_filter(data.camera() * 1.0, 2, mode="wrap")
-    np.save("wrapped.npy", (blurred + np.random.default_rng(0).normal(0, 2, blurred.shape)).astype("f4"))
+    np.save(
+        "wrapped.npy", (blurred + np.random.default_rng(0).normal(0, 2, blurred.shape)).astype("f4")
+    )
     yield "The same, periodic", "deblur wrapped.npy --psf gaussian:2 --boundary periodic"
     photograph("colour.png", mosaic(1000, 1500), 1.5, 2)
     yield "Deblurring 1.5 megapixels, colour", "deblur colour.png --psf gaussian:1.5"

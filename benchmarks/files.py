@@ -84,7 +84,9 @@ def tiles() -> None:
         stack = np.tile(block, (1, side, side))
         stack += 5 * random.standard_normal(stack.shape, np.float32)
         tifffile.imwrite("in.tif", stack, photometric="minisblack")
-        done = run(PROGRAM, "denoise", "in.tif", "-o", "out.tif", "--memory", f"{BUDGET_MEGABYTES}M")
+        done = run(
+            PROGRAM, "denoise", "in.tif", "-o", "out.tif", "--memory", f"{BUDGET_MEGABYTES}M"
+        )
         figures = f"{done.report['tiles']} | {done.seconds:.1f} | {done.megabytes:.0f}"
         print(f"| {stack.nbytes / 1e6:.0f} | {figures} |", flush=True)
 

@@ -133,7 +133,7 @@ def main(video: Path) -> None:
     page = Page("performance.md", DOCS)
     page.table(
         "limits",
-        ["Loop", "ms", "Beside its limit", "AVX2", "Second core", "Time at 10×", "Memory at 10×"],
+        ["Loop", "ms", "Beside its limit", "AVX", "Second core", "Time at 10×", "Memory at 10×"],
         rows,
     )
     page.table("small", ["Deblurring", "One thread, ms", "Default, ms"], small_problems())

@@ -8,6 +8,9 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
+# Work that has taken so long in all is not repeated.
+LONG_SECONDS = 45
+
 _LIBC, _M_ARENA_MAX = ctypes.CDLL(None), -8
 # Other threads' heaps cannot be trimmed, and would hide their next peak.
 _LIBC.mallopt(_M_ARENA_MAX, 1)
@@ -35,7 +38,7 @@ def in_turns(works: Sequence[Callable[[], Any]], times: Sequence[list[float]]) -
     """Median seconds, with the `times` so far. Taking turns, all meet the machine's slow spells."""
     for _ in range(9):
         for work, own in zip(works, times, strict=True):
-            if len(own) >= 3 and sum(own) > 10:
+            if sum(own) > LONG_SECONDS or (len(own) >= 3 and sum(own) > 10):
                 continue
             # The idle threads of a BLAS spin for a while, and would take a core from the next work.
             time.sleep(0.2)

@@ -10,7 +10,7 @@ import importlib
 import sys
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -83,9 +83,8 @@ def ratings(folder: Path) -> None:
             for own in models
         ]
     )
-    print(
-        f"Surprise's SVD: {min(errors):.3f} at the best of {len(models)} settings, in {seconds:.1f} s"
-    )
+    search = f"the best of {len(models)} settings"
+    print(f"Surprise's SVD: {min(errors):.3f} at {search}, in {seconds:.1f} s")
     print(f"The mean: {np.sqrt(np.mean((training.rating.mean() - test.rating) ** 2)):.3f}")
 
 
@@ -109,7 +108,7 @@ def _word_counts(texts: int = 5000, words: int = 20000) -> tuple[Any, Array]:
 def _compare(
     name: str,
     ours: Callable[[], Any],
-    peers: dict[str, Callable[[], Any]],
+    peers: Mapping[str, Callable[[], Any]],
     objective: Callable[[Any], float],
 ) -> None:
     """Each returns its coefficients."""
@@ -117,7 +116,8 @@ def _compare(
     line = f"{name:34}{seconds:6.3f} s"
     for peer, solve in peers.items():
         theirs, their_seconds = min((timed(solve) for _ in range(3)), key=lambda run: run[1])
-        line += f"; {peer} {their_seconds / seconds:.1f}×, off by {objective(theirs) / objective(best) - 1:.0e}"
+        excess = objective(theirs) / objective(best) - 1
+        line += f"; {peer} {their_seconds / seconds:.1f}×, off by {excess:.0e}"
     print(line, flush=True)
 
 

@@ -1,10 +1,11 @@
 """Ren's Tables 3 and 4: three methods on L2-TV and L1-TV deblurring, and our default."""
 
 import itertools
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import resolvent as rv
@@ -20,7 +21,20 @@ PAPER = {
 }
 L2_WEIGHTS = {1: 0.5, 3: 0.25, 5: 0.25}
 ERROR = 1e-4
-MOST_STEPS = 10_000
+# His reference point is so many steps of the explicit method.
+REFERENCE_STEPS = 10_000
+# The search for the θ method tries each θ at each of these shares of the longest stable steps.
+THETAS = [0.05, 0.15, 0.25, 0.4, 0.55, 0.75]
+SHARES_OF_STABLE = [0.98, 0.85]
+HALF_OCTAVES = [2**0.5, 2**-0.5]
+TIMED_RUNS = 2
+
+
+class Setting(NamedTuple):
+    theta: float
+    # τσ‖L‖²
+    product: float
+    inner_steps: int
 
 
 @dataclass
@@ -41,7 +55,7 @@ class Case:
         self.deblur = partial(rv.deblur, self.seen, psf, loss=loss, tv="aniso", boundary="periodic")
         self.weight = L2_WEIGHTS[sigma] if loss == "l2" else self._weight_for(PAPER[loss][sigma][0])
         self.best = self.deblur(self.weight, tol=ERROR / 10)
-        self.goal = (1 + ERROR) * self.best.objective  # type: ignore[operator]
+        self.goal = np.inf
         blur = rv.Convolution(scene.shape, psf, "periodic")
         self.f: rv.Function = rv.LeastSquares(blur, self.seen, 1 / self.weight)
         self.g: rv.Function = rv.L1()
@@ -72,32 +86,33 @@ class Case:
     def psnr(self, x: Array) -> float:
         return float(10 * np.log10(255**2 / np.mean((x.ravel() - self.scene.ravel()) ** 2)))
 
-    def is_close(self, x: Array) -> bool:
-        return bool(self.weight * (self.f(x) + self.g(self.map(x))) <= self.goal)
+    def objective(self, x: Array) -> float:
+        return float(self.weight * (self.f(x) + self.g(self.map(x))))
+
+    def set_reference(self, ratio: float) -> None:
+        """His (116), with the explicit method at this ratio of its steps."""
+        reference = self._explicit(ratio)(tol=0, threads=1, max_iter=REFERENCE_STEPS)
+        self.goal = (1 + ERROR) * self.objective(reference.x)
 
     def attempt(self, solve: Callable[..., Any], parameters: str, most: float) -> Trial:
         """Counts the iterations to the error, in steps of five."""
         solve = partial(solve, tol=0, threads=1)
         run = solve(
-            max_iter=int(min(most, MOST_STEPS)),
-            callback=lambda row: row.iteration % 5 == 0 and self.is_close(row.x),
+            max_iter=int(min(most, REFERENCE_STEPS)),
+            callback=lambda row: row.iteration % 5 == 0 and self.objective(row.x) <= self.goal,
         )
         cost = getattr(run, "inner_iterations", run.iterations)
         return Trial(
             solve, parameters, run.iterations, cost if run.status == "interrupted" else np.inf
         )
 
-    def explicit(self, ratio: float, most: float) -> Trial:
+    def _explicit(self, ratio: float) -> Callable[..., Any]:
         steps = (ratio / self.norm, 1 / (ratio * self.norm))
-        solve = partial(
-            rv.methods.condat_vu,
-            self.f,
-            [(self.g, self.map)],
-            self.seen,
-            steps=steps,
-            dual_first=True,
-        )
-        return self.attempt(solve, f"√(τ/σ) = {ratio:.3g}", most)
+        parts = [(self.g, self.map)]
+        return partial(rv.methods.condat_vu, self.f, parts, self.seen, steps=steps, dual_first=True)
+
+    def explicit(self, ratio: float, most: float) -> Trial:
+        return self.attempt(self._explicit(ratio), f"√(τ/σ) = {ratio:.3g}", most)
 
     def linearized(self, ratio: float, most: float) -> Trial:
         rows, penalty = self.map.shape[0], 1 / (ratio * self.norm)
@@ -114,9 +129,10 @@ class Case:
         return self.attempt(solve, f"ρ = {penalty:.2g}", most)
 
     def theta(
-        self, ratio: float, most: float, theta: float, size: float, inner: int | None
+        self, ratio: float, most: float, theta: float, product: float, inner: int | None
     ) -> Trial:
-        """`size` is ``√(τσ) ‖L‖``."""
+        """`product` is ``τσ ‖L‖²``."""
+        size = product**0.5
         steps = (size * ratio / self.norm, size / (ratio * self.norm))
         solve = partial(
             rv.methods.theta_method,
@@ -129,7 +145,8 @@ class Case:
             inner_steps=inner,
             check_conditions=inner is None,
         )
-        return self.attempt(solve, f"θ = {theta}, τσ‖L‖² = {size**2:.2f}", most / (inner or 1))
+        parameters = f"θ = {theta}, τσ‖L‖² = {product:.2f}, √(τ/σ) = {ratio:.3g}"
+        return self.attempt(solve, parameters, most / (inner or 1))
 
     def default(self) -> Trial:
         solve = partial(self.deblur, self.weight, threads=1)
@@ -150,31 +167,79 @@ def _climb(
     return ratio, best
 
 
+def _search(case: Case, ratio: float, most: float, settings: list[Setting]) -> Trial:
+    """The θ method at the best of the settings, and then at the best ratio of its steps."""
+    chosen = settings[0]
+    for setting in settings:
+        cost = case.theta(ratio, most, *setting).cost
+        if cost < most:
+            chosen, most = setting, cost
+    return _climb(lambda ratio, most: case.theta(ratio, most, *chosen), ratio, HALF_OCTAVES)[1]
+
+
+def _stable_product(theta: float) -> float:
+    """The greatest ``τσ‖L‖²`` at which one inner step is stable on linear problems."""
+    return 4 / (1 + 2 * theta)
+
+
+def _proved_product(theta: float) -> float:
+    """Below this, one inner step is proved to converge."""
+    if theta > 0.5:
+        # Banert, Upadhyaya and Giselsson
+        return _stable_product(theta)
+    # Upadhyaya, arXiv:2604.06423
+    return 4 * theta * (2 - theta) / (1 - 2 * theta + 9 * theta**2 - 4 * theta**3)
+
+
 def _trials(case: Case, guess: float) -> dict[str, Trial]:
-    ratio, explicit = _climb(case.explicit, guess, [2, 1 / 2, 2**0.5, 2**-0.5])
-    _, linearized = _climb(case.linearized, ratio, [2**0.5, 2**-0.5])
-    sizes = {
-        theta: 0.999 / (2 * (1 - theta) * max(ratio, 1 / ratio) + theta) for theta in [0.99, 0.999]
-    }
-    proved = [
-        case.theta(ratio, 1.5 * explicit.cost, theta, size, None) for theta, size in sizes.items()
-    ]
-    free = [case.theta(ratio, 1.5 * explicit.cost, 0.9, 1, 1)]
-    for (theta, size), inner in itertools.product(
-        [(0.75, 1.25), (0.55, 1.35), (0.5, 1), (0, 1)], [1, 2]
-    ):
-        free.append(
-            case.theta(
-                ratio, min(1.5 * explicit.cost, *(trial.cost for trial in free)), theta, size, inner
-            )
-        )
+    case.set_reference(guess)
+    ratio, explicit = _climb(case.explicit, guess, [2, 1 / 2, *HALF_OCTAVES])
+    if ratio != guess:
+        case.set_reference(ratio)
+        explicit = case.explicit(ratio, np.inf)
+    most = 1.5 * explicit.cost
+
+    within_his_theorem = []
+    for theta in [0.99, 0.999]:
+        size = 0.999 / (2 * (1 - theta) * max(ratio, 1 / ratio) + theta)
+        within_his_theorem.append(case.theta(ratio, most, theta, size**2, None))
+
+    proved = [Setting(theta, 0.98 * _proved_product(theta), 1) for theta in [0.55, 0.4, 0.75]]
+    grid = itertools.product([1, 2], SHARES_OF_STABLE, THETAS)
+    free = [Setting(theta, share * _stable_product(theta), inner) for inner, share, theta in grid]
     return {
-        "Linearized ADMM": linearized,
+        "Linearized ADMM": _climb(case.linearized, ratio, HALF_OCTAVES)[1],
         "Explicit": explicit,
-        "θ, budgeted": min(proved, key=lambda trial: trial.cost),
-        "θ, fixed inner steps": min(free, key=lambda trial: trial.cost),
+        "θ, Ren's condition": min(within_his_theorem, key=lambda trial: trial.cost),
+        "θ, one step, proved": _search(case, ratio, most, proved),
+        "θ, unrestricted": _search(case, ratio, most, free),
         "Our default": case.default(),
     }
+
+
+@dataclass
+class Outcome:
+    trial: Trial
+    # Of the processor, so that other work on the machine matters less.
+    seconds: float
+    psnr: float
+
+
+def _repeat(case: Case, trial: Trial) -> Outcome:
+    times = []
+    for _ in range(TIMED_RUNS):
+        start = time.process_time()
+        result = trial.solve(max_iter=trial.iterations)
+        times.append(time.process_time() - start)
+    return Outcome(trial, min(times), case.psnr(result.x))
+
+
+def _row(sigma: int, name: str, outcome: Outcome) -> list[Any]:
+    trial = outcome.trial
+    counts = [trial.iterations, trial.cost]
+    if trial.cost == np.inf:
+        return [sigma, name, trial.parameters, f"over {trial.iterations}", "", "", ""]
+    return [sigma, name, trial.parameters, *counts, f"{outcome.seconds:.2f}", f"{outcome.psnr:.2f}"]
 
 
 def run(inputs: Inputs, page: Page) -> None:
@@ -182,67 +247,21 @@ def run(inputs: Inputs, page: Page) -> None:
     for loss, paper in PAPER.items():
         rows = []
         for sigma, (psnr, gain) in list(paper.items())[: 1 if inputs.is_small else 3]:
-            case, seconds, psnrs = Case(inputs.photograph(), sigma, loss), {}, {}
-            for name, trial in _trials(case, 8 if loss == "l2" else 5.66).items():
-                result = trial.solve(max_iter=trial.iterations)
-                seconds[name] = result.seconds if trial.cost < np.inf else np.nan
-                condition = getattr(result, "condition", None)
-                psnrs[name] = f"{case.psnr(result.x):.2f}"
-                theorem = (
-                    ""
-                    if condition is None
-                    else f"{'met' if condition <= 1 else 'not met'}: {condition:.3g}"
-                )
-                counts = (
-                    [trial.iterations, trial.cost]
-                    if trial.cost < np.inf
-                    else [f"over {trial.iterations}", ""]
-                )
-                rows.append(
-                    [
-                        sigma,
-                        name,
-                        trial.parameters,
-                        *counts,
-                        f"{result.seconds:.2f}",
-                        psnrs[name],
-                        theorem,
-                    ]
-                )
-            gains = [seconds["Explicit"] / seconds[name] for name in list(seconds)[2:]]
-            summary.append(
-                [
-                    loss.upper(),
-                    sigma,
-                    f"{case.weight:.2g}",
-                    f"{case.psnr(case.best.x):.2f}",
-                    psnrs["Linearized ADMM"],
-                    f"{psnr:.2f}",
-                    *("–" if np.isnan(value) else f"{value:.1f}×" for value in [gain, *gains]),
-                ]
-            )
-        header = [
-            "σ",
-            "Method",
-            "Parameters",
-            "Iterations",
-            "Inner",
-            "Seconds",
-            "PSNR",
-            "Theorem 4.6",
-        ]
+            case = Case(inputs.photograph(), sigma, loss)
+            trials = _trials(case, 8 if loss == "l2" else 5.66)
+            outcomes = {name: _repeat(case, trial) for name, trial in trials.items()}
+            rows += [_row(sigma, name, outcome) for name, outcome in outcomes.items()]
+
+            linearized, explicit, *others = outcomes.values()
+            psnrs = [case.psnr(case.best.x), linearized.psnr, psnr]
+            gains = [
+                f"{explicit.seconds / own.seconds:.1f}×" if own.trial.cost < np.inf else "–"
+                for own in others
+            ]
+            model = [loss.upper(), sigma, f"{case.weight:.2g}"]
+            summary.append([*model, *(f"{own:.2f}" for own in psnrs), f"{gain:.1f}×", *gains])
+        header = ["σ", "Method", "Parameters", "Iterations", "Inner", "Seconds", "PSNR"]
         page.table(f"ren-{loss}", header, rows)
 
-    header = [
-        "Loss",
-        "σ",
-        "Weight",
-        "PSNR at the optimum",
-        "At the stop",
-        "Ren's",
-        "His θ",
-        "θ, budgeted",
-        "θ, fixed",
-        "Our default",
-    ]
-    page.table("ren", header, summary)
+    header = ["Loss", "σ", "Weight", "PSNR at the optimum", "At the stop", "Ren's", "His θ"]
+    page.table("ren", [*header, *list(outcomes)[2:]], summary)

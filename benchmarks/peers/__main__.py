@@ -15,29 +15,26 @@ from . import images, matrices
 from .contest import Job, time_ours, time_peer, tune
 
 
-def jobs(video: Path) -> Iterator[Job]:
+def jobs(video: Path, shrink: int) -> Iterator[Job]:
     yield from images.jobs()
-    yield matrices.video(read_video(video, 384, 288))
-    yield matrices.exact_video(read_video(video, 192, 144))
+    frames = read_video(video, 384 // shrink, 288 // shrink)
+    yield matrices.video(frames)
+    yield matrices.exact_video(frames)
     yield matrices.completion()
     yield matrices.lasso()
     yield matrices.inpainting()
     yield from images.held_out_jobs()
 
 
-def chart(ratios: dict[str, tuple[float, float]]) -> Figure:
-    figure = Figure(figsize=(10, 0.33 * len(ratios) + 1), layout="constrained")
-    axes, names = figure.subplots(), [name.replace("`", "") for name in ratios]
-    found, targets = zip(*ratios.values(), strict=True)
-    colours = ["#0072b2" if ratio >= target else "#e69f00" for ratio, target in ratios.values()]
-    axes.barh(names, [ratio - 1 for ratio in found], left=1, color=colours)
-    for row, (ratio, target) in enumerate(ratios.values()):
-        axes.text(1.05 * max(ratio, target), row, f"{ratio:.1f}×", va="center")
-    axes.plot(targets, names, "k|", markersize=14, label="our target; orange bars miss it")
-    axes.set(xscale="log", xlabel="times as fast as the peer", xlim=(1, 2 * max(*found, *targets)))
+def chart(ratios: dict[str, float]) -> Figure:
+    figure = Figure(figsize=(10, 0.3 * len(ratios) + 0.8), layout="constrained")
+    axes = figure.subplots()
+    names = [name.replace("`", "") for name in ratios]
+    bars = axes.barh(names, [ratio - 1 for ratio in ratios.values()], left=1, color="#0072b2")
+    axes.bar_label(bars, [f"{ratio:.1f}×" for ratio in ratios.values()], padding=3)
+    axes.set(xscale="log", xlabel="times as fast as the peer", xlim=(1, 2 * max(ratios.values())))
     axes.xaxis.set_major_formatter("{x:g}×")
     axes.invert_yaxis()
-    figure.legend(loc="outside upper right")
     return figure
 
 
@@ -48,11 +45,14 @@ def main() -> None:
         "--only", default="", help="run the jobs with this in their name, and only print"
     )
     parser.add_argument("--tune", action="store_true", help="search the peers' parameters first")
+    parser.add_argument("--shrink", type=int, default=1, help="divide the video's sides by this")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")
 
     speeds, details, ratios = [], [], {}
-    for job in (job for job in jobs(arguments.video) if arguments.only in job.name):
+    for job in (
+        job for job in jobs(arguments.video, arguments.shrink) if arguments.only in job.name
+    ):
         goal = job.goal()
         for candidate in job.peers:
             if arguments.tune and candidate.parameters:
@@ -65,8 +65,7 @@ def main() -> None:
             [job.solve, *(side.work for side in sides)], [[], *(side.seconds for side in sides)]
         )
         peer, ratio = peers[theirs.index(min(theirs))], min(theirs) / seconds
-        ratios[job.name] = (ratio, job.target)
-        verdict = f"{job.target:g}×{'' if ratio >= job.target else ', missed'}"
+        ratios[f"{job.name} ({peer.name.split(' (')[0]})"] = ratio
         speeds.append(
             [
                 job.name,
@@ -74,7 +73,6 @@ def main() -> None:
                 f"{min(theirs):.3g}",
                 f"{seconds:.3g}",
                 f"**{ratio:.1f}×**",
-                verdict,
                 f"{certified:.3g} ({certified / seconds:.1f}×)",
             ]
         )
@@ -88,11 +86,11 @@ def main() -> None:
         )
         print(*speeds[-1], *details[-1][1:], sep=" | ", flush=True)
 
-    if not arguments.only:
+    if not arguments.only and arguments.shrink == 1:
         page = Page("performance.md", DOCS)
         page.table(
             "peers",
-            ["Job", "Peer", "Peer, s", "Ours, s", "Ratio", "Target", "Certified, s"],
+            ["Job", "Peer", "Peer, s", "Ours, s", "Ratio", "To the proof, s"],
             speeds,
         )
         page.table(

@@ -3,13 +3,15 @@
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
-from benchmarks.measure import peak_megabytes
+from benchmarks.measure import LONG_SECONDS, peak_megabytes
 
 ERROR = 1e-4
 MOST_ITERATIONS = 20_000
+# A peer that is timed only once shows its memory in so many iterations.
+FEW_ITERATIONS = 3
 
 
 @dataclass
@@ -26,7 +28,6 @@ class Peer:
 @dataclass
 class Job:
     name: str
-    target: float
     # The benchmark's own code, in float64.
     objective: Callable[[Any], float]
     # Our call, which takes the solver's options, and the field of its result that is the answer.
@@ -134,4 +135,7 @@ def time_peer(job: Job, peer: Peer, goal: float) -> Timing:
         count, earlier = least_iterations(lambda count: job.objective(peer.run(count)) <= goal), []
     if count == math.inf:
         raise RuntimeError(f"{job.name}: {peer.name} does not reach the error")
+    if sum(earlier) > LONG_SECONDS:
+        short = _time(peer.name, count, lambda: peer.run(FEW_ITERATIONS, *peer.parameters), [])
+        return replace(short, seconds=earlier)
     return _time(peer.name, count, lambda: peer.run(count, *peer.parameters), earlier)

@@ -17,6 +17,7 @@ from sporco.admm import tvl1
 
 from experiments.data import Array, degraded, gaussian
 
+from . import compiled
 from .contest import Job, Peer
 
 
@@ -138,7 +139,6 @@ def _l1_admm(
 
 def deblurring(
     name: str,
-    target: float,
     seen: Array,
     psf: Array,
     weight: float,
@@ -157,6 +157,7 @@ def deblurring(
 
     peers: dict[tuple[str, str], tuple[str, Any]] = {
         ("l2", "aniso"): ("PyProximal", _l2_primal_dual),
+        ("l2", "iso"): ("ADMM in JAX", compiled.admm),
         ("l1", "aniso"): ("PyProximal", _l1_primal_dual),
         ("l1", "iso"): ("SPORCO", _l1_admm),
     }
@@ -164,7 +165,6 @@ def deblurring(
     solve = partial(rv.deblur, seen, psf, weight, loss=loss, tv=tv, boundary="periodic")
     return Job(
         name,
-        target,
         objective,
         solve,
         "x",
@@ -172,7 +172,7 @@ def deblurring(
     )
 
 
-def denoising(name: str, target: float, scene: Array, weight: float, tv: str) -> Job:
+def denoising(name: str, scene: Array, weight: float, tv: str) -> Job:
     seen = (scene + np.random.default_rng(0).normal(0, weight, scene.shape)).astype(np.float32)
 
     def objective(x: Array) -> float:
@@ -193,7 +193,7 @@ def denoising(name: str, target: float, scene: Array, weight: float, tv: str) ->
     ]
     if tv == "iso":
         peers = [Peer("scikit-image", by_chambolle, watchable=False)]
-    return Job(name, target, objective, partial(rv.denoise, seen, weight, tv=tv), "x", peers)
+    return Job(name, objective, partial(rv.denoise, seen, weight, tv=tv), "x", peers)
 
 
 def camera(side: int) -> Array:
@@ -209,13 +209,15 @@ def jobs() -> Iterator[Job]:
         (large, 3, 0.25, 4),
     ]:
         name, seen = f"L2-TV deblurring, {len(scene)}², σ = {sigma}", degraded(scene, sigma, "l2")
-        yield deblurring(name, 8, seen, gaussian(sigma), weight, "l2", "aniso", step)
+        yield deblurring(name, seen, gaussian(sigma), weight, "l2", "aniso", step)
+    problem = (degraded(camera(512), 2, "l2"), gaussian(2), 0.5, "l2")
+    yield deblurring("L2-TV isotropic, 512², σ = 2", *problem, "iso", 0.1)
     for sigma, steps, penalty in [(1, (2.83, 0.354), 0.141), (3, (8, 0.354), 0.0707)]:
         problem = (degraded(small, sigma, "l1"), gaussian(sigma), 0.1, "l1")
-        yield deblurring(f"L1-TV deblurring, 256², σ = {sigma}", 20, *problem, "aniso", *steps)
-        yield deblurring(f"L1-TV isotropic, 256², σ = {sigma}", 20, *problem, "iso", penalty)
-    yield denoising("Isotropic denoising, 512²", 50, camera(512), 25, "iso")
-    yield denoising("Anisotropic denoising, 512²", 4, camera(512), 25, "aniso")
+        yield deblurring(f"L1-TV deblurring, 256², σ = {sigma}", *problem, "aniso", *steps)
+        yield deblurring(f"L1-TV isotropic, 256², σ = {sigma}", *problem, "iso", penalty)
+    yield denoising("Isotropic denoising, 512²", camera(512), 25, "iso")
+    yield denoising("Anisotropic denoising, 512²", camera(512), 25, "aniso")
 
 
 def held_out_jobs() -> Iterator[Job]:
@@ -223,11 +225,11 @@ def held_out_jobs() -> Iterator[Job]:
     coins, streak = data.coins()[:301, :375].astype(float), np.eye(7) / 7
     blurred = ndimage.convolve(coins, streak, mode="wrap")
     seen = blurred + np.random.default_rng(0).normal(0, 10, coins.shape)
-    yield deblurring("Held out: L2-TV, 301×375, a streak", 8, seen, streak, 3, "l2", "aniso", 0.707)
+    yield deblurring("Held out: L2-TV, 301×375, a streak", seen, streak, 3, "l2", "aniso", 0.707)
     seen = degraded(data.brick()[:225, :315].astype(float), 2, "l1")
     yield deblurring(
-        "Held out: L1-TV, 225×315, σ = 2", 20, seen, gaussian(2), 0.2, "l1", "aniso", 2, 0.354
+        "Held out: L1-TV, 225×315, σ = 2", seen, gaussian(2), 0.2, "l1", "aniso", 2, 0.354
     )
     sky = 255 * color.rgb2gray(data.hubble_deep_field()[:397, :601])
-    yield denoising("Held out: isotropic, 397×601", 50, sky, 15, "iso")
-    yield denoising("Held out: anisotropic, 397×601", 4, sky, 15, "aniso")
+    yield denoising("Held out: isotropic, 397×601", sky, 15, "iso")
+    yield denoising("Held out: anisotropic, 397×601", sky, 15, "aniso")

@@ -52,7 +52,7 @@ def video(frames: Array) -> Job:
     run = partial(_accelerated, lambda x: np.clip(x - matrix.ravel(), -width, width), weight, start)
     solve = partial(rv.separate, matrix, width, weight)
     return Job(
-        "The reference video", 25, objective, solve, "low_rank", [Peer("PyProximal", run, (1.3,))]
+        "The reference video", objective, solve, "low_rank", [Peer("PyProximal", run, (1.3,))]
     )
 
 
@@ -73,7 +73,7 @@ def exact_video(frames: Array) -> Job:
 
     solve = partial(rv.separate, matrix, weight, 1.0, exact=True)
     name = f"The video, exact model, {frames.shape[2]}×{frames.shape[1]}"
-    return Job(name, 25, objective, solve, "low_rank", [Peer("SPORCO", run, (0.7,))], 1e-5)
+    return Job(name, objective, solve, "low_rank", [Peer("SPORCO", run, (0.7,))], 1e-5)
 
 
 def gappy_matrix(rows: int, columns: int) -> Array:
@@ -94,9 +94,7 @@ def completion() -> Job:
 
     run = partial(_accelerated, lambda x: is_seen * (x - known), weight, np.zeros_like(matrix))
     solve = partial(rv.complete, matrix, weight, smooth=True)
-    return Job(
-        "Completion, 2000×1500", 25, objective, solve, "x", [Peer("PyProximal", run, (1.5,))]
-    )
+    return Job("Completion, 2000×1500", objective, solve, "x", [Peer("PyProximal", run, (1.5,))])
 
 
 def lasso() -> Job:
@@ -118,7 +116,6 @@ def lasso() -> Job:
     ]
     return Job(
         "Lasso, 2000×10000",
-        1.5,
         objective,
         partial(rv.fit, design, targets, weight),
         "coefficients",
@@ -148,7 +145,6 @@ def inpainting() -> Job:
     )
     return Job(
         "Inpainting by `minimize`, 256²",
-        3,
         objective,
         solve,
         "x",

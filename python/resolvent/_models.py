@@ -40,7 +40,7 @@ def separate(
     exact : bool
         Require ``L + S = M``, and drop the squared term.
     method : {'auto', 'gfb', 'condat-vu'}
-        The default is the fastest and the leanest.
+        The default takes the least time and memory.
     precision, start, **solver
         As for `denoise`.
 

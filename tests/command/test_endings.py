@@ -63,7 +63,9 @@ def test_an_unclosed_quote_is_named_with_its_line(command, later):
     assert "line 301" in command.refuse("fit", "a.csv", "--target", "y", "-o", "m.json")
 
 
-@pytest.mark.parametrize("name", [pytest.param("out.mp4", marks=needs_ffmpeg), "out.npy", "out.tif"])
+@pytest.mark.parametrize(
+    "name", [pytest.param("out.mp4", marks=needs_ffmpeg), "out.npy", "out.tif"]
+)
 def test_a_full_disk_keeps_the_old_file(command, name):
     np.save("a.npy", np.random.default_rng(0).integers(0, 255, (60, 48, 64), np.uint8))
     Path(name).write_text("earlier")
@@ -143,7 +145,18 @@ def test_too_much_memory_is_refused_with_both_figures(command, photo):
     np.save("a.npy", photo)
     for arguments in [
         ["deblur", "a.npy", "--psf", "motion:1e7,0", "-o", "b.npy"],
-        ["deblur", "a.npy", "--psf", "gaussian:480", "--precision", "f64", "--memory", "100M", "-o", "b.npy"],
+        [
+            "deblur",
+            "a.npy",
+            "--psf",
+            "gaussian:480",
+            "--precision",
+            "f64",
+            "--memory",
+            "100M",
+            "-o",
+            "b.npy",
+        ],
     ]:
         message = command.refuse(*arguments, **capped(3e9))
         assert "of memory, but only" in message
@@ -176,5 +189,17 @@ def test_limits_hold_for_sparse_inputs(command):
     header = "%%MatrixMarket matrix coordinate real general\n100000 100000 3\n"
     Path("a.mtx").write_text(header + "1 1 5\n7 9 3\n99999 5 4\n")
     Path("q.csv").write_text("1,9\n")
-    done = command.run("complete", "a.mtx", "--query", "q.csv", "-o", "p.csv", "--time-limit", 1, "--weight", 1, "--json")
+    done = command.run(
+        "complete",
+        "a.mtx",
+        "--query",
+        "q.csv",
+        "-o",
+        "p.csv",
+        "--time-limit",
+        1,
+        "--weight",
+        1,
+        "--json",
+    )
     assert json.loads(done.stdout)["status"] == "converged", done.stderr

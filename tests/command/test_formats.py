@@ -111,7 +111,7 @@ def test_a_stack_goes_into_every_format_with_its_spacing(command):
     for name in ["b.fits", "b.nii", "b.mrc"]:
         command.solve("denoise", "a.tif", *AS_IS, "-o", name)
     assert (fits.getdata("b.fits") == data).all()
-    assert (nibabel.load("b.nii").get_fdata().T == data).all()
+    assert (data == nibabel.load("b.nii").get_fdata().T).all()
     assert nibabel.load("b.nii").header.get_zooms() == pytest.approx((5e-4, 5e-4, 2e-3))
     assert mrcfile.validate("b.mrc")
     assert (mrcfile.read("b.mrc") == data).all()

@@ -82,7 +82,10 @@ CASES = {
     "two.nii": (lambda name: nibabel.Nifti2Image(STACK, np.eye(4)).to_filename(name), DENOISE),
     "a.mrc": (lambda name: mrcfile.write(name, STACK), DENOISE),
     "a.npy": (lambda name: np.save(name, STACK.T), DENOISE),
-    "imagej.tif": (tiff(imagej=True, metadata={"axes": "ZYX", "spacing": 2, "unit": "um"}), DENOISE),
+    "imagej.tif": (
+        tiff(imagej=True, metadata={"axes": "ZYX", "spacing": 2, "unit": "um"}),
+        DENOISE,
+    ),
     "ome.tif": (tiff(ome=True, metadata={"axes": "CYX", "PhysicalSizeX": 0.5}), DENOISE),
     "lzw.tif": (tiff(compression="lzw", tile=(16, 16), predictor=True), DENOISE),
     "runs.tif": (tiff(compression="packbits", rowsperstrip=5), DENOISE),

@@ -130,6 +130,49 @@ def test_a_workbook_reads_as_its_table(command, table):
     assert command.solve("fit", "in.xlsx", *FIT[2:])["coefficients"] == pytest.approx(expected)
 
 
+@pytest.mark.parametrize("compression", [None, "snappy", "gzip", "zstd", "lz4"])
+def test_parquet_reads_as_its_table(command, table, compression):
+    for unit in ["ms", "us", "ns"]:
+        days = np.random.default_rng(len(table.columns)).permutation(200)
+        table[unit] = pd.date_range("2021-03-04", periods=200, unit=unit)[days]
+        table["y"] += days / 50
+    table["kind"] = pd.Categorical(np.where(table.y > table.y.median(), 'a, "b"', None))
+    table["is_odd"] = np.arange(200) % 2 == 1
+    table = table.sample(frac=1, random_state=0)
+    table.to_csv("in.csv")
+    table.to_parquet("in.parquet", compression=compression, row_group_size=64)
+
+    expected = command.solve(*FIT)["coefficients"]
+    assert {"ms", "us", "ns"} <= set(expected)
+    assert command.solve("fit", "in.parquet", *FIT[2:])["coefficients"] == pytest.approx(expected)
+    Path("cut.parquet").write_bytes(Path("in.parquet").read_bytes()[:-100])
+    assert "truncated" in command.refuse("fit", "cut.parquet", *FIT[2:])
+
+
+def test_a_dash_is_standard_input_and_output(command, table):
+    table.to_csv("in.csv", index=False)
+    text = Path("in.csv").read_text()
+    fit = ["fit", "?", "--target", "y"]
+    command.solve("fit", "in.csv", *fit[2:], "-o", "kept.json")
+    for line in [fit, ["predict", "kept.json", "?"], ["complete", "?", "--weight", 1]]:
+        output = "out.json" if line is fit else "out.csv"
+        named = command.run(*["in.csv" if own == "?" else own for own in line], "-o", output)
+        piped = command.run(*["-" if own == "?" else own for own in line], "-o", "-", input=text)
+        assert (named.returncode, piped.returncode) == (0, 0), piped.stderr
+        assert piped.stdout == Path(output).read_text()
+    assert "converged" in piped.stderr
+    assert not Path("-").exists()
+    assert "two outputs" in command.refuse("complete", "in.csv", "-o", "-", "--trace", "-")
+
+
+@pytest.mark.parametrize("stray", ["CAFÉ", "café.", "cafe\u0301", "ｃａｆé", "cafes"])
+def test_categories_that_look_alike_get_a_warning(command, table, stray):
+    table["place"] = ["café", "bar"] * 99 + [stray, "bar"]
+    table.to_csv("in.csv", index=False)
+    warnings = command.solve(*FIT)["warnings"]
+    assert any("look alike" in own for own in warnings) == (stray != "cafes")
+
+
 def test_an_empty_row_keeps_its_place(command):
     Path("in.csv").write_text("a,b,y\n1,2,3\n2,1,3\n4,4,8\n0,1,1\n")
     command.solve(*FIT, "--weight", 0)

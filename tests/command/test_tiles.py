@@ -46,8 +46,12 @@ def test_tiles_match_the_whole_solve(command, scene, sigma, arguments):
 
 @pytest.mark.parametrize("compression", [None, "zlib"])
 def test_a_hyperstack_with_a_mask_is_streamed(command, compression):
-    scene = np.stack([data.camera()[:400, :400], data.moon()[:400, :400]] * 2).reshape(2, 2, 400, 400)
-    tifffile.imwrite("a.tif", scene, imagej=True, compression=compression, metadata={"axes": "TCYX"})
+    scene = np.stack([data.camera()[:400, :400], data.moon()[:400, :400]] * 2).reshape(
+        2, 2, 400, 400
+    )
+    tifffile.imwrite(
+        "a.tif", scene, imagej=True, compression=compression, metadata={"axes": "TCYX"}
+    )
     np.save("known.npy", RNG(0).random((400, 400)) > 0.05)
     arguments = ["denoise", "a.tif", "--weight", 5, "--mask", "known.npy"]
     done = command.run(*arguments, "--memory", "12M", "-o", "tiled.tif")
@@ -87,4 +91,6 @@ def test_many_files_overwrite_neither_their_inputs_nor_each_other(command, photo
     for name in ["a.png", "a.tif"]:
         Image.fromarray(photo).save(name)
     assert "also an input" in command.refuse("denoise", "a.png", "a.tif", "-o", ".")
-    assert "two outputs" in command.refuse("denoise", "a.png", "a.tif", "--format", "npy", "-o", "out")
+    assert "two outputs" in command.refuse(
+        "denoise", "a.png", "a.tif", "--format", "npy", "-o", "out"
+    )

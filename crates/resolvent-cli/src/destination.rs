@@ -1,6 +1,6 @@
 //! Output files that are checked early, and appear whole or not at all.
 
-use crate::output::WriteFailed;
+use crate::output::{self, WriteFailed};
 use crate::signals::Scratch;
 use anyhow::{Context, Result, bail, ensure};
 use std::fs::{self, File};
@@ -44,6 +44,13 @@ impl Files {
     }
 
     fn check(&mut self, path: &Path, is_folder: bool) -> Result<Destination> {
+        if output::is_standard_stream(path) {
+            ensure!(!is_folder, "standard output cannot take a folder; give a name");
+            ensure!(!self.outputs.iter().any(|other| other == path), "it is named for two outputs");
+            self.outputs.push(path.into());
+            output::reserve_standard_output(true);
+            return Ok(Destination { name: path.into(), target: path.into(), kind: Kind::Stream });
+        }
         if !is_folder && is_stream(path) {
             ensure!(
                 !path.canonicalize().is_ok_and(|own| own.is_file() && self.inputs.contains(&own)),
@@ -111,7 +118,7 @@ fn is_stream(_: &Path) -> bool {
 /// Standard output or error by that name, which must be written at its own position.
 fn own_stream(path: &Path) -> Option<Box<dyn Write>> {
     match path.to_str()? {
-        "/dev/stdout" | "/dev/fd/1" | "/proc/self/fd/1" => Some(Box::new(io::stdout())),
+        "-" | "/dev/stdout" | "/dev/fd/1" | "/proc/self/fd/1" => Some(Box::new(io::stdout())),
         "/dev/stderr" | "/dev/fd/2" | "/proc/self/fd/2" => Some(Box::new(io::stderr())),
         _ => None,
     }
@@ -231,7 +238,13 @@ impl Staged<'_> {
                         .map(|file| Box::new(file) as Box<dyn Write>)
                 };
                 let mut stream = own_stream(target).map_or_else(opened, Ok)?;
-                io::copy(&mut File::open(&self.path)?, &mut stream).and_then(|_| stream.flush())
+                match io::copy(&mut File::open(&self.path)?, &mut stream)
+                    .and_then(|_| stream.flush())
+                {
+                    // A reader such as `head` has taken all that it wants.
+                    Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
+                    outcome => outcome,
+                }
             }
             Kind::EmptyFolder => {
                 let entries = fs::read_dir(&self.path)?.collect::<io::Result<Vec<_>>>()?;

@@ -9,7 +9,7 @@ mod progress;
 mod report;
 mod signals;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 use resolvent::engine::{Status, Team};
 use std::ffi::OsString;
 use std::time::Duration;
@@ -38,19 +38,24 @@ enum Command {
     Fit(commands::fit::Fit),
     /// Apply a fitted model to new rows
     Predict(commands::predict::Predict),
+    /// Print a script with which a shell completes the commands and their options
+    Completions(commands::describe::Completions),
+    // For those who package the command.
+    #[command(hide = true)]
+    ManPage(commands::describe::ManPage),
 }
 
 /// Resolvent across the ranks of an MPI job. Start it with mpirun or srun.
 #[derive(Parser)]
 #[command(name = "resolvent-mpi", version, max_term_width = 100, after_help = EXIT_CODES)]
 enum SharedCommand {
-    /// Remove noise from many files, or from the tiles of one, which are dealt out to the ranks
+    /// Remove noise from many files or from the tiles of one, divided among the ranks
     Denoise(commands::restore::Denoise),
-    /// Undo a blur in many files, or in the tiles of one, which are dealt out to the ranks
+    /// Undo a blur in many files or in the tiles of one, divided among the ranks
     Deblur(commands::restore::Deblur),
     /// Split a .npy video or matrix, of which each rank reads and writes some rows
     Separate(commands::separate::Separate),
-    /// Fit a sparse linear model to files that are dealt out to the ranks
+    /// Fit a sparse linear model to files that are divided among the ranks
     Fit(commands::fit::Fit),
 }
 
@@ -66,6 +71,8 @@ pub fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
         Ok(Command::Complete(complete)) => complete.run(),
         Ok(Command::Fit(fit)) => fit.run(alone),
         Ok(Command::Predict(predict)) => predict.run(),
+        Ok(Command::Completions(completions)) => completions.run(Arguments::command()),
+        Ok(Command::ManPage(page)) => page.run(Arguments::command()),
         Err(message) => return explain(&message, alone),
     })
 }
@@ -100,6 +107,7 @@ fn explain(message: &clap::Error, team: &Team) -> u8 {
 
 fn exit_code(outcome: anyhow::Result<Status>) -> u8 {
     formats::source::forget();
+    output::reserve_standard_output(false);
     match outcome {
         Ok(Status::Converged) => 0,
         Ok(Status::Diverged) => 1,

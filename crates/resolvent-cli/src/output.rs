@@ -1,10 +1,10 @@
 //! Messages and numbers for people.
 
 use anyhow::{Context, Result};
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::fmt::{self, Display};
 use std::io::{self, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 /// Marks a failure that is not the input's fault.
 #[derive(Debug)]
@@ -16,8 +16,22 @@ impl Display for WriteFailed {
     }
 }
 
+/// `-` names standard input or output.
+pub fn is_standard_stream(path: &Path) -> bool {
+    path.as_os_str() == "-"
+}
+
+/// Leaves standard output to a result: what [`print`] prints goes to standard error instead.
+pub fn reserve_standard_output(is_reserved: bool) {
+    IS_RESERVED.set(is_reserved);
+}
+
 /// Prints to standard output. A reader that has gone away is no failure.
 pub fn print(text: impl Display) -> Result<()> {
+    if IS_RESERVED.get() {
+        tell(text);
+        return Ok(());
+    }
     match writeln!(io::stdout(), "{text}") {
         Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
             Err(error).context(WriteFailed("standard output".into()))
@@ -32,6 +46,7 @@ pub fn tell(text: impl Display) {
 }
 
 thread_local! {
+    static IS_RESERVED: Cell<bool> = const { Cell::new(false) };
     /// The warnings of the command that this thread runs, for its report and its JSON.
     static WARNINGS: RefCell<Vec<String>> = const { RefCell::new(Vec::new()) };
     /// Which of many files they are about, with a colon.
@@ -49,7 +64,7 @@ pub fn warnings() -> Vec<String> {
 }
 
 /// Starts afresh, for a command or for one of its many files.
-pub fn forget_warnings(subject: Option<&std::path::Path>) {
+pub fn forget_warnings(subject: Option<&Path>) {
     SUBJECT.set(subject.map_or_else(String::new, |path| format!("{}: ", path.display())));
     WARNINGS.take();
 }

@@ -8,5 +8,5 @@ fn it_starts_without_a_launcher() {
         .output()
         .unwrap();
     let help = String::from_utf8(output.stdout).unwrap();
-    assert!(output.status.success() && help.contains("separate") && !help.contains("deblur"));
+    assert!(output.status.success() && help.contains("separate") && !help.contains("predict"));
 }

@@ -75,6 +75,7 @@ class LinearModel(BaseEstimator):
 
     coef_: Any
     intercept_: Any
+    l1_ratio: Any = 1.0
 
     def __sklearn_tags__(self) -> Any:
         """Take sparse designs."""

@@ -7,7 +7,7 @@ use crate::formats::entries::Entries;
 use crate::formats::matrix::{Frame, MatrixOutput, warn_of};
 use crate::formats::reader::{self, Format};
 use crate::formats::table::{TableOptions, Writer};
-use crate::formats::{extension, market, reading};
+use crate::formats::{market, output_extension, reading};
 use crate::output::{self, rounded};
 use crate::report::Report;
 use anyhow::{Context, Result, ensure};
@@ -32,7 +32,7 @@ pub struct Complete {
     /// Where to write the result; the extension gives the format
     #[arg(long, short)]
     output: PathBuf,
-    /// The weight of the nuclear norm; more gives a lower rank [default: the best on held-out cells]
+    /// The weight of the sum of the singular values; more gives a simpler matrix, of lower rank [default: the best on held-out cells]
     #[arg(long, allow_hyphen_values = true)]
     weight: Option<f64>,
     /// Allow no negative values
@@ -41,17 +41,17 @@ pub struct Complete {
     /// Write the model's values in the observed cells too
     #[arg(long)]
     smooth: bool,
-    /// Give every column the same spread first, for columns in different units [default: as held-out cells say]
+    /// Give every column the same spread first, for columns in different units [default: whatever best predicts held-out cells]
     #[arg(long)]
     standardize: bool,
-    /// The offsets to fit beside the low-rank matrix [default: as held-out cells say; none with --weight]
+    /// The offsets to fit beside the low-rank matrix [default: whatever best predicts held-out cells; none with --weight]
     #[arg(long)]
     center: Option<CenterName>,
     /// Keep the result within the observed range [default: for ratings, without --weight]
     #[arg(long)]
     clip: bool,
     /// Fill the gaps of a tall table by regression on the rest of their rows, with this ridge; 0 for never
-    /// [default: as held-out cells say]
+    /// [default: whatever best predicts held-out cells]
     #[arg(long, value_name = "RIDGE")]
     refit: Option<f64>,
     /// Read the table as row,column,value, with any text as ids
@@ -66,7 +66,7 @@ pub struct Complete {
     /// Columns of a table to pass through untouched
     #[arg(long, value_name = "COL,..", value_delimiter = ',')]
     ignore: Vec<String>,
-    /// The splitting method; auto is the fastest and the leanest
+    /// The splitting method; auto takes the least time and memory
     #[arg(long, default_value = "auto", value_parser = method_among(&["auto", "gfb", "condat-vu"]))]
     method: Algorithm,
     #[command(flatten)]
@@ -144,7 +144,7 @@ impl Complete {
 
     fn run_on_entries(&self, files: &mut Files, solve: &Solve<'_>) -> Result<Status> {
         let as_triples = self.has_triples() || self.query.is_some();
-        let extension = extension(&self.output);
+        let extension = output_extension(&self.output);
         ensure!(
             !as_triples || TABLE_EXTENSIONS.contains(&&*extension),
             "cannot write {}: triples need a name that ends in .csv or .tsv",

@@ -7,7 +7,7 @@ use crate::formats::matrix::warn_of;
 use crate::formats::model::{LossName, Model};
 use crate::formats::samples::Matrix;
 use crate::formats::table::{Table, TableOptions, Writer};
-use crate::formats::{SizeLimit, extension, libsvm, reading};
+use crate::formats::{SizeLimit, libsvm, output_extension, reading};
 use anyhow::{Result, ensure};
 use clap::Args;
 use ndarray::{Array2, s};
@@ -50,7 +50,7 @@ struct Rows {
 impl Predict {
     pub fn run(&self) -> Result<Status> {
         let destination = Files::reading([&*self.model, &self.input]).claim(&self.output)?;
-        let extension = extension(&self.output);
+        let extension = output_extension(&self.output);
         ensure!(
             TABLE_EXTENSIONS.contains(&&*extension),
             "cannot write {}: the name must end in .csv or .tsv",

@@ -31,16 +31,16 @@ pub struct Separate {
     /// Where to write the low-rank part, a video's background; a name without an extension is a folder
     #[arg(long, value_name = "OUT")]
     low_rank: Option<PathBuf>,
-    /// Where to write the sparse part, a video's foreground; unsigned formats get its size
+    /// Where to write the sparse part, a video's foreground; unsigned formats get its absolute value
     #[arg(long, value_name = "OUT")]
     sparse: Option<PathBuf>,
     /// Where to write a mask of the foreground
     #[arg(long, value_name = "OUT")]
     mask: Option<PathBuf>,
-    /// The residual beyond which a value counts as sparse [default: from the estimated noise]
+    /// How far a value must differ from the low-rank part to count as sparse [default: from the estimated noise]
     #[arg(long, value_name = "A", allow_hyphen_values = true)]
     sparse_weight: Option<f64>,
-    /// The weight of the nuclear norm; more gives a lower rank [default: from A and the shape]
+    /// The weight of the sum of the singular values; more gives a simpler matrix, of lower rank [default: from A and the shape]
     #[arg(long, value_name = "B", allow_hyphen_values = true)]
     rank_weight: Option<f64>,
     /// Allow no negative values in the low-rank part
@@ -49,7 +49,7 @@ pub struct Separate {
     /// Make the two parts add up to the input exactly
     #[arg(long)]
     exact: bool,
-    /// The splitting method; auto is the fastest and the leanest
+    /// The splitting method; auto takes the least time and memory
     #[arg(long, default_value = "auto", value_parser = method_among(&["auto", "gfb", "condat-vu"]))]
     method: Algorithm,
     /// Columns of a table to pass through untouched
@@ -317,7 +317,7 @@ fn is_table(path: &Path) -> Result<bool> {
     let extension = extension(&crate::formats::unpacked_name(path));
     if !extension.is_empty() {
         return Ok(TABLE_EXTENSIONS.contains(&&*extension)
-            || ["xlsx", "xls", "ods"].contains(&&*extension));
+            || ["xlsx", "xls", "ods", "parquet"].contains(&&*extension));
     }
     let mut start = Vec::new();
     crate::formats::source::open(path)?.take(SAMPLE).read_to_end(&mut start)?;

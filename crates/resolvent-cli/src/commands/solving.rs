@@ -20,7 +20,7 @@ use std::time::Duration;
 #[derive(Args)]
 #[command(next_help_heading = "Solver")]
 pub struct SolverOptions {
-    /// Stop at this certified relative gap [default: 1e-4; for fit, 1e-6]
+    /// Stop once the objective is proved to be within this fraction of the best possible one [default: 1e-4; for fit, 1e-6]
     #[arg(long, value_name = "GAP", allow_hyphen_values = true)]
     pub tol: Option<f64>,
     /// Stop after this many iterations [default: 20000]

@@ -5,6 +5,7 @@ use super::table::{Table, date, is_missing, is_missing_text};
 use anyhow::{Context, Result, bail, ensure};
 use serde::{Deserialize, Serialize};
 use std::collections::{BTreeMap, HashSet};
+use unicode_normalization::UnicodeNormalization;
 
 /// A column of text with more values than this holds names or notes, unless they repeat.
 pub const MOST_LEVELS: usize = 100;
@@ -77,6 +78,15 @@ pub fn has_na_code(table: &Table, column: usize) -> bool {
                 && folded(cell) == cell
         });
     are_codes && codes.len() > 1
+}
+
+/// Two levels that differ only in case, in a last full stop, or in how their letters are encoded.
+fn look_alikes<'a>(levels: &[&'a String]) -> Option<[&'a String; 2]> {
+    let mut seen = BTreeMap::new();
+    levels.iter().find_map(|&level| {
+        let plain = level.trim_end_matches('.').nfkc().collect::<String>().to_lowercase();
+        seen.insert(plain, level).map(|earlier| [earlier, level])
+    })
 }
 
 fn is_id_name(name: &str) -> bool {
@@ -188,8 +198,15 @@ impl Column {
 
     fn levels<'a>(&self, levels: impl Iterator<Item = &'a String>) -> Vec<Feature> {
         let mut seen = HashSet::new();
-        let distinct = levels.filter(|level| seen.insert(folded(level)));
+        let distinct: Vec<_> = levels.filter(|level| seen.insert(folded(level))).collect();
+        if let Some([first, second]) = look_alikes(&distinct) {
+            crate::output::warn(format_args!(
+                "in column `{}`, `{first}` and `{second}` look alike but count as different categories",
+                self.name
+            ));
+        }
         distinct
+            .into_iter()
             .map(|level| Feature { level: Some(level.clone()), ..Feature::of(&self.name) })
             .collect()
     }

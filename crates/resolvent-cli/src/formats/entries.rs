@@ -179,7 +179,7 @@ impl Entries {
         }
         ensure!(
             named[0] != Some(start + 1) && named[1] != Some(start),
-            "its header has only one of the data's names, and in the other place; name both as the data or --columns does"
+            "its header has only one of the data's column names, and in the other position; give both columns the names that they have in the data or in --columns"
         );
         Ok(Some([start, start + 1]))
     }

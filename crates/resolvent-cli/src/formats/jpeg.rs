@@ -46,7 +46,7 @@ pub fn read(bytes: Vec<u8>, limit: SizeLimit) -> Result<Picture> {
     let samples = decoder.decode().context(DAMAGED)?;
     if super::scan::is_damaged(&bytes) {
         crate::output::warn(
-            "the JPEG is damaged: its coded data does not add up, so a part of the picture is wrong",
+            "the JPEG is damaged: its compressed data has the wrong length, so a part of the picture is wrong",
         );
     }
     let mut values = Vec::new();

@@ -4,7 +4,7 @@ use super::picture::{self, Picture};
 use super::reader::Format;
 use super::table::{Table, TableOptions, is_missing};
 use super::writer::PictureWriter;
-use super::{SizeLimit, TABLE_EXTENSIONS, extension, market, reading};
+use super::{SizeLimit, TABLE_EXTENSIONS, market, output_extension, reading};
 use crate::destination::{Destination, Files, Staged};
 use crate::output;
 use anyhow::{Context, Result, ensure};
@@ -66,7 +66,7 @@ pub struct MatrixOutput {
 
 impl MatrixOutput {
     pub fn claim(files: &mut Files, path: &Path) -> Result<Self> {
-        let extension = extension(path);
+        let extension = output_extension(path);
         let is_known = TABLE_EXTENSIONS.contains(&&*extension)
             || ["npy", "mtx", "tif", "tiff"].contains(&&*extension);
         ensure!(

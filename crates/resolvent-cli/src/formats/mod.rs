@@ -110,6 +110,11 @@ pub fn extension(path: &Path) -> String {
     path.extension().unwrap_or_default().to_string_lossy().to_lowercase()
 }
 
+/// The extension that gives an output's format. Standard output takes a table.
+pub fn output_extension(path: &Path) -> String {
+    if crate::output::is_standard_stream(path) { "csv".into() } else { extension(path) }
+}
+
 /// The name without a last `.gz`.
 pub fn unpacked_name(path: &Path) -> std::path::PathBuf {
     if extension(path) == "gz" { path.with_extension("") } else { path.into() }

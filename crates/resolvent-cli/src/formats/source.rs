@@ -1,7 +1,8 @@
 //! Inputs as files that can be read more than once.
 //!
-//! A pipe is copied to a temporary file when it is first asked for, and a gzipped file is unpacked to one.
+//! A pipe or standard input is copied to a temporary file when it is first asked for, and a gzipped file is unpacked to one.
 
+use crate::output::is_standard_stream;
 use crate::signals::Scratch;
 use anyhow::{Context, Result};
 use std::cell::RefCell;
@@ -24,9 +25,13 @@ pub fn local(path: &Path) -> Result<PathBuf> {
     {
         return Ok(copy);
     }
-    let mut reader = BufReader::new(File::open(path)?);
+    let mut reader: Box<dyn BufRead> = if is_standard_stream(path) {
+        Box::new(io::stdin().lock())
+    } else {
+        Box::new(BufReader::new(File::open(path)?))
+    };
     let is_packed = reader.fill_buf()?.starts_with(&GZIP);
-    if !is_packed && reader.get_ref().metadata()?.is_file() {
+    if !is_packed && !is_standard_stream(path) && path.is_file() {
         return Ok(path.into());
     }
 

@@ -156,6 +156,7 @@ impl<'a> Driver<'a> {
     }
 
     /// A copy with the same settings, limits and cancel token, for one of several runs.
+    #[doc(hidden)]
     pub fn without_observers(&self) -> Driver<'static> {
         Driver {
             cancel: self.cancel.clone(),

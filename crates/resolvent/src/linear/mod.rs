@@ -42,6 +42,7 @@ pub use filters::Wavelet;
 pub(crate) use form::Form;
 use form::Structured;
 pub(crate) use indexing::around_axis;
+#[doc(no_inline)]
 pub use num_complex::Complex;
 pub(crate) use spectrum::{Normal, picture_basis};
 pub(crate) use system::{KeptSystem, Measure, NormalSystem, Way, is_affordable};

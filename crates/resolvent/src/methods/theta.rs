@@ -98,7 +98,9 @@ impl<T: Real> Theta<T> {
         self
     }
 
-    /// Takes this many inner steps whatever the budget, for research. No theorem covers that.
+    /// Takes this many inner steps whatever the budget, for research. Ren's theorem does not cover
+    /// that. One step is Chambolle and Pock's method with extrapolation θ, which converges for
+    /// `0 < θ ≤ 1` and `τσ‖L‖² < 4θ(2 − θ) / (1 − 2θ + 9θ² − 4θ³)` (Upadhyaya, arXiv:2604.06423).
     pub fn inner_steps(mut self, count: usize) -> Self {
         self.inner_steps = Some(count.max(1));
         self

@@ -227,6 +227,7 @@ impl<T: Real> Problem<T> {
     ///
     /// # Errors
     /// Also if `watch` fails.
+    #[doc(hidden)]
     pub fn solve_watching<'a>(
         &self,
         mut driver: Driver<'a>,

@@ -39,13 +39,13 @@ pub struct Fit {
     /// The share of the penalty that is L1; the rest is half the squared L2 norm
     #[arg(long, value_name = "R", default_value_t = 1.0, allow_hyphen_values = true)]
     l1_ratio: f64,
-    /// Penalize as if every column had the same spread, for columns in different units [default: without --weight]
+    /// Penalize as if every column had the same spread, for columns in different units [default: on, unless --weight is given]
     #[arg(long)]
     standardize: bool,
-    /// Penalize the coefficients as they are, without --weight too
+    /// Penalize the coefficients in the columns' own units
     #[arg(long, conflicts_with = "standardize")]
     no_standardize: bool,
-    /// Fill gaps, read dates as numbers, and leave out ids and free text [default: without --weight]
+    /// Fill gaps, read dates as numbers, and leave out ids and free text [default: on, unless --weight is given]
     #[arg(long)]
     prepare: bool,
     /// Weigh the classes: `balanced`, or pairs such as yes=5
@@ -63,10 +63,10 @@ pub struct Fit {
     /// Skip the rows that lack a value
     #[arg(long)]
     drop_missing: bool,
-    /// The seed that deals the rows into folds
+    /// The random seed that splits the rows for cross-validation
     #[arg(long, default_value_t = 0)]
     seed: u64,
-    /// The method; auto is coordinate descent on working sets
+    /// The method; auto takes Newton steps on a few columns at a time
     #[arg(long, default_value = "auto", value_parser = ["auto"])]
     method: String,
     #[command(flatten)]

@@ -41,7 +41,7 @@ pub struct Model {
     /// For several inputs, the results' extension [default: each input's]
     #[arg(long, value_name = "EXTENSION")]
     pub format: Option<String>,
-    /// For several inputs, pass over those whose result is there and newer
+    /// For several inputs, skip those that already have a result newer than the input
     #[arg(long)]
     pub skip_existing: bool,
     /// Work in overlapping tiles if the whole needs more memory than this, such as 2G [default: what
@@ -52,34 +52,35 @@ pub struct Model {
     /// for .npy]
     #[arg(long, value_name = "TYPE")]
     pub output_type: Option<TypeName>,
-    /// The weight of the total variation, in the data's units; more is smoother. A stack may have
+    /// How much to smooth: the weight of the total variation, in the data's units. A stack may have
     /// one for each channel [default: from the estimated noise]
     #[arg(long, value_delimiter = ',', allow_hyphen_values = true)]
     pub weight: Vec<f64>,
     /// The kind of noise: Gaussian, outliers, or photon counts
     #[arg(long, default_value = "l2")]
     pub loss: LossName,
-    /// What makes the result smooth: total variation, or total generalized variation, which keeps smooth
-    /// shading free of steps and is several times slower
+    /// What makes the result smooth: total variation, or total generalized variation, which keeps
+    /// smooth shading free of steps and is tens of times slower
     #[arg(long, default_value = "tv")]
     pub regularizer: RegularizerName,
-    /// Whether edges cost the same in all directions
+    /// The kind of total variation: iso treats edges of all directions alike, and aniso favours
+    /// horizontal and vertical ones
     #[arg(long, default_value = "iso")]
     pub tv: VariationName,
     /// Keep all values in this range; either end may be inf or left out. Repeat the option to give
     /// one for each channel of a stack
     #[arg(long, value_name = "LO,HI", value_parser = parse_bounds, allow_hyphen_values = true)]
     pub bounds: Vec<(f64, f64)>,
-    /// Leave samples out of the fit and fill them: those that are black or zero in this file, or
-    /// with `nan` those that are NaN
+    /// Fill in missing samples: those that are black or zero in this file, or with `nan` those
+    /// that are NaN
     #[arg(long, value_name = "FILE|nan")]
     pub mask: Option<PathBuf>,
-    /// Samples from this level up are clipped, and only bound the fit from below [default: found
+    /// The level at which the sensor clipped; the scene may be brighter there [default: found
     /// in the data by deblur without --weight, and else none]
     #[arg(long, value_name = "LEVEL|none", value_parser = parse_saturation, allow_hyphen_values = true)]
     pub saturation: Option<f64>,
-    /// A level that the data has on top of the scene, such as a camera's offset; the result is
-    /// without it. A stack may have one for each channel
+    /// A constant that was added to the scene, such as a camera's offset; it is removed from
+    /// the result. A stack may have one for each channel
     #[arg(long, value_name = "B", value_delimiter = ',', allow_hyphen_values = true)]
     pub background: Vec<f64>,
     /// The distance between samples on each axis, such as Z,Y,X for a volume [default: from an

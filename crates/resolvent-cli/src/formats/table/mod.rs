@@ -5,6 +5,7 @@
 
 pub mod date;
 mod number;
+mod parquet;
 mod split;
 pub mod text;
 mod workbook;
@@ -97,18 +98,21 @@ impl Table {
     /// The table of the first `most` rows, and the whole text.
     fn parse(path: &Path, options: &TableOptions, most: usize) -> Result<(Self, String)> {
         let bytes = crate::formats::source::bytes(path)?;
-        let is_workbook = workbook::is_workbook(&bytes);
-        let (mut text, storage) = if is_workbook {
-            text::decode(
-                workbook::text_of(&bytes, options.sheet.as_deref())?.as_bytes(),
-                Some("utf-8"),
-            )?
+        let is_parquet = parquet::is_parquet(&bytes);
+        let is_converted = is_parquet || workbook::is_workbook(&bytes);
+        let bytes = if is_parquet {
+            parquet::text_of(bytes)?.into_bytes()
+        } else if is_converted {
+            workbook::text_of(&bytes, options.sheet.as_deref())?.into_bytes()
         } else {
-            text::decode(&bytes, options.encoding.as_deref())?
+            bytes
         };
+        let encoding = if is_converted { Some("utf-8") } else { options.encoding.as_deref() };
+        let (mut text, storage) = text::decode(&bytes, encoding)?;
         drop(bytes);
+
         let delimiter = match *text.as_bytes() {
-            _ if is_workbook => b',',
+            _ if is_converted => b',',
             // Excel's way to name the delimiter.
             [b's', b'e', b'p', b'=', delimiter, b'\n', ..] => {
                 text.drain(..5);
@@ -136,7 +140,7 @@ impl Table {
             .try_for_each(|row| require_width(row, width, full_width))?;
         let header = options
             .header
-            .unwrap_or_else(|| starts_with_header(&rows, width))
+            .unwrap_or_else(|| is_parquet || starts_with_header(&rows, width))
             .then(|| rows.remove(0));
         let mut table = Self {
             titles,
@@ -151,7 +155,7 @@ impl Table {
         ensure!(!table.rows.is_empty(), "it has a header but no data");
         table.decimal = options
             .decimal
-            .or(is_workbook.then_some(Decimal::Point))
+            .or(is_converted.then_some(Decimal::Point))
             .map_or_else(|| table.find_decimal(), Ok)?;
         Ok((table, text))
     }

@@ -280,7 +280,7 @@ fn decompress(mut source: impl Read, compression: u16, bytes: &mut [u8]) -> Resu
     match compression {
         NONE => source.read_exact(bytes)?,
         DEFLATE | OLD_DEFLATE => flate2::read::ZlibDecoder::new(source).read_exact(bytes)?,
-        ZSTD => ruzstd::decoding::StreamingDecoder::new(source)?.read_exact(bytes)?,
+        ZSTD => zstd::Decoder::new(source)?.read_exact(bytes)?,
         _ => {
             let mut packed = Vec::new();
             source.read_to_end(&mut packed)?;

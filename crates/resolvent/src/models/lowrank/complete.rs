@@ -180,6 +180,7 @@ impl<'e> Complete<'e> {
     }
 
     /// Lets no [refit](Self::refit) be chosen.
+    #[doc(hidden)]
     pub fn without_choosing_refit(mut self) -> Self {
         self.wishes.may_refit = false;
         self

@@ -50,6 +50,7 @@ impl Fitted {
 
     /// At each of those weights, the folds' mean coefficients times their features' deviations, with their
     /// indices. Zeros are left out.
+    #[doc(hidden)]
     pub fn effect_path(&self) -> &[Vec<(usize, f64)>] {
         &self.search.path
     }

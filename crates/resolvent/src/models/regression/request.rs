@@ -361,7 +361,7 @@ fn run(
     if require_non_negative("weight", weight)? == 0.0 && is_open() {
         return Err(Error::parameter(
             "weight",
-            "zero needs more samples than features, or nothing settles the coefficients",
+            "zero needs more samples than features, or the coefficients are not unique",
         ));
     }
 

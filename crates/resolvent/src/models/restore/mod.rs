@@ -41,6 +41,7 @@ mod tgv;
 
 pub use crate::kernels::total_variation::{Boundary, Loss, Reading, TotalVariation};
 pub use clipping::Clipping;
+#[doc(hidden)]
 pub use footprint::Footprint;
 pub use options::Regularizer;
 pub use psf::{BlurKind, Optics, Psf};

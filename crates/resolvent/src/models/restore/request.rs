@@ -179,6 +179,7 @@ impl<'a, T: Real, D: Dimension> Restore<'a, T, D> {
     ///
     /// # Errors
     /// If an option is out of range, or does not fit the data's shape.
+    #[doc(hidden)]
     pub fn footprint(&self, tolerance: Option<f64>) -> Result<Footprint> {
         stack::footprint(self.data.shape(), &self.options, tolerance)
     }

@@ -228,6 +228,9 @@ impl<T: Real> Fourier<T> {
     }
 }
 
+/// Takes a place in the spectrum, and the run of blocks from there in each of `N` arrays.
+type Visit<'a, T, const N: usize> = dyn FnMut(usize, [&mut [Block<T>]; N]) + 'a;
+
 /// Runs the passes from `pass` on, depth first, so that most stay in the cache. The first `counts[0]` runs go
 /// forward, each piece is visited with its place, and the first `counts[1]` go back.
 fn descend<T: Real, const N: usize>(
@@ -236,7 +239,7 @@ fn descend<T: Real, const N: usize>(
     place: usize,
     mut runs: [&mut [Block<T>]; N],
     counts: [usize; 2],
-    visit: &mut dyn FnMut(usize, [&mut [Block<T>]; N]),
+    visit: &mut Visit<'_, T, N>,
 ) {
     let is_cached = runs[0].len() <= CACHED_BLOCKS;
     let passes = pass..if is_cached { plan.depth() } else { pass + 1 };

@@ -300,7 +300,7 @@ impl<'a> Plan<'a> {
         if NormalSystem::has_channels(&maps) && !self.instance.units.is_entrywise {
             return (
                 Algorithm::Admm,
-                "the unknowns are arrays of one shape, for whose linear system one basis leaves a small block at each frequency, or nearly so",
+                "the unknowns are arrays of one shape, and a transform splits their linear system, or nearly, into a small block for each frequency",
             );
         }
         if is_direct {

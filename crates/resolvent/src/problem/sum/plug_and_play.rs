@@ -7,7 +7,7 @@ use crate::problem::{Algorithm, Problem, Solution};
 use std::time::Instant;
 
 pub(super) const REASON: &str = "a denoiser stands in for a prox, so the step is fixed to its strength; there is no \
-     objective and no gap, and the run ends when the iterate comes to rest";
+     objective and no gap, and the run ends when the iterate stops changing";
 /// On the relative residual. A denoiser is seldom steadier.
 const DEFAULT_TOLERANCE: f64 = 1e-4;
 

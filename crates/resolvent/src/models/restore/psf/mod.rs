@@ -110,6 +110,7 @@ impl Psf {
     }
 
     /// Whether the blur is to be estimated from the data.
+    #[doc(hidden)]
     pub fn is_unknown(&self) -> bool {
         matches!(self.0, Form::Unknown(_))
     }

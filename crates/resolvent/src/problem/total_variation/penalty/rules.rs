@@ -57,7 +57,7 @@ pub const BALANCING_STEPS: f64 = 100.0;
 // under a blur needs a slower one.
 pub const FALL_JUMP: f64 = 0.05;
 pub const FALL_SPAN: f64 = 70.0;
-pub const OPEN_FALL_SPAN: f64 = 24.0;
+pub const OPEN_FALL_SPAN: f64 = 19.0;
 pub const FALL_STEPS_OFFSET: usize = 10;
 pub const FASTEST_FALL: f64 = 0.6;
 /// After a certificate that fell short, the next waits until the level's logarithm is this lower.
