@@ -1,5 +1,6 @@
 """Sphinx's settings for the manual. `scripts/site` builds it."""
 
+import os
 import re
 from typing import Any
 
@@ -29,6 +30,9 @@ html_theme = "furo"
 html_title = f"Resolvent {release}"
 html_show_copyright = False
 html_copy_source = False
+
+# The commands wrap their help to this width, which fits the page.
+os.environ["COLUMNS"] = "86"
 
 _SOURCE_LINK = re.compile(r"^Source: \[.*\]\((\S+\.py)\)$", re.MULTILINE)
 

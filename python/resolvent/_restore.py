@@ -60,9 +60,9 @@ def denoise(
         True where the data is known. The rest is left out of the fit, and filled. The mask may
         lack the axes of colours, channels, times and z. With ``'nan'``, every NaN is missing.
     saturation : float or 'none', optional
-        Samples from this level up are clipped, and only bound the fit from below.
+        The level at which the sensor clipped. The scene may be brighter there.
     background : float, optional
-        A level that the data has on top of the scene. The result is without it.
+        A constant that was added to the scene, such as a camera's offset. The result is without it.
     channel_axis : int, optional
         The axis that holds colours, which are solved together.
     axes : str, optional

@@ -144,7 +144,8 @@ def test_parquet_reads_as_its_table(command, table, compression):
 
     expected = command.solve(*FIT)["coefficients"]
     assert {"ms", "us", "ns"} <= set(expected)
-    assert command.solve("fit", "in.parquet", *FIT[2:])["coefficients"] == pytest.approx(expected)
+    found = command.solve("fit", "in.parquet", *FIT[2:])["coefficients"]
+    assert found == pytest.approx({name.lower(): value for name, value in expected.items()})
     Path("cut.parquet").write_bytes(Path("in.parquet").read_bytes()[:-100])
     assert "truncated" in command.refuse("fit", "cut.parquet", *FIT[2:])
 

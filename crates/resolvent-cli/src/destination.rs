@@ -72,6 +72,7 @@ impl Files {
         })?;
         ensure!(!self.inputs.contains(&target), "it is also an input, which would be lost");
         ensure!(!self.outputs.contains(&target), "it is named for two outputs");
+        ensure!(is_folder || !target.is_dir(), "it is a folder");
         let overlaps = |other: &PathBuf| other.starts_with(&target) || target.starts_with(other);
         ensure!(
             !self.outputs.iter().any(overlaps),
@@ -88,7 +89,6 @@ impl Files {
                 );
                 kind = Kind::EmptyFolder;
             }
-            Ok(found) if found.is_dir() => bail!("it is a folder"),
             Ok(found) if !found.is_file() => bail!("it is not a regular file"),
             Ok(found) if found.permissions().readonly() => bail!("it is read-only"),
             Err(error) if error.kind() != io::ErrorKind::NotFound => return Err(error.into()),
