@@ -211,7 +211,7 @@ def jobs() -> Iterator[Job]:
         name, seen = f"L2-TV deblurring, {len(scene)}², σ = {sigma}", degraded(scene, sigma, "l2")
         yield deblurring(name, seen, gaussian(sigma), weight, "l2", "aniso", step)
     problem = (degraded(camera(512), 2, "l2"), gaussian(2), 0.5, "l2")
-    yield deblurring("L2-TV isotropic, 512², σ = 2", *problem, "iso", 0.1)
+    yield deblurring("L2-TV isotropic, 512², σ = 2", *problem, "iso", 0.05)
     for sigma, steps, penalty in [(1, (2.83, 0.354), 0.141), (3, (8, 0.354), 0.0707)]:
         problem = (degraded(small, sigma, "l1"), gaussian(sigma), 0.1, "l1")
         yield deblurring(f"L1-TV deblurring, 256², σ = {sigma}", *problem, "aniso", *steps)

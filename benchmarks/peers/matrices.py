@@ -71,9 +71,11 @@ def exact_video(frames: Array) -> Job:
         )
         return rpca.RobustPCA(matrix, weight, options).solve()[0]
 
+    # Searches at a quarter and at half of the sides both find this multiple of the weight.
+    penalty = 116 * weight
     solve = partial(rv.separate, matrix, weight, 1.0, exact=True)
     name = f"The video, exact model, {frames.shape[2]}×{frames.shape[1]}"
-    return Job(name, objective, solve, "low_rank", [Peer("SPORCO", run, (0.7,))], 1e-5)
+    return Job(name, objective, solve, "low_rank", [Peer("SPORCO", run, (penalty,))], 1e-5)
 
 
 def gappy_matrix(rows: int, columns: int) -> Array:
