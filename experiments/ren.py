@@ -252,12 +252,11 @@ def run(inputs: Inputs, page: Page) -> None:
             outcomes = {name: _repeat(case, trial) for name, trial in trials.items()}
             rows += [_row(sigma, name, outcome) for name, outcome in outcomes.items()]
 
-            linearized, explicit, *others = outcomes.values()
+            linearized, explicit, *thetas, default = outcomes.values()
             psnrs = [case.psnr(case.best.x), linearized.psnr, psnr]
-            gains = [
-                f"{explicit.seconds / own.seconds:.1f}×" if own.trial.cost < np.inf else "–"
-                for own in others
-            ]
+            # An inner step of the θ method costs what an explicit step does, and counts have no noise.
+            gains = [f"{explicit.trial.cost / own.trial.cost:.2f}×" for own in thetas]
+            gains.append(f"{explicit.seconds / default.seconds:.0f}×")
             model = [loss.upper(), sigma, f"{case.weight:.2g}"]
             summary.append([*model, *(f"{own:.2f}" for own in psnrs), f"{gain:.1f}×", *gains])
         header = ["σ", "Method", "Parameters", "Iterations", "Inner", "Seconds", "PSNR"]
