@@ -1,6 +1,6 @@
 """`separate` on a video beside one NumPy SVD, and `complete` on a large sparse matrix.
 
-Usage: python benchmarks/low_rank.py target/release/resolvent VIDEO
+Usage: scripts/benchmark low_rank target/release/resolvent VIDEO
 The reference video is vtest.avi, from the examples of OpenCV.
 """
 
