@@ -254,7 +254,7 @@ def run(inputs: Inputs, page: Page) -> None:
 
             linearized, explicit, *thetas, default = outcomes.values()
             psnrs = [case.psnr(case.best.x), linearized.psnr, psnr]
-            # An inner step of the θ method costs what an explicit step does, and counts have no noise.
+            # An inner step of the θ method costs as much as an explicit step.
             gains = [f"{explicit.trial.cost / own.trial.cost:.2f}×" for own in thetas]
             gains.append(f"{explicit.seconds / default.seconds:.0f}×")
             model = [loss.upper(), sigma, f"{case.weight:.2g}"]
