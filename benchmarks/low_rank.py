@@ -4,7 +4,6 @@ Usage: scripts/benchmark low_rank target/release/resolvent VIDEO
 The reference video is vtest.avi, from the examples of OpenCV.
 """
 
-import json
 import os
 import subprocess
 import sys
@@ -15,20 +14,17 @@ from typing import Any
 
 import numpy as np
 
+from .command import run
+
 
 def measure(label: str, line: list[Any], unit: float) -> None:
     """Prints a run's time, and its peak memory in bytes over `unit`."""
-    # A child of this large process would inherit its peak, so a small one stands between.
-    watcher = (
-        "import resource, subprocess, sys; subprocess.run(sys.argv[1:]);"
-        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
-    )
-    output = subprocess.check_output([sys.executable, "-c", watcher, *map(str, line), "--json"])
-    report, peak = map(json.loads, output.splitlines())
+    done = run(*line)
+    report = done.report
     print(
         f"{label}: {report['status']}, gap {report['relative_gap']:.1e}, rank {report['rank']},"
         f" {report['iterations']} iterations, {report['seconds']:.1f} s,"
-        f" memory {1024 * peak / unit:.2f}",
+        f" memory {1e6 * done.megabytes / unit:.2f}",
         flush=True,
     )
 
