@@ -124,6 +124,7 @@ def minimize(
     step_size: float | None = None,
     acceleration: str | None = None,
     precision: str | None = None,
+    atol: float | None = None,
     **solver: Unpack[SolverOptions],
 ) -> Solution:
     """Minimize a sum of terms ``f(A @ x)``. The result is in float64, or complex128.
@@ -147,6 +148,9 @@ def minimize(
     precision : {'f32', 'f64'}, optional
         That of a splitting method's iteration; the proof is in float64. The default is float32
         for a large problem, for as long as that makes progress.
+    atol : float, optional
+        The run also ends once the gap is at most this, in the objective's units. That suits an
+        optimum at or near zero.
     **solver
         See `SolverOptions`. The default tolerance is 1e-6.
 
@@ -162,7 +166,7 @@ def minimize(
     """
     statement = _state(terms, x0)
     how: dict[str, Any] = {"method": method, "step_size": step_size, "acceleration": acceleration}
-    how |= {"precision": precision, "x0": statement.start}
+    how |= {"precision": precision, "atol": atol, "x0": statement.start}
     if isinstance(x0, Solution) and x0.ray is None and len(x0.duals) == len(statement.terms):
         how["start"] = x0._state
         how["duals"] = [_arrays.packed(own, "a dual", np.iscomplexobj(own)) for own in x0.duals]

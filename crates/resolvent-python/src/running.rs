@@ -161,6 +161,7 @@ impl<'py> Options<'py> {
             "threads",
             Driver::threads,
         )?;
+        driver = self.set(driver, "atol", Driver::absolute_tolerance)?;
         driver = self.set(driver, "check_conditions", Driver::check_conditions)?;
         driver = self.set(driver, "diagnostics", Driver::diagnostics)?;
 

@@ -22,6 +22,7 @@ fn problem(terms: Terms, options: &Options<'_>) -> PyResult<Problem<f64>> {
 
     let mut problem =
         options.set(problem.method(options.method()?), "step_size", Problem::step_size)?;
+    problem = options.set(problem, "constant", Problem::plus_constant)?;
     if let Some(solution) = earlier::<Solution<f64>>(&options.get("start")?)? {
         problem = problem.resume(solution);
     }

@@ -1,5 +1,6 @@
 //! A proved bound on the distance from the optimum.
 
+use super::StoppingRule;
 use crate::error::{Error, Result};
 
 /// The share of the objective by which rounding may lift a lower bound above it: about half of the
@@ -13,6 +14,8 @@ pub struct Certificate {
     /// The objective less the lower bound.
     difference: f64,
     least_scale: f64,
+    /// Whether a certifier has found the optimum to be zero to within rounding.
+    is_zero: bool,
 }
 
 impl Certificate {
@@ -23,7 +26,7 @@ impl Certificate {
     pub fn new(objective: f64, lower_bound: f64) -> Self {
         let difference = objective - lower_bound;
         let difference = if difference.is_nan() { f64::INFINITY } else { difference };
-        Self { objective, difference, least_scale: 0.0 }
+        Self { objective, difference, least_scale: 0.0, is_zero: false }
     }
 
     /// Divides the relative gap by at least `scale`, for a problem whose optimum may be zero.
@@ -32,12 +35,30 @@ impl Certificate {
         Self { least_scale: scale, ..self }
     }
 
+    pub(crate) fn with_zero_optimum(self, is_zero: bool) -> Self {
+        Self { is_zero, ..self }
+    }
+
+    /// The first rule that it meets, if any.
+    pub(crate) fn rule_met(&self, tolerance: f64, absolute_tolerance: f64) -> Option<StoppingRule> {
+        if self.relative_gap() <= tolerance {
+            Some(StoppingRule::RelativeGap)
+        } else if self.gap() <= absolute_tolerance {
+            Some(StoppingRule::AbsoluteGap)
+        } else if self.is_zero {
+            Some(StoppingRule::ZeroOptimum)
+        } else {
+            None
+        }
+    }
+
     /// The proof for the sum of two problems that share no unknowns.
     pub(super) fn plus(self, other: Self) -> Self {
         Self {
             objective: self.objective + other.objective,
             difference: self.gap() + other.gap(),
             least_scale: self.scale() + other.scale(),
+            is_zero: self.is_zero && other.is_zero,
         }
     }
 

@@ -18,6 +18,7 @@ pub(crate) type Watch<'a> = Box<dyn FnMut(Vec<f64>) -> Result<()> + Send + 'a>;
 #[must_use]
 pub struct Driver<'a> {
     tolerance: Option<f64>,
+    absolute_tolerance: f64,
     rule: Option<StoppingRule>,
     max_iterations: usize,
     time_limit: Option<Duration>,
@@ -46,6 +47,7 @@ impl<'a> Driver<'a> {
     pub fn new() -> Self {
         Self {
             tolerance: None,
+            absolute_tolerance: 0.0,
             rule: None,
             max_iterations: 20_000,
             time_limit: None,
@@ -66,6 +68,13 @@ impl<'a> Driver<'a> {
     /// Sets the value that the stopping rule must reach.
     pub fn tolerance(mut self, tolerance: f64) -> Self {
         self.tolerance = Some(tolerance);
+        self
+    }
+
+    /// Also ends the run once the certified gap is at most this, in the objective's units. That suits
+    /// an optimum at or near zero.
+    pub fn absolute_tolerance(mut self, gap: f64) -> Self {
+        self.absolute_tolerance = gap;
         self
     }
 
@@ -184,6 +193,10 @@ impl<'a> Driver<'a> {
         self.tolerance
     }
 
+    pub(crate) fn chosen_absolute_tolerance(&self) -> f64 {
+        self.absolute_tolerance
+    }
+
     /// A driver for the trial solves that choose a weight. It shares only the ways to be stopped.
     pub(crate) fn for_trial(&self) -> Driver<'static> {
         Driver { time_limit: self.time_limit, cancel: self.cancel.clone(), ..Driver::new() }
@@ -277,9 +290,15 @@ impl<'a> Driver<'a> {
         budget.validate(self.checked)?;
         let relaxation = self.relaxation.clone().unwrap_or_else(|| map.default_relaxation());
         let rule = self.rule.unwrap_or_else(|| map.default_stopping_rule());
-        let mut monitor = Monitor::new(rule, map.default_stopping_rule(), tolerance);
-        // The gap rule needs certificates even from a map that never asks for one.
-        if rule == StoppingRule::RelativeGap && map.default_stopping_rule() != rule {
+        if rule == StoppingRule::ZeroOptimum {
+            return Err(Error::parameter("stopping rule", "a zero optimum cannot be asked for"));
+        }
+        let absolute = require_non_negative("absolute tolerance", self.absolute_tolerance)?;
+        let mut monitor = Monitor::new(rule, map.default_stopping_rule(), tolerance)
+            .with_absolute_tolerance(absolute);
+        // A gap rule needs certificates even from a map that never asks for one.
+        let needs_gap = matches!(rule, StoppingRule::RelativeGap | StoppingRule::AbsoluteGap);
+        if needs_gap && map.default_stopping_rule() != rule {
             self.certify_every.get_or_insert(10);
         }
 
@@ -294,7 +313,7 @@ impl<'a> Driver<'a> {
             let mut certificate = None;
             if verdict.or(limit).is_some() || due || map.wants_certificate(tolerance) {
                 certificate = certify(map, tolerance)?;
-                if certificate.is_none() && rule == StoppingRule::RelativeGap {
+                if certificate.is_none() && needs_gap {
                     return Err(Error::parameter("stopping rule", "this map gives no gap"));
                 }
             }

@@ -16,6 +16,12 @@ pub enum StoppingRule {
     /// The relative violation of the optimality conditions, for a map that measures it. It bounds
     /// nothing. A certified gap within the tolerance ends such a run too, and is then named instead.
     Stationarity,
+    /// The certified [gap](Certificate::gap) itself. With an [absolute
+    /// tolerance](super::Driver::absolute_tolerance), it may end any run that has a gap.
+    AbsoluteGap,
+    /// The optimum is zero to within rounding, and so has no relative gap. It may end any run that has
+    /// a gap, and cannot be asked for.
+    ZeroOptimum,
 }
 
 impl std::fmt::Display for StoppingRule {
@@ -25,6 +31,8 @@ impl std::fmt::Display for StoppingRule {
             Self::RelativeResidual => "relative_residual",
             Self::AbsoluteResidual => "absolute_residual",
             Self::Stationarity => "stationarity",
+            Self::AbsoluteGap => "absolute_gap",
+            Self::ZeroOptimum => "zero_optimum",
         })
     }
 }
@@ -41,6 +49,7 @@ const STALL_PATIENCE: usize = 20;
 pub(super) struct Monitor {
     rule: StoppingRule,
     tolerance: f64,
+    absolute_tolerance: f64,
     /// Whether the map's resolution is of this rule's measure.
     has_resolution: bool,
     /// The first residual and the latest.
@@ -55,6 +64,7 @@ impl Monitor {
         Self {
             rule,
             tolerance,
+            absolute_tolerance: 0.0,
             has_resolution: rule == map_rule
                 || [rule, map_rule].iter().all(|rule| {
                     matches!(rule, StoppingRule::RelativeResidual | StoppingRule::AbsoluteResidual)
@@ -63,6 +73,10 @@ impl Monitor {
             resolution: 0.0,
             milestone: (0, f64::INFINITY),
         }
+    }
+
+    pub(super) fn with_absolute_tolerance(self, absolute_tolerance: f64) -> Self {
+        Self { absolute_tolerance, ..self }
     }
 
     pub(super) fn deciding_rule(&self) -> StoppingRule {
@@ -89,7 +103,9 @@ impl Monitor {
             return Some(Status::Diverged);
         }
         let allowed = match self.rule {
-            StoppingRule::RelativeGap => return None,
+            StoppingRule::RelativeGap | StoppingRule::AbsoluteGap | StoppingRule::ZeroOptimum => {
+                return None;
+            }
             StoppingRule::Stationarity => {
                 let measure = report.stationarity?;
                 let stalled = self.has_stalled(iteration, measure).then_some(Status::Stalled);
@@ -114,14 +130,17 @@ impl Monitor {
         iteration: usize,
         certificate: &Certificate,
     ) -> Option<Status> {
-        if self.rule == StoppingRule::Stationarity && certificate.relative_gap() <= self.tolerance {
-            self.rule = StoppingRule::RelativeGap;
-        }
-        if self.rule != StoppingRule::RelativeGap {
-            return None;
-        }
-        if certificate.relative_gap() <= self.tolerance {
+        let rule_met = match self.rule {
+            StoppingRule::RelativeResidual | StoppingRule::AbsoluteResidual => return None,
+            StoppingRule::AbsoluteGap => (certificate.gap() <= self.tolerance).then_some(self.rule),
+            _ => certificate.rule_met(self.tolerance, self.absolute_tolerance),
+        };
+        if let Some(rule) = rule_met {
+            self.rule = rule;
             return Some(Status::Converged);
+        }
+        if self.rule == StoppingRule::Stationarity {
+            return None;
         }
         self.has_stalled(iteration, certificate.gap()).then_some(Status::Stalled)
     }

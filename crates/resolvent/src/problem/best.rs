@@ -33,12 +33,22 @@ pub(crate) struct Best<Point> {
     offset: f64,
     /// What the gap is at least relative to, where the optimum may be zero.
     pub least_scale: f64,
+    /// Whether the certifier has found the optimum to be zero to within rounding, at the best point.
+    is_zero: bool,
 }
 
 impl<Point> Best<Point> {
     /// `point` only holds the place. `lower_bound` is what is known without any work.
     pub fn new(point: Point, lower_bound: f64, unit: f64) -> Self {
-        Self { point, objective: f64::INFINITY, lower_bound, unit, offset: 0.0, least_scale: 0.0 }
+        Self {
+            point,
+            objective: f64::INFINITY,
+            lower_bound,
+            unit,
+            offset: 0.0,
+            least_scale: 0.0,
+            is_zero: false,
+        }
     }
 
     /// Makes the certificate one of `affine` of the objective.
@@ -59,6 +69,7 @@ impl<Point> Best<Point> {
     pub(super) fn offer_point(&mut self, objective: f64, write: impl FnOnce(&mut Point)) {
         if objective <= self.objective && objective < f64::INFINITY {
             self.objective = objective;
+            self.is_zero = false;
             write(&mut self.point);
         }
     }
@@ -67,6 +78,12 @@ impl<Point> Best<Point> {
         if bound.is_finite() && bound > self.lower_bound {
             self.lower_bound = bound;
         }
+    }
+
+    /// Takes note that the best point's residuals are rounding, and that the optimum is not below zero.
+    #[allow(dead_code)]
+    pub(super) fn offer_zero_optimum(&mut self) {
+        self.is_zero = true;
     }
 
     /// Closes a gap that is negative by no more than the objective's own `rounding`.
@@ -79,6 +96,7 @@ impl<Point> Best<Point> {
     /// Forgets both values, for a problem that has changed.
     pub(super) fn forget(&mut self, lower_bound: f64) {
         self.objective = f64::INFINITY;
+        self.is_zero = false;
         self.lower_bound = lower_bound;
     }
 
@@ -88,10 +106,11 @@ impl<Point> Best<Point> {
             self.unit * self.lower_bound + self.offset,
         )
         .with_least_scale(self.unit * self.least_scale)
+        .with_zero_optimum(self.is_zero && self.offset == 0.0)
     }
 
     pub fn is_within(&self, tolerance: f64) -> bool {
-        self.certificate().relative_gap() <= tolerance
+        self.certificate().rule_met(tolerance, 0.0).is_some()
     }
 }
 

@@ -87,6 +87,7 @@ impl<T: Real> Term<T> {
 #[must_use]
 pub struct Problem<T> {
     terms: Vec<Term<T>>,
+    constant: f64,
     start: Option<Vec<T>>,
     start_duals: Option<Vec<Vec<T>>>,
     /// That of the iteration, if it is fixed.
@@ -115,6 +116,7 @@ impl<T> From<Function<T>> for Problem<T> {
     fn from(function: Function<T>) -> Self {
         Self {
             terms: vec![Term { function, map: None }],
+            constant: 0.0,
             start: None,
             start_duals: None,
             precision: None,
@@ -133,7 +135,9 @@ impl<T, Other: Into<Problem<T>>> Add<Other> for Problem<T> {
     type Output = Self;
 
     fn add(mut self, other: Other) -> Self {
-        self.terms.extend(other.into().terms);
+        let other = other.into();
+        self.terms.extend(other.terms);
+        self.constant += other.constant;
         self
     }
 }
@@ -147,6 +151,12 @@ impl<T, Other: Into<Problem<T>>> Add<Other> for Function<T> {
 }
 
 impl<T: Real> Problem<T> {
+    /// Adds a constant to the objective. The relative gap is relative to the objective with it.
+    pub fn plus_constant(mut self, constant: f64) -> Self {
+        self.constant += constant;
+        self
+    }
+
     /// Starts at `x`. The default is zero, if some term fixes the length.
     pub fn start_from(mut self, x: &[T]) -> Self {
         self.start = Some(x.to_vec());
@@ -242,6 +252,7 @@ impl<T: Real> Problem<T> {
         let Self { precision, algorithm, step_size, acceleration, .. } = *self;
         Self {
             terms,
+            constant: self.constant,
             start: Some(start),
             start_duals: Some(duals),
             precision,
@@ -261,6 +272,7 @@ impl<T: Real> Problem<T> {
         };
         Problem {
             terms: self.terms.iter().map(term).collect(),
+            constant: self.constant,
             start: self.start.as_deref().map(cast),
             start_duals: self
                 .start_duals
