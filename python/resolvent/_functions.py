@@ -388,6 +388,13 @@ class ExponentialCone(Function):
         super().__init__(made(_native.Function.exponential_cone))
 
 
+class PowerCone(Function):
+    """The set ``|c| ≤ a**exponent * b**(1 − exponent)``, for each three entries (a, b, c)."""
+
+    def __init__(self, exponent: float) -> None:
+        super().__init__(made(_native.Function.power_cone, exponent))
+
+
 class PSDCone(Function):
     """The symmetric positive semidefinite matrices with ``side`` rows."""
 

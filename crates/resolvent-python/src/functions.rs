@@ -210,6 +210,11 @@ impl Function {
     }
 
     #[staticmethod]
+    fn power_cone(exponent: f64) -> PyResult<Self> {
+        Inner::power_cone(exponent).map(Self).map_err(to_python)
+    }
+
+    #[staticmethod]
     fn negative_entropy() -> Self {
         Self(Inner::negative_entropy())
     }

@@ -1,6 +1,6 @@
 //! A function of each line of an array.
 
-use super::{Builtin, Convex, Entry, Function, Properties, Prox, Side, Workspace};
+use super::{Builtin, Convex, Entry, Form, Function, Properties, Prox, Side, Workspace};
 use crate::error::Result;
 use crate::linear::around_axis;
 use crate::numeric::Real;
@@ -114,6 +114,10 @@ impl<T: Real> Convex<T> for Along<T> {
 impl<T: Real> Builtin<T> for Along<T> {
     fn recast(self: Arc<Self>) -> Arc<dyn Builtin<T::Other>> {
         Arc::new(Along { inner: self.inner.recast(), shape: self.shape })
+    }
+
+    fn form(&self) -> Form<'_, T> {
+        Form::Along(&self.inner, self.shape)
     }
 
     fn entry(&self, index: usize) -> Entry {

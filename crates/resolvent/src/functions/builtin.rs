@@ -22,7 +22,7 @@ impl Side {
     }
 }
 
-/// The functions that a tuned kernel may know.
+/// The functions that a tuned kernel or a conic program may know.
 pub(crate) enum Form<'a, T> {
     Changed(&'a Function<T>, &'a Change<T>),
     /// The L2,1 norm with this many planes.
@@ -34,6 +34,22 @@ pub(crate) enum Form<'a, T> {
     /// The Poisson loss, whose counts are its entries' typical points.
     Poisson,
     Logistic,
+    LogBarrier,
+    Entropy,
+    LogSumExp,
+    /// The L∞ norm.
+    Maximum,
+    /// With its radius.
+    L1Ball(f64),
+    /// With its total.
+    Simplex(f64),
+    SecondOrderCone,
+    SemidefiniteCone,
+    ExponentialCone,
+    /// With its exponent.
+    PowerCone(f64),
+    /// The sum over the lines of `[lines before][the axis][lines after]`.
+    Along(&'a Function<T>, [usize; 3]),
     Other,
 }
 

@@ -71,7 +71,23 @@ pub(crate) struct Ramp {
     pub softness: f64,
 }
 
+/// A ramp with its slope, about the point of least value: `max y (z − centre) − softness/2 · y²` over the `slopes`.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Kink {
+    pub centre: f64,
+    pub slopes: Interval,
+    pub softness: f64,
+}
+
 impl Piecewise {
+    /// All of it but the curvature, if it has a ramp.
+    pub fn as_kink(self) -> Option<Kink> {
+        let Ramp { sign, knee, cap, softness } = self.ramp?;
+        let ends = [self.slope, self.slope + sign * cap];
+        let slopes = Interval { low: ends[0].min(ends[1]), high: ends[0].max(ends[1]) };
+        Some(Kink { centre: sign * knee - softness * self.slope, slopes, softness })
+    }
+
     /// With the slope `low` left of zero, and `high` right of it.
     pub fn kink(low: f64, high: f64) -> Self {
         let ramp = Ramp { sign: 1.0, knee: 0.0, cap: high - low, softness: 0.0 };

@@ -1,9 +1,11 @@
 //! The exponential cone.
 
-use super::{Builtin, Convex, Function, Properties, Prox, Workspace, at_most, rounding};
-use crate::error::{Error, Result};
+use super::power::{project_triples, triples};
+use super::{Builtin, Convex, Form, Function, Properties, Prox, Workspace, at_most, rounding};
+use crate::error::Result;
 use crate::numeric::Real;
 use crate::numeric::vector::{largest_size, norm};
+use std::ops::Range;
 use std::sync::Arc;
 
 /// Beyond this ratio `a / b`, a boundary point is on one of the cone's flat edges to within rounding.
@@ -83,16 +85,7 @@ impl<T: Real> Convex<T> for ExponentialCone {
         result: &mut [T],
         _: &mut Workspace<T>,
     ) -> Result<f64> {
-        let (triples, []) = point.as_chunks::<3>() else {
-            return Err(Error::Shape(format!(
-                "the exponential cone takes triples, but gets {} values",
-                point.len()
-            )));
-        };
-        for (result, triple) in result.as_chunks_mut().0.iter_mut().zip(triples) {
-            *result = project(triple.map(T::wide)).map(T::of);
-        }
-        Ok(0.0)
+        project_triples("the exponential cone", point, result, project)
     }
 
     fn properties(&self) -> Properties {
@@ -112,6 +105,14 @@ impl<T: Real> Convex<T> for ExponentialCone {
 impl<T: Real> Builtin<T> for ExponentialCone {
     fn recast(self: Arc<Self>) -> Arc<dyn Builtin<T::Other>> {
         self
+    }
+
+    fn form(&self) -> Form<'_, T> {
+        Form::ExponentialCone
+    }
+
+    fn pieces(&self, length: usize) -> Option<Vec<(Function<T>, Range<usize>)>> {
+        triples(length, Function::exponential_cone)
     }
 }
 

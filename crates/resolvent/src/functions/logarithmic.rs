@@ -2,7 +2,7 @@
 
 use super::entrywise::{Scalar, simple};
 use super::{
-    Builtin, Convex, Entry, Function, Properties, Prox, Side, Workspace, at_most, rounding,
+    Builtin, Convex, Entry, Form, Function, Properties, Prox, Side, Workspace, at_most, rounding,
 };
 use crate::error::Result;
 use crate::linear::checked_size;
@@ -61,6 +61,10 @@ fn times_logarithm(x: f64) -> f64 {
 struct NegativeEntropy;
 
 impl Scalar for NegativeEntropy {
+    fn form<'a, T>() -> Form<'a, T> {
+        Form::Entropy
+    }
+
     fn domain(_: [f64; 2]) -> (f64, f64) {
         (0.0, f64::INFINITY)
     }
@@ -138,6 +142,10 @@ impl<T: Real> Convex<T> for LogSumExp {
 impl<T: Real> Builtin<T> for LogSumExp {
     fn recast(self: Arc<Self>) -> Arc<dyn Builtin<T::Other>> {
         self
+    }
+
+    fn form(&self) -> Form<'_, T> {
+        Form::LogSumExp
     }
 
     fn entry(&self, _: usize) -> Entry {

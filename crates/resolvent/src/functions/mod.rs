@@ -32,6 +32,7 @@ mod monotone;
 mod norm_of_map;
 mod norms;
 mod penalties;
+mod power;
 mod quadratic;
 mod rescaled;
 mod separable_sum;

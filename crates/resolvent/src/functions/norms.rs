@@ -432,6 +432,8 @@ impl<T: Real> Builtin<T> for NormOrBall {
     fn form(&self) -> Form<'_, T> {
         match (&self.0, self.1) {
             (Norm::L2, _) => Form::Euclidean,
+            (Norm::Infinity, None) => Form::Maximum,
+            (Norm::Infinity, Some(radius)) => Form::L1Ball(radius),
             (Norm::Groups(groups, _), None) => Form::Groups(groups),
             (Norm::Planes(planes), None) => Form::Planes(*planes),
             (Norm::Singular(shape, of_values), None) if matches!(**of_values, Norm::L1) => {

@@ -1,7 +1,7 @@
 //! Penalties and constraints that act on each entry alone.
 
 use super::entrywise::{Scalar, entrywise, finite, non_negative, paired, parameter, simple};
-use super::{Entry, Function, Piecewise, Properties};
+use super::{Entry, Form, Function, Piecewise, Properties};
 use crate::error::{Error, Result, require_non_negative};
 use crate::numeric::Real;
 use crate::numeric::scalar::positive_root;
@@ -188,6 +188,10 @@ impl Scalar for ElasticNet {
 struct LogBarrier;
 
 impl Scalar for LogBarrier {
+    fn form<'a, T>() -> Form<'a, T> {
+        Form::LogBarrier
+    }
+
     fn domain(_: [f64; 2]) -> (f64, f64) {
         (0.0, f64::INFINITY)
     }

@@ -3,17 +3,17 @@
 use super::entrywise::finite;
 use super::norms::water_level;
 use super::{
-    Builtin, Convex, Entry, Function, Properties, Prox, Side, Workspace, at_most, rounding,
+    Builtin, Convex, Entry, Form, Function, Properties, Prox, Side, Workspace, at_most, rounding,
 };
 use crate::error::{
     Error, Result, require_finite, require_length, require_non_negative, require_positive,
 };
 use crate::linear::{Linear, checked_size};
-use crate::numeric::Real;
 use crate::numeric::dense::{Eigen, Singular, symmetric_part};
 use crate::numeric::vector::{
     add, cast, cast_into, combine, distance, dot, norm, update, vectorized,
 };
+use crate::numeric::{Real, jacobi};
 use ndarray::{Array2, AsArray, Ix2, aview1, s};
 use std::sync::Arc;
 
@@ -151,6 +151,9 @@ impl<T: Real> Convex<T> for Set<T> {
                 combine(result, [(projected / radius).min(1.0)], [point]);
                 result[0] = T::of(projected);
             }
+            Self::Semidefinite(side) if *side <= jacobi::LARGEST_SIDE => {
+                jacobi::positive_part(*side, point, result);
+            }
             Self::Semidefinite(side) => {
                 cast_into(result, &eigen(*side, point)?.map(|value| value.max(0.0)))
             }
@@ -207,6 +210,15 @@ impl<T: Real> Builtin<T> for Set<T> {
             Self::SecondOrder => Set::SecondOrder,
             Self::Semidefinite(side) => Set::Semidefinite(*side),
         })
+    }
+
+    fn form(&self) -> Form<'_, T> {
+        match self {
+            Self::Simplex(total) => Form::Simplex(*total),
+            Self::SecondOrder => Form::SecondOrderCone,
+            Self::Semidefinite(_) => Form::SemidefiniteCone,
+            _ => Form::Other,
+        }
     }
 
     fn entry(&self, index: usize) -> Entry {

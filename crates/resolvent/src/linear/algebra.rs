@@ -112,7 +112,7 @@ impl<T: Real> Linear<T> {
         Self::with_facts(Combined { form, spares: Spares::default() }, facts)
     }
 
-    fn either_way(&self, is_adjoint: bool, input: &[T], image: &mut [T]) -> Result<()> {
+    pub(super) fn either_way(&self, is_adjoint: bool, input: &[T], image: &mut [T]) -> Result<()> {
         if is_adjoint { self.adjoint(input, image) } else { self.apply(input, image) }
     }
 }

@@ -12,6 +12,7 @@
 //! # Ok::<(), resolvent::Error>(())
 //! ```
 
+mod activity;
 mod algebra;
 mod blocks;
 mod coils;

@@ -4,6 +4,7 @@ pub(crate) mod blocks;
 pub(crate) mod cosine;
 pub(crate) mod dense;
 pub(crate) mod fourier;
+pub(crate) mod jacobi;
 pub(crate) mod least_squares;
 pub(crate) mod memory;
 pub(crate) mod pack;

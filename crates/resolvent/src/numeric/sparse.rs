@@ -184,6 +184,23 @@ impl<T: Real> Compressed<T> {
         }
     }
 
+    /// Writes `|A| sizes`, or `|A|ᵀ sizes`, for the matrix `A` whose rows are the lines.
+    pub fn activity(&self, is_adjoint: bool, sizes: &[T], totals: &mut [T]) {
+        totals.fill(T::zero());
+        for line in 0..self.lines() {
+            for (index, entry) in self.entries(line) {
+                let (from, to) = if is_adjoint { (line, index) } else { (index, line) };
+                totals[to] += entry.abs() * sizes[from];
+            }
+        }
+    }
+
+    /// The index and the value of a line's entry, if it has just one.
+    pub fn only_entry(&self, line: usize) -> Option<(usize, T)> {
+        let mut entries = self.entries(line);
+        entries.next().filter(|_| entries.next().is_none())
+    }
+
     pub fn lines(&self) -> usize {
         self.starts.len() - 1
     }

@@ -223,6 +223,13 @@ pub(crate) fn dot<T: Real>(a: &[T], b: &[T]) -> f64 {
     })
 }
 
+/// `Σ |aᵢ bᵢ|`, over the length of `a`: the size of what cancels in [`dot`].
+pub(crate) fn weighted_size(a: &[f64], b: &[f64]) -> f64 {
+    sum_blocks(a.len(), &|span| {
+        vectorized!(sum([&a[span.clone()], &b[span]], |[a, b]| (a * b).abs()))
+    })
+}
+
 pub(crate) fn distance<T: Real>(a: &[T], b: &[T]) -> f64 {
     let square = |[a, b]: [T; 2]| (a.wide() - b.wide()).powi(2);
     sum_blocks(a.len(), &|span| vectorized!(sum([&a[span.clone()], &b[span]], square))).sqrt()
