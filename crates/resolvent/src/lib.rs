@@ -17,6 +17,7 @@
 //! one of its [`methods`]. All of them run on the [`engine`], which also takes maps of your own.
 
 mod error;
+mod judge;
 mod kernels;
 mod numeric;
 
