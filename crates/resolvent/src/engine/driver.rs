@@ -197,6 +197,15 @@ impl<'a> Driver<'a> {
         self.absolute_tolerance
     }
 
+    pub(crate) fn most_iterations(&self) -> usize {
+        self.max_iterations
+    }
+
+    /// Whether it looks at the map's point, or asks for its certificate, before the end.
+    pub(crate) fn inspects_steps(&self) -> bool {
+        self.watch.is_some() || self.certify_every.is_some()
+    }
+
     /// A driver for the trial solves that choose a weight. It shares only the ways to be stopped.
     pub(crate) fn for_trial(&self) -> Driver<'static> {
         Driver { time_limit: self.time_limit, cancel: self.cancel.clone(), ..Driver::new() }

@@ -95,8 +95,10 @@ impl<T: Real, O: Operator<T> + ?Sized> Iteration<T, O> {
         add(&mut self.difference, -1.0, &self.point);
         let residual = self.operator.norm(&self.difference);
         // A dropped trial is no iterate, and its residual no sign of divergence.
-        let kept = self.accelerator.fallback(residual).unwrap_or(residual);
+        let fallback = self.accelerator.fallback(residual);
+        let kept = fallback.unwrap_or(residual);
         let mut report = StepReport::new(kept).with_error(error).with_scale(self.start_size);
+        report.is_dropped = fallback.is_some();
         self.steps += 1;
 
         if step.diagnoses {

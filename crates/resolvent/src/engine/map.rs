@@ -108,6 +108,8 @@ pub struct StepReport {
     pub(super) stretch: Option<Stretch>,
     /// How the run must end, if the map knows.
     pub(crate) verdict: Option<Status>,
+    /// Whether the step was taken from an extrapolated point that has proved worse, and is given up.
+    pub(crate) is_dropped: bool,
 }
 
 impl StepReport {
@@ -125,6 +127,7 @@ impl StepReport {
             criterion: None,
             stretch: None,
             verdict: None,
+            is_dropped: false,
         }
     }
 

@@ -46,6 +46,8 @@ pub(crate) enum Penalty {
     Automatic,
     /// Automatic, from one for every term.
     Equilibrated,
+    /// One for every term, in units that the caller balances.
+    Balanced,
     /// Automatic, from these inverses.
     Resumed {
         steps: Vec<f64>,
@@ -216,7 +218,7 @@ impl<T: Real> SumAdmm<T> {
                 // The penalties of a kept system keep its factor.
                 _ if !system.weights().is_empty() => system.weights()[splits.len()].recip(),
                 Penalty::Automatic => norm * norm / stiffness,
-                Penalty::Equilibrated => 1.0,
+                Penalty::Equilibrated | Penalty::Balanced => 1.0,
             };
             if let Some(dual) = duals.get(splits.len()) {
                 add(&mut state[start..], backward.step, dual);
@@ -257,7 +259,7 @@ impl<T: Real> SumAdmm<T> {
         let of_quadratics = self.quadratics.iter().map(|term| term.stiffness);
         let total = normal_or_one(of_splits.chain(of_quadratics).sum());
         if let Some(proximal_term) = self.splits.last_mut() {
-            let is_firm = self.penalty == Penalty::Equilibrated
+            let is_firm = matches!(self.penalty, Penalty::Equilibrated | Penalty::Balanced)
                 || self.system.as_ref().is_some_and(|system| system.way() == Way::SparseFactor);
             let stiffness = total
                 * T::PRECISION.epsilon().powf(PROXIMAL_POWER).max(if is_firm {
@@ -327,7 +329,9 @@ impl<T: Real> Operator<T> for SumAdmm<T> {
             self.splits[..count].iter_mut().for_each(|split| split.backward.step *= rate.exp());
             return self.keep_pairs(state).map(|()| true);
         }
-        if matches!(self.penalty, Penalty::Fixed { .. }) || !self.balance.is_due(index) {
+        if matches!(self.penalty, Penalty::Fixed { .. } | Penalty::Balanced)
+            || !self.balance.is_due(index)
+        {
             return Ok(false);
         }
 

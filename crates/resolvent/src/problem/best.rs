@@ -86,6 +86,17 @@ impl<Point> Best<Point> {
         self.is_zero = true;
     }
 
+    /// Replaces the point by one that is better in the certifier's eyes, though its objective may be higher.
+    pub(super) fn replace_point(&mut self, objective: f64, write: impl FnOnce(&mut Point)) {
+        self.objective = f64::INFINITY;
+        self.offer_point(objective, write);
+    }
+
+    /// Replaces the bound by that of the same dual, judged at the best point.
+    pub(super) fn revise_bound(&mut self, bound: f64) {
+        self.lower_bound = bound;
+    }
+
     /// Closes a gap that is negative by no more than the objective's own `rounding`.
     pub(super) fn forgive(&mut self, rounding: f64) {
         if (0.0..=rounding).contains(&(self.lower_bound - self.objective)) {

@@ -4,7 +4,7 @@
 //! that out in a few steps, but spoils the point. So a copy of the iteration takes those steps, in `f64`,
 //! and offers only its duals. The iteration itself waits, and its convergence is untouched.
 
-use super::certifier::Pair;
+use super::instance::Pair;
 use super::plan::Plan;
 use super::stepper::Stepper;
 use crate::error::Result;
@@ -23,6 +23,47 @@ const LONGEST_WAIT: f64 = 3.5;
 // The fall ends when a proof leaves more than this share of the last one's gap, or at this depth.
 const PROGRESS: f64 = 0.8;
 const GREATEST_DEPTH: f64 = 14.0;
+
+// A fall begins when the point's error seems below a share of the allowed gap, which shrinks with each fall. That
+// error is about the point's slack, plus a share of the latest slope of the objective times the length of the run.
+const PRIMAL_SHARE: f64 = 0.7;
+const TIGHTENING: f64 = 0.6;
+const REMAINING_DESCENT: f64 = 0.3;
+
+/// When to begin a fall.
+#[derive(Default)]
+pub(super) struct Falls {
+    count: i32,
+    /// Those that the falls have taken.
+    pub steps: usize,
+    /// The iteration's own steps at the last look, and the objective then.
+    last_look: Option<(usize, f64)>,
+}
+
+impl Falls {
+    pub fn is_watching(&self) -> bool {
+        self.last_look.is_some()
+    }
+
+    /// If a fall is due after so many steps in all, counts it and returns the iteration's own.
+    pub fn is_due(
+        &mut self,
+        steps: usize,
+        objective: f64,
+        lagrangian: f64,
+        allowed_gap: f64,
+    ) -> Option<usize> {
+        let steps = steps - self.steps;
+        let slope = match self.last_look.replace((steps, objective)) {
+            Some((step, earlier)) => (earlier - objective).abs() / (steps - step) as f64,
+            None => f64::INFINITY,
+        };
+        let error = (objective - lagrangian).abs() + REMAINING_DESCENT * slope * steps as f64;
+        let is_due = error <= PRIMAL_SHARE * TIGHTENING.powi(self.count) * allowed_gap;
+        self.count += i32::from(is_due);
+        is_due.then_some(steps)
+    }
+}
 
 pub(super) struct Fall<'a> {
     pub stepper: Box<dyn Stepper + 'a>,

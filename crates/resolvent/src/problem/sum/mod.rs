@@ -1,35 +1,42 @@
 //! The solve of a sum of terms, in `f64` whatever the user's type.
 
+mod balance;
 mod certifier;
+mod conic;
 mod fall;
+mod fusion;
 mod hints;
 mod instance;
-mod phase_one;
+mod pace;
 mod plan;
 mod plug_and_play;
+mod polish;
+mod rays;
 mod rewrite;
 mod route;
 mod stepper;
 mod terms;
+#[cfg(test)]
+mod tests;
 mod tuned;
 mod units;
 
 use super::solver::Solver;
 use super::{Algorithm, Explanation, Problem, Ray, Solution, Term};
 use crate::engine::{Driver, Status};
-use crate::error::{Result, require_finite, require_length};
+use crate::error::{Error, Result, require_finite};
 use crate::numeric::Precision;
 use crate::numeric::parallel::with_threads;
-use certifier::{Certifier, Pair};
-use instance::Instance;
+use certifier::Certifier;
+use fusion::Fusion;
+use instance::{Instance, Pair};
 use ndarray::aview1;
 use plan::Plan;
-use route::{History, SumRoute};
+use route::{Ending, Goal, SumRoute};
 use std::time::Instant;
 use stepper::Lift;
 use terms::Forms;
 use tuned::Tuned;
-use units::Anchor;
 
 const DEFAULT_TOLERANCE: f64 = 1e-6;
 const SINGLE_TOLERANCE: f64 = 1e-4;
@@ -41,9 +48,6 @@ const BYTES_PER_VALUE: f64 = 110.0;
 /// part of it that no term sees would stay, with its rounding.
 const FARTHEST_START: f64 = 1e4;
 
-// The solve that decides between two sets of units.
-const PILOT_TOLERANCE: f64 = 1e-3;
-const PILOT_STEPS: usize = 200;
 /// A start within this factor of the tolerance is finished by a method that keeps its duals.
 const NEARLY_SOLVED: f64 = 10.0;
 
@@ -69,7 +73,7 @@ fn tuned<'a>(problem: &Problem<f64>, forms: &'a Forms, size: usize) -> Option<Tu
 
 pub(super) fn explain(problem: &Problem<f64>, given: Precision) -> Result<Explanation> {
     let size = problem.size()?;
-    let problem = &without_empty_terms(problem)?;
+    let (_, problem) = &Fusion::new(problem, size)?;
     let forms = Forms::new(&problem.terms, size, problem.algorithm == Algorithm::Auto)?;
     let hints = hints::hints(&forms.defined, size);
     if plug_and_play::fixed_step(problem)?.is_some() {
@@ -89,36 +93,20 @@ pub(super) fn explain(problem: &Problem<f64>, given: Precision) -> Result<Explan
         });
     }
 
-    let instance = Instance::new(
-        &forms.defined,
-        size,
-        forms.rounding(given)?,
-        Anchor::Small,
-        &problem.memory,
-    )?;
-    let (domains, are_plain) = forms.domains(size)?;
-    let expects_gap = are_plain && Certifier::new(&instance, domains)?.0.has_conjugates;
-    let (method, reason) =
-        Plan::new(problem, &forms, &instance, false, default_tolerance(given))?.method();
+    let instance = instance(problem, &forms, size, given)?;
+    let expects_gap = forms.domains(size)?.1 && instance.judge.has_conjugates();
+    let plan = Plan::new(problem, &forms, &instance, &Driver::new(), default_tolerance(given))?;
+    let (method, reason) = plan.method(expects_gap)?;
     Ok(Explanation { method, reason, expects_gap, hints })
 }
 
-/// A term with no rows says nothing.
-fn has_rows(term: &Term<f64>) -> bool {
-    term.map.as_ref().is_none_or(|map| map.rows() > 0)
-}
-
-fn without_empty_terms(problem: &Problem<f64>) -> Result<Problem<f64>> {
-    let mut kept = problem.clone();
-    kept.terms.retain(has_rows);
-    if kept.terms.is_empty() {
-        kept.terms.push(Term { function: crate::functions::Function::zero(), map: None });
-    }
-    if let Some(duals) = &mut kept.start_duals {
-        require_length("the list of duals", duals.len(), problem.terms.len())?;
-        duals.retain(|dual| !dual.is_empty());
-    }
-    Ok(kept)
+fn instance(
+    problem: &Problem<f64>,
+    forms: &Forms,
+    size: usize,
+    given: Precision,
+) -> Result<Instance> {
+    Instance::new(&forms.defined, size, problem.constant, forms.rounding(given)?, &problem.memory)
 }
 
 /// `given` is the type in which the user wrote the problem.
@@ -129,6 +117,10 @@ pub(super) fn solve(
 ) -> Result<Solution<f64>> {
     let start = Instant::now();
     let size = problem.size()?;
+    if !problem.constant.is_finite() {
+        return Err(Error::parameter("constant", format!("it is {}", problem.constant)));
+    }
+    let (fusion, problem) = Fusion::new(problem, size)?;
     let mut work = 0;
     let mut values = size as f64;
     for term in &problem.terms {
@@ -138,19 +130,12 @@ pub(super) fn solve(
     }
 
     crate::memory::require(BYTES_PER_VALUE * values, "make the problem smaller")?;
-    let kept = without_empty_terms(problem)?;
+    let threads = driver.thread_limit()?;
     let mut solution =
-        with_threads(driver.thread_limit()?, work, || dispatch(&kept, size, given, driver, start))?;
-    let restore =
-        |duals: &mut Vec<Vec<f64>>| {
-            let mut own = std::mem::take(duals).into_iter();
-            duals.extend(problem.terms.iter().map(|term| {
-                if has_rows(term) { own.next().unwrap_or_default() } else { Vec::new() }
-            }));
-        };
-    restore(&mut solution.duals);
+        with_threads(threads, work, || dispatch(&problem, size, given, driver, start))?;
+    solution.duals = fusion.split(solution.duals)?;
     if let Some(Ray::Infeasible(duals)) = &mut solution.ray {
-        restore(duals);
+        *duals = fusion.split(std::mem::take(duals))?;
     }
     Ok(solution)
 }
@@ -174,7 +159,7 @@ fn dispatch(
         let mut is_nearly_solved = false;
         if problem.start_duals.is_some() && tuned.drops_duals() {
             let trial = driver.for_trial().tolerance(tolerance).max_iterations(0);
-            let proof = run(problem, size, given, trial, start)?.summary.certificate();
+            let proof = run(problem, &forms, size, given, trial, start)?.summary.certificate();
             is_nearly_solved =
                 proof.is_some_and(|proof| proof.relative_gap() <= NEARLY_SOLVED * tolerance);
         }
@@ -182,131 +167,80 @@ fn dispatch(
             return tuned.solve(problem, driver, start);
         }
     }
-    run(problem, size, given, driver, start)
+    run(problem, &forms, size, given, driver, start)
 }
 
 fn run(
     problem: &Problem<f64>,
+    forms: &Forms,
     size: usize,
     given: Precision,
     driver: Driver<'_>,
     start: Instant,
 ) -> Result<Solution<f64>> {
-    let forms = Forms::new(&problem.terms, size, problem.algorithm == Algorithm::Auto)?;
-    let mut instance = Instance::new(
-        &forms.defined,
-        size,
-        forms.rounding(given)?,
-        Anchor::Small,
-        &problem.memory,
-    )?;
-    if instance.units.is_ambiguous {
-        // A short solve shows whether the large bounds are what holds the objective.
-        let large =
-            Instance::new(&forms.defined, size, instance.epsilon, Anchor::Large, &problem.memory)?;
-        let pilot = driver.for_trial().tolerance(PILOT_TOLERANCE).max_iterations(PILOT_STEPS);
-        let found = iterate(problem, &forms, &large, given, pilot, start)?;
-        let has_large_objective = found.objective.abs() >= PILOT_TOLERANCE * large.units.objective;
-        if found.summary.status() == Status::Converged && has_large_objective {
-            instance = large;
-        }
-    }
-    iterate(problem, &forms, &instance, given, driver, start)
+    iterate(problem, forms, &instance(problem, forms, size, given)?, driver, start)
 }
 
 fn iterate(
     problem: &Problem<f64>,
     forms: &Forms,
     instance: &Instance,
-    given: Precision,
     driver: Driver<'_>,
     start: Instant,
 ) -> Result<Solution<f64>> {
-    let size = instance.size;
-    let (domains, are_plain) = forms.domains(size)?;
+    let tolerance = driver.chosen_tolerance().unwrap_or(DEFAULT_TOLERANCE);
+    let goal = Goal { tolerance, absolute_tolerance: driver.chosen_absolute_tolerance() };
+    let (domains, are_plain) = forms.domains(instance.size)?;
     let (certifier, best) = Certifier::new(instance, domains)?;
+    let plan = Plan::new(problem, forms, instance, &driver, tolerance)?;
+    let first = starting_pair(problem, forms, instance)?;
+    let mut solver = Solver::new(SumRoute::new(plan, certifier, first, goal, are_plain)?, best);
 
-    let latest = starting_pair(problem, forms, instance)?;
-    let tolerance = driver.chosen_tolerance().unwrap_or(default_tolerance(given));
-    let plan = Plan::new(problem, forms, instance, driver.needs_splitting(), tolerance)?;
-    let choice = plan.choose(&latest)?;
-    let expects_gap = are_plain && certifier.has_conjugates;
-    let is_warm = problem.start_duals.is_some();
-    let route = SumRoute {
-        plan,
-        choice,
-        certifier,
-        tolerance,
-        expects_gap,
-        is_warm,
-        latest,
-        findings: History::default(),
-        fall: None,
-    };
-
-    let trial = driver.for_trial();
-    let mut solver = Solver::new(route, best);
+    let trial = driver.for_trial().tolerance(tolerance);
     let mut summary = driver.run_since(start, &mut solver)?;
     let Solver { mut route, best, .. } = solver;
-    let returns_best = route.returns_best(&best);
-    let objective = if returns_best { best.objective() } else { route.findings.objective };
-    let pair = route.result(best);
-    route.certifier.observe(&pair.x, &pair.y);
-    let conditions = route.certifier.conditions(&pair.x, &pair.y)?;
-
-    let mut ray = route.findings.ray.take().filter(|(status, _)| *status == summary.status());
-    if summary.status() == Status::Unbounded
-        && !route.findings.has_been_feasible
-        && conditions.infeasibility > tolerance
-    {
-        // A ray proves nothing without a feasible point.
-        let terms = forms
-            .defined
-            .iter()
-            .map(|term| Term { function: domain_of(term, size), map: term.map.clone() })
-            .collect();
-        let feasibility = Problem {
-            terms,
-            start: None,
-            start_duals: None,
-            algorithm: Algorithm::Auto,
-            step_size: None,
-            ..problem.clone()
-        };
-        let found = run(&feasibility, size, Precision::F64, trial.tolerance(tolerance), start)?;
-        if found.summary.status() != Status::Converged {
-            summary.set_status(found.summary.status());
-            ray = if let Some(Ray::Infeasible(duals)) = found.ray {
-                Some((Status::Infeasible, duals.concat()))
-            } else {
-                None
-            };
-        }
-    }
+    let (mut pair, objective) = route.result(&best);
+    let conditions = route.certifier.conditions(&mut pair)?;
 
     let by_terms = |y: &[f64], may_be_plain: bool| {
         let own = |(index, term): (usize, &instance::Placed)| {
             let is_plain = may_be_plain && route.choice.stepper.took_as_plain(index);
-            let map = if is_plain { Some(&term.map) } else { forms.hidden[index].as_ref() };
-            map.map_or_else(
-                || Ok(y[term.span.clone()].to_vec()),
-                |map| map.transpose().times(&y[term.span.clone()]),
-            )
+            match if is_plain { Some(&term.map) } else { forms.hidden[index].as_ref() } {
+                Some(map) => map.transpose().times(&y[term.span.clone()]),
+                None => Ok(y[term.span.clone()].to_vec()),
+            }
         };
         instance.terms.iter().enumerate().map(own).collect::<Result<Vec<_>>>()
     };
-    let ray = match ray {
-        Some((Status::Infeasible, y)) => Some(Ray::Infeasible(by_terms(&y, false)?)),
-        other => other.map(|(_, direction)| Ray::Unbounded(direction)),
+    let mut ray = match route.ending.take() {
+        Some(Ending::Infeasible(y)) => Some(Ray::Infeasible(by_terms(&y, false)?)),
+        Some(Ending::Unbounded(direction)) => Some(Ray::Unbounded(direction)),
+        _ => None,
     };
+    if summary.status() == Status::Unbounded && !route.has_been_feasible {
+        // A direction proves nothing without a feasible point.
+        let found = find_feasible(problem, forms, instance.size, trial, start)?;
+        if found.summary.status() == Status::Converged {
+            pair.x = found.x;
+        } else {
+            summary.set_status(found.summary.status());
+            ray = match found.ray {
+                Some(Ray::Infeasible(duals)) => {
+                    Some(Ray::Infeasible(by_terms(&duals.concat(), false)?))
+                }
+                _ => None,
+            };
+        }
+    }
+
     summary.set_seconds(start.elapsed().as_secs_f64());
     Ok(Solution {
-        duals: by_terms(&pair.y, true)?,
+        duals: by_terms(&pair.multipliers.y, true)?,
         x: pair.x,
-        objective: if objective.is_finite() { objective } else { conditions.objective },
+        objective: objective.unwrap_or(conditions.objective),
         primal_residual: conditions.primal_residual,
         dual_residual: conditions.dual_residual,
-        violation: conditions.violation,
+        violation: conditions.violation(),
         ray,
         summary,
         algorithm: route.choice.algorithm,
@@ -316,19 +250,34 @@ fn iterate(
     })
 }
 
-/// The indicator of a term's domain, piece by piece.
-fn domain_of(term: &Term<f64>, size: usize) -> crate::functions::Function<f64> {
-    let pieces = term.function.pieces(term.map_or_identity(size).rows());
-    let parts: Vec<_> = pieces.iter().map(|(piece, span)| (piece.domain(), span.len())).collect();
-    if parts.len() == 1 {
-        parts[0].0.clone()
-    } else {
-        crate::functions::Function::separable_sum(&parts).expect("the pieces fit")
+/// Solves for any point in all the terms' domains.
+fn find_feasible(
+    problem: &Problem<f64>,
+    forms: &Forms,
+    size: usize,
+    driver: Driver<'_>,
+    start: Instant,
+) -> Result<Solution<f64>> {
+    let mut terms = Vec::new();
+    for term in &forms.defined {
+        let function = terms::domain_of(&term.function, term.map_or_identity(size).rows())?;
+        terms.push(Term { function, map: term.map.clone() });
     }
+    let feasibility = Problem {
+        terms,
+        constant: 0.0,
+        start: None,
+        start_duals: None,
+        algorithm: Algorithm::Auto,
+        step_size: None,
+        ..problem.clone()
+    };
+    let forms = Forms::new(&feasibility.terms, size, true)?;
+    run(&feasibility, &forms, size, Precision::F64, driver, start)
 }
 
 fn starting_pair(problem: &Problem<f64>, forms: &Forms, instance: &Instance) -> Result<Pair> {
-    let mut pair = Pair { x: vec![0.0; instance.size], y: vec![0.0; instance.rows] };
+    let mut pair = instance.origin();
     if let Some(x) = &problem.start {
         require_finite("starting point", &aview1(x))?;
         let is_far = instance.units.is_anchored && instance.units.level(x) > FARTHEST_START;
@@ -340,7 +289,7 @@ fn starting_pair(problem: &Problem<f64>, forms: &Forms, instance: &Instance) -> 
     let duals = problem.start_duals.iter().flatten();
     for ((dual, term), hidden) in duals.zip(&instance.terms).zip(&forms.hidden) {
         require_finite("starting dual", &aview1(dual))?;
-        let y = &mut pair.y[term.span.clone()];
+        let y = &mut pair.multipliers.y[term.span.clone()];
         match hidden {
             Some(map) if dual.len() == map.columns() => Lift::new(map)?.write(dual, y)?,
             None if dual.len() == y.len() => y.copy_from_slice(dual),
@@ -349,5 +298,6 @@ fn starting_pair(problem: &Problem<f64>, forms: &Forms, instance: &Instance) -> 
             _ => {}
         }
     }
+    pair.anchor_at_point();
     Ok(pair)
 }

@@ -1,11 +1,14 @@
 //! Which method suits a sum of terms, and in which form it gets them.
 
-use super::certifier::Pair;
-use super::instance::Instance;
+use super::conic::{Demands, Interior};
+use super::instance::{FEW_ENTRIES, Instance, Pair};
 use super::rewrite;
-use super::stepper::{Interior, Lift, Splitting, Stepper, Transfer};
+use super::stepper::{Lift, Splitting, Stepper, Transfer};
 use super::terms::Forms;
+use super::units::entry_of;
+use crate::engine::Driver;
 use crate::error::{Error, Result};
+use crate::judge::{Kind, Piece};
 use crate::linear::{CoilGram, Linear, NormalSystem, picture_basis};
 use crate::methods::Penalty;
 use crate::numeric::Precision;
@@ -13,8 +16,6 @@ use crate::problem::{Algorithm, Problem, Term};
 
 /// Up to this many unknowns, a factorization costs less than the iterations that it saves.
 pub(super) const SMALL: usize = 300;
-/// Up to this many entries, even the analysis of a sparse factor that proves too costly costs little.
-const FEW_ENTRIES: usize = 200_000;
 /// An equation's penalty is this many times an inequality's, as in OSQP.
 const EQUATION_PENALTY: f64 = 1e3;
 
@@ -25,7 +26,24 @@ pub(super) const LARGE: usize = 10_000;
 const LEAST_SINGLE_TOLERANCE: f64 = 1e-5;
 const LARGEST_SINGLE_UNIT: f64 = 1e12;
 
+const INTERIOR_REASON: &str = "the terms are a conic program whose linear system has a cheap sparse factor, which Clarabel solves in few steps";
+
+/// A method's place in a run.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Turn {
+    /// A splitting method that has the run to itself.
+    Only,
+    /// One that hands over to Clarabel if it is slow.
+    First,
+    Interior,
+    /// One that took over from Clarabel at this step.
+    Last {
+        since: usize,
+    },
+}
+
 pub(super) struct Choice<'a> {
+    pub turn: Turn,
     pub stepper: Box<dyn Stepper + 'a>,
     pub algorithm: Algorithm,
     pub reason: String,
@@ -46,9 +64,12 @@ pub(super) struct Plan<'a> {
     pub instance: &'a Instance,
     /// Whether the user's options need a method that is a plain fixed-point iteration.
     needs_splitting: bool,
+    demands: Demands,
     tolerance: f64,
     /// If that leaves a better linear system: the working terms, with what was moved into each function.
     peeled: Option<Vec<Peeled>>,
+    /// On the rows' units, from the iterates. Empty until they are first balanced.
+    factors: Vec<f64>,
 }
 
 impl<'a> Plan<'a> {
@@ -56,10 +77,22 @@ impl<'a> Plan<'a> {
         problem: &'a Problem<f64>,
         forms: &'a Forms,
         instance: &'a Instance,
-        needs_splitting: bool,
+        driver: &Driver<'_>,
         tolerance: f64,
     ) -> Result<Self> {
-        let mut plan = Self { problem, forms, instance, needs_splitting, tolerance, peeled: None };
+        let needs_splitting = driver.needs_splitting();
+        let demands =
+            Demands { most_steps: driver.most_iterations(), inspects: driver.inspects_steps() };
+        let mut plan = Self {
+            problem,
+            forms,
+            instance,
+            needs_splitting,
+            demands,
+            tolerance,
+            peeled: None,
+            factors: Vec::new(),
+        };
         let may_peel = matches!(problem.algorithm, Algorithm::Auto | Algorithm::Admm)
             && problem.step_size.is_none();
         if may_peel
@@ -92,57 +125,70 @@ impl<'a> Plan<'a> {
         self.problem.algorithm == Algorithm::Auto
     }
 
-    /// With the reason in words.
-    pub fn method(&self) -> (Algorithm, String) {
-        if !self.is_automatic() {
-            return (self.problem.algorithm, "it was asked for".into());
-        }
-        if self.suits_interior_point() && Interior::applies(self.instance) {
-            return (Algorithm::InteriorPoint, "every term is piecewise quadratic, and the linear system has a cheap sparse factor".into());
-        }
-        let (algorithm, reason) = self.splitting_method();
-        let is_peeled = algorithm == Algorithm::Admm && self.peeled.is_some();
-        (
-            algorithm,
-            format!(
-                "{reason}{}",
-                if is_peeled {
-                    ", once masks and diagonal maps are moved into their functions"
-                } else {
-                    ""
-                }
-            ),
-        )
+    pub fn is_warm(&self) -> bool {
+        self.problem.start_duals.is_some()
     }
 
-    pub fn choose(&self, start: &Pair) -> Result<Choice<'a>> {
-        let (algorithm, reason) = self.method();
+    /// The method that goes first, with the reason in words.
+    pub fn method(&self, expects_gap: bool) -> Result<(Algorithm, String)> {
+        if self.prefers_interior(expects_gap)
+            && Interior::new(self.instance, self.demands)?.is_some()
+        {
+            return Ok((Algorithm::InteriorPoint, INTERIOR_REASON.into()));
+        }
+        Ok((self.splitting_algorithm(), self.splitting_reason()))
+    }
+
+    fn splitting_reason(&self) -> String {
+        if !self.is_automatic() {
+            return "it was asked for".into();
+        }
+        let (algorithm, reason) = self.splitting_method();
+        if algorithm == Algorithm::Admm && self.peeled.is_some() {
+            return format!(
+                "{reason}, once masks and diagonal maps are moved into their functions"
+            );
+        }
+        reason.into()
+    }
+
+    pub fn choose(&self, start: &Pair, expects_gap: bool) -> Result<Choice<'a>> {
+        let algorithm = self.problem.algorithm;
         let refusal = |needs: &str| {
             Error::Unsupported(format!("the method {algorithm} does not apply: it needs {needs}"))
         };
-        match algorithm {
-            Algorithm::ProximalNewton => {
-                Err(refusal("a squared or logistic loss of a matrix, and an L1 norm"))
-            }
-            Algorithm::InteriorPoint => {
-                let needs =
-                    "piecewise quadratic terms, and matrices with an affordable sparse factor";
-                let stepper =
-                    Box::new(Interior::new(self.instance)?.ok_or_else(|| refusal(needs))?);
-                Ok(Choice {
-                    stepper,
-                    algorithm,
-                    reason,
-                    may_widen: false,
-                    precision: Precision::F64,
-                })
-            }
-            _ => self.splitting(start, reason),
+        if algorithm == Algorithm::ProximalNewton {
+            return Err(refusal("a squared or logistic loss of a matrix, and an L1 norm"));
         }
+        if algorithm == Algorithm::InteriorPoint {
+            let needs = "terms with a conic form that is not semidefinite, and matrices with an affordable sparse factor";
+            return self.interior("it was asked for".into())?.ok_or_else(|| refusal(needs));
+        }
+
+        let mut turn = if self.allows_interior() { Turn::First } else { Turn::Only };
+        if self.prefers_interior(expects_gap) {
+            if let Some(choice) = self.interior(INTERIOR_REASON.into())? {
+                return Ok(choice);
+            }
+            turn = Turn::Only;
+        }
+        self.splitting(start, self.splitting_reason(), turn)
+    }
+
+    /// `None` if Clarabel cannot take the problem.
+    pub fn interior(&self, reason: String) -> Result<Option<Choice<'a>>> {
+        Ok(Interior::new(self.instance, self.demands)?.map(|interior| Choice {
+            turn: Turn::Interior,
+            stepper: Box::new(interior),
+            algorithm: Algorithm::InteriorPoint,
+            reason,
+            may_widen: false,
+            precision: Precision::F64,
+        }))
     }
 
     /// The method that was asked for, or else the best of the splitting methods.
-    pub fn splitting(&self, start: &Pair, reason: String) -> Result<Choice<'a>> {
+    pub fn splitting(&self, start: &Pair, reason: String, turn: Turn) -> Result<Choice<'a>> {
         let algorithm = self.splitting_algorithm();
         let may_widen = self.problem.precision.is_none() && self.suits_single(algorithm);
         let precision = self.problem.precision.unwrap_or(if may_widen {
@@ -151,6 +197,7 @@ impl<'a> Plan<'a> {
             Precision::F64
         });
         Ok(Choice {
+            turn,
             stepper: self.resume(start, precision, Penalty::Automatic)?,
             algorithm,
             reason,
@@ -189,12 +236,14 @@ impl<'a> Plan<'a> {
                 running: problem.cast::<f32>().launch_as(algorithm)?,
                 is_scaled,
                 transfers,
+                earlier: None,
             }),
             _ => Box::new(Splitting {
                 instance,
                 running: problem.launch_as(algorithm)?,
                 is_scaled,
                 transfers,
+                earlier: None,
             }),
         })
     }
@@ -206,13 +255,33 @@ impl<'a> Plan<'a> {
             && instance.units.is_entrywise
             && self.problem.step_size.is_none()
             && !keeps_inner_maps;
-        let has_factor =
-            algorithm == Algorithm::Admm && (instance.size <= SMALL || instance.scaled.is_some());
+        let has_factor = algorithm == Algorithm::Admm
+            && (instance.size <= SMALL || instance.entries().is_some());
         let plain_terms_allow = instance
             .terms
             .iter()
             .all(|term| !term.is_plain || term.function.properties().is_separable);
         is_scalable && (has_factor || plain_terms_allow)
+    }
+
+    /// Whether ADMM runs on several cones in units of the plan's choice.
+    pub fn balances_cones(&self) -> bool {
+        let sets = || self.instance.pieces().iter().filter(|piece| piece.is_set());
+        let is_cone = |set: &Piece| !set.is_separable() && set.base.properties().is_homogeneous;
+        self.allows_interior()
+            && sets().any(is_cone)
+            && sets().filter(|set| !set.base.properties().is_point).count() > 1
+            && self.splitting_algorithm() == Algorithm::Admm
+            && self.equilibrates(Algorithm::Admm)
+    }
+
+    /// Starts ADMM anew from a candidate, if that suggests other penalties for the cones.
+    pub fn rebalanced(&mut self, pair: &Pair) -> Result<Option<Box<dyn Stepper + 'a>>> {
+        self.factors.resize(self.instance.rows, 1.0);
+        if !super::balance::rebalance(self.instance, pair, &mut self.factors)? {
+            return Ok(None);
+        }
+        self.resume(pair, Precision::F64, Penalty::Balanced).map(Some)
     }
 
     /// Whether ADMM's penalties may change in every step at little cost, and are the plan's to choose.
@@ -255,13 +324,26 @@ impl<'a> Plan<'a> {
             && rough.next().is_none()
     }
 
-    fn suits_interior_point(&self) -> bool {
-        let Some(scaled) = &self.instance.scaled else { return false };
-        let is_free = !self.needs_splitting
+    fn allows_interior(&self) -> bool {
+        self.is_automatic()
+            && self.instance.entries().is_some()
+            && !self.needs_splitting
             && self.problem.step_size.is_none()
-            && self.problem.acceleration.is_none();
-        let is_cheap_otherwise = self.is_composite() && scaled.rows.values.len() > FEW_ENTRIES;
-        is_free && !is_cheap_otherwise
+            && self.problem.acceleration.is_none()
+    }
+
+    /// Splitting is slow to settle on the faces of polyhedra, and to meet a constraint that it cannot project
+    /// onto. On curved terms with plain sets, and on a large matrix under one prox, it is mostly the faster.
+    fn prefers_interior(&self, expects_gap: bool) -> bool {
+        let is_piecewise = |piece: &Piece| {
+            !matches!(piece.kind, Kind::Known) || piece.base.entry(0).piecewise.is_some()
+        };
+        let is_large =
+            self.instance.entries().is_some_and(|own| own.values.len() > FEW_ENTRIES / 2);
+        let is_polyhedral = self.instance.pieces().iter().all(is_piecewise);
+        self.allows_interior()
+            && (is_polyhedral || !expects_gap)
+            && !(is_large && self.is_composite())
     }
 
     /// With the reason in words.
@@ -309,7 +391,7 @@ impl<'a> Plan<'a> {
                 "the linear maps are small enough for one cached factorization",
             );
         }
-        if self.instance.has_cheap_factor() {
+        if self.instance.factorable().is_some() {
             return (
                 Algorithm::Admm,
                 "the linear maps are sparse, and their system has a cheap factor",
@@ -354,7 +436,7 @@ impl<'a> Plan<'a> {
         let mut transfers = Vec::new();
         let mut duals = Vec::new();
         for (index, term) in self.instance.terms.iter().enumerate() {
-            let y = &start.y[term.span.clone()];
+            let y = &start.multipliers.y[term.span.clone()];
             let peeled = self
                 .peeled
                 .as_ref()
@@ -392,16 +474,16 @@ impl<'a> Plan<'a> {
             let stays_plain = term.is_plain && algorithm != Algorithm::Admm;
             let gains =
                 if stays_plain { units.columns.clone() } else { self.row_gains(index, algorithm) };
-            let map = match &instance.scaled {
+            let map = match instance.entries() {
                 _ if stays_plain => None,
-                Some(scaled)
-                    if scaled.rows.values.len()
-                        <= FEW_ENTRIES.max(instance.rows * instance.size / 4) =>
+                Some(entries)
+                    if entries.values.len()
+                        <= (FEW_ENTRIES / 2).max(instance.rows * instance.size / 4) =>
                 {
                     let mut rows = crate::numeric::sparse::Compressed::empty(instance.size);
-                    term.span.clone().for_each(|row| rows.push_line(scaled.rows.entries(row)));
+                    term.span.clone().for_each(|row| rows.push_line(entries.entries(row)));
                     Some(Linear::from_rows(
-                        rows.scaled(|row| units.rows[term.span.start + row] / gains[row], |_| 1.0),
+                        rows.scaled(|row| gains[row].recip(), |column| units.columns[column]),
                     ))
                 }
                 _ => {
@@ -412,7 +494,7 @@ impl<'a> Plan<'a> {
 
             let factors: Vec<_> = gains.iter().map(|gain| units.objective / gain).collect();
             duals.push(
-                start.y[term.span.clone()]
+                start.multipliers.y[term.span.clone()]
                     .iter()
                     .zip(&factors)
                     .map(|(y, factor)| y / factor)
@@ -433,8 +515,11 @@ impl<'a> Plan<'a> {
     fn row_gains(&self, index: usize, algorithm: Algorithm) -> Vec<f64> {
         let term = &self.instance.terms[index];
         let mut gains = self.instance.units.rows[term.span.clone()].to_vec();
+        if !self.factors.is_empty() {
+            crate::numeric::vector::multiply(&mut gains, &self.factors[term.span.clone()]);
+        }
         let properties = term.function.properties();
-        let pieces = self.instance.pieces.iter().filter(|piece| piece.term == index);
+        let pieces = self.instance.pieces_of(index);
 
         // Only the prox of a separable function takes a step for each entry, and a gradient gains nothing.
         let is_quadratic = properties.curvature.is_some() || term.function.hessian().is_some();
@@ -446,7 +531,7 @@ impl<'a> Plan<'a> {
                 own.fill(crate::numeric::vector::largest_size(own));
             } else if algorithm == Algorithm::Admm && !properties.is_point {
                 for (gain, row) in own.iter_mut().zip(piece.span.clone()) {
-                    let domain = piece.entry(row).domain;
+                    let domain = entry_of(piece, row).domain;
                     *gain /= if domain.low == domain.high { EQUATION_PENALTY.sqrt() } else { 1.0 };
                 }
             }

@@ -106,6 +106,26 @@ impl Forms {
     }
 }
 
+/// The indicator of a function's domain, piece by piece.
+pub(super) fn domain_of(function: &Function<f64>, length: usize) -> Result<Function<f64>> {
+    let mut parts = Vec::new();
+    for (piece, span) in function.pieces(length) {
+        let domain = if piece.properties().is_indicator {
+            piece
+        } else if !has_domain(&piece, span.len())? {
+            Function::zero()
+        } else if piece.properties().is_separable {
+            let ends = (0..span.len()).map(|index| piece.entry(index).domain);
+            let (low, high): (Vec<_>, Vec<_>) = ends.map(|own| (own.low, own.high)).unzip();
+            Function::within(&low, &high)?
+        } else {
+            piece.domain()
+        };
+        parts.push((domain, span.len()));
+    }
+    if let [(only, _)] = &parts[..] { Ok(only.clone()) } else { Function::separable_sum(&parts) }
+}
+
 /// Whether the function is known to be infinite somewhere.
 fn has_domain(function: &Function<f64>, length: usize) -> Result<bool> {
     if function.properties().is_indicator || function.properties().smoothness.is_some() {

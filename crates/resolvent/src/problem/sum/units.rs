@@ -1,53 +1,30 @@
-//! A problem's own units: a typical size for each unknown, each row and the objective.
+//! A guess at a typical size for each unknown, each row and the objective. It only steers: the judge never sees it.
 //!
-//! They come from the data alone, and change with the user's units just as the solution does. So nothing
-//! that is measured in them depends on the user's units, or on the start.
-//!
-//! 1. Least squares in the logarithms brings every entry, bound, slope and curvature near one (Curtis and
-//!    Reid). Its answer is the same in any units.
-//! 2. Ruiz's method then evens out the largest entries, since the tiny ones matter little.
-//! 3. Quantiles set the levels of the point and of the objective, which no single datum can spoil.
+//! Ruiz's method evens out the largest entries of the rows and the columns, so tiny entries have no say, and no
+//! unit drifts along a chain. Medians of the data then set the levels of the point and of the objective.
 
-use super::instance::{Piece, Placed};
 use crate::error::Result;
 use crate::functions::Entry;
-use crate::numeric::blocks::{peak_of_blocks, sum_blocks};
+use crate::judge::Piece;
+use crate::linear::Linear;
+use crate::numeric::blocks::peak_of_blocks;
 use crate::numeric::scalar::normal_or_one;
 use crate::numeric::sparse::Compressed;
-use crate::numeric::statistics::{median, quantile};
-use crate::numeric::vector::{add, blend, dot, largest_size, peak, scale, sum, vectorized};
+use crate::numeric::statistics::median;
+use crate::numeric::vector::{largest_size, peak, scale, vectorized};
 use crate::problem::memory::Memory;
 use std::hash::{DefaultHasher, Hash, Hasher};
 
-// Beside an entry of the matrix, these are the weights of a datum, and of a bound that admits zero. Data may be
-// far from the solution's size, so it only settles what the matrix leaves open.
-const DATUM_WEIGHT: f64 = 1e-2;
-const LOOSE_WEIGHT: f64 = 1e-3;
-// The solution is as large as any bound that excludes zero, so a high quantile of those sets the level. Of the
-// bounds that admit zero it is a low one, since the large ones may stand for infinity.
-const FIRM_QUANTILE: f64 = 0.8;
-const LOOSE_QUANTILE: f64 = 0.2;
-/// A bound below this share of another is a zero with a rounding error, unless the other stands for infinity.
+/// A datum below this share of another is a zero with a rounding error.
 const NEGLIGIBLE: f64 = 1e-9;
-/// A row or a column of a large matrix takes part with about so many of its entries.
-const SAMPLED_ENTRIES: usize = 12;
 /// A piece tells the levels with about so many of its rows.
 const SAMPLED_ROWS: usize = 500;
-// The least squares end at this residual, or after so many visits of an equation.
-const LOG_ACCURACY: f64 = 1e-5;
-const MOST_VISITS: usize = 10_000_000;
-const FEWEST_STEPS: usize = 12;
-const RUIZ_PASSES: usize = 6;
+/// Each pass halves the logarithm of the imbalance.
+const MOST_PASSES: usize = 12;
 /// Units stay within this and its inverse, so that products of a few of them are finite.
-const LARGEST_UNIT: f64 = 1e140;
+const LARGEST_UNIT: f64 = 1e70;
 
-/// Which class of bounds sets the level, if there are two.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Anchor {
-    Small,
-    Large,
-}
-
+#[derive(Clone)]
 pub(super) struct Units {
     pub columns: Vec<f64>,
     /// They are alike within a piece whose prox takes only one step.
@@ -58,19 +35,37 @@ pub(super) struct Units {
     pub is_anchored: bool,
     /// Whether rows and columns have units of their own.
     pub is_entrywise: bool,
-    /// Whether the bounds fall into two classes of sizes, either of which may be that of the solution.
-    pub is_ambiguous: bool,
+}
+
+/// What a piece does along one of the problem's rows, as a function of `A x`.
+pub(super) fn entry_of(piece: &Piece, row: usize) -> Entry {
+    let index = row - piece.span.start;
+    let entry = piece.base.entry(index).scaled(piece.weight).tilted(piece.slope_at(row));
+    piece.shift.get(index).map_or(entry, |&shift| entry.translated(shift))
+}
+
+/// The sizes that the data suggests, in the present units.
+#[derive(Default)]
+struct Sizes {
+    /// Of the bounds that exclude zero. The solution is at least as large.
+    excluding: Vec<f64>,
+    /// Of the other bounds, which may stand for infinity.
+    admitting: Vec<f64>,
+    targets: Vec<f64>,
+    slopes: Vec<f64>,
+    curvatures: Vec<f64>,
+    values: Vec<f64>,
 }
 
 impl Units {
     pub fn new(
-        terms: &[Placed],
+        maps: &[Linear<f64>],
         pieces: &[Piece],
         entries: Option<&Compressed<f64>>,
-        anchor: Anchor,
         memory: &Memory,
     ) -> Result<Self> {
         let (columns, rows) = match entries {
+            // The same maps keep their units, and so their factor.
             Some(entries) => {
                 let fingerprint = fingerprint(entries, pieces);
                 let mut kept = memory.plan();
@@ -81,96 +76,71 @@ impl Units {
             }
             None => {
                 let mut rows = Vec::new();
-                for term in terms {
-                    rows.resize(term.span.end, normal_or_one(term.map.rough_norm()?));
+                for map in maps {
+                    rows.resize(rows.len() + map.rows(), normal_or_one(map.rough_norm()?));
                 }
-                (vec![1.0; terms[0].map.columns()], rows)
+                (vec![1.0; maps[0].columns()], rows)
             }
         };
-        let mut units = Self {
-            columns,
-            rows,
-            objective: 1.0,
-            is_anchored: false,
-            is_entrywise: entries.is_some(),
-            is_ambiguous: false,
-        };
-        units.set_levels(pieces, anchor);
+        let is_entrywise = entries.is_some();
+        let mut units = Self { columns, rows, objective: 1.0, is_anchored: false, is_entrywise };
+        units.set_levels(pieces);
         Ok(units)
     }
 
-    /// The level that the bounds and the losses' targets suggest.
-    fn level_of_points(
-        &mut self,
-        [mut firm, mut loose, mut targets]: [Vec<f64>; 3],
-        anchor: Anchor,
-    ) -> Option<f64> {
-        let largest_firm = largest_size(&firm);
-        let largest = largest_size(&loose).max(largest_firm);
-        let drop_below =
-            |sizes: &mut Vec<f64>, size: f64| sizes.retain(|&own| own > NEGLIGIBLE * size);
-        let reference = if anchor == Anchor::Large { largest } else { largest_firm };
-        drop_below(&mut firm, reference);
-        drop_below(&mut loose, reference);
-
-        let known = |level: f64| level.is_normal().then_some(level);
-        let firm = known(quantile(&mut firm, FIRM_QUANTILE));
-        let loose = known(quantile(&mut loose, LOOSE_QUANTILE));
-        let of_targets = known(median(&mut targets)).map(|level| level.min(loose.unwrap_or(level)));
-        let level = firm.into_iter().chain(of_targets).reduce(f64::max).or(loose);
-        self.is_ambiguous =
-            of_targets.is_none() && level.is_some_and(|level| level < NEGLIGIBLE * largest);
-        level
-    }
-
-    fn set_levels(&mut self, pieces: &[Piece], anchor: Anchor) {
-        let [mut firm, mut loose, mut targets, mut slopes, mut curvatures, mut values] =
-            [0; 6].map(|_| Vec::new());
+    fn sizes(&self, pieces: &[Piece]) -> Sizes {
+        let mut sizes = Sizes::default();
+        let push = |sizes: &mut Vec<f64>, size: f64| sizes.extend(size.is_normal().then_some(size));
         for piece in pieces {
-            // An odd step does not fall in with the rows of a picture. A program's few bounds must not be missed.
-            let step = if self.is_entrywise && piece.function.properties().is_indicator {
-                1
-            } else {
-                (piece.span.len() / SAMPLED_ROWS) | 1
-            };
+            // An odd step does not fall in with the rows of a picture. A program's few data must not be missed.
+            let step = if self.is_entrywise { 1 } else { (piece.span.len() / SAMPLED_ROWS) | 1 };
             for row in piece.span.clone().step_by(step) {
-                let entry = piece.entry(row);
+                let entry = entry_of(piece, row);
                 let unit = self.rows[row];
-                let points = if is_loose(piece, &entry) {
-                    &mut loose
-                } else if piece.function.properties().is_indicator {
-                    &mut firm
+                let points = if admits_zero(piece, &entry) {
+                    &mut sizes.admitting
+                } else if piece.is_set() {
+                    &mut sizes.excluding
                 } else {
-                    &mut targets
+                    &mut sizes.targets
                 };
-                points.push(entry.point / unit);
-                slopes.push(entry.slope * unit);
-                curvatures.push(entry.curvature * unit * unit);
-                values.push(entry.value);
+                push(points, entry.point / unit);
+                push(&mut sizes.slopes, entry.slope * unit);
+                push(&mut sizes.curvatures, entry.curvature * unit * unit);
+                push(&mut sizes.values, entry.value);
             }
         }
-        for sizes in
-            [&mut firm, &mut loose, &mut targets, &mut slopes, &mut curvatures, &mut values]
-        {
-            sizes.retain(|size| size.is_normal());
-        }
+        sizes
+    }
 
-        let [slope, curvature, value] =
-            [&mut slopes, &mut curvatures, &mut values].map(|sizes| median(sizes));
-        let from_objective = [slope / curvature, value / slope, (value / curvature).sqrt()];
-        let level = self
-            .level_of_points([firm, loose, targets], anchor)
-            .or_else(|| from_objective.into_iter().find(|level| level.is_normal()));
+    fn set_levels(&mut self, pieces: &[Piece]) {
+        let mut sizes = self.sizes(pieces);
+        let least = NEGLIGIBLE * largest_size(&sizes.excluding).max(largest_size(&sizes.targets));
+        let typical = |sizes: &mut Vec<f64>| {
+            sizes.retain(|&size| size > least);
+            Some(median(sizes)).filter(|size| size.is_normal())
+        };
+        let limit = typical(&mut sizes.admitting);
+        let target = typical(&mut sizes.targets).map(|size| size.min(limit.unwrap_or(size)));
+        let of_points = typical(&mut sizes.excluding).into_iter().chain(target).reduce(f64::max);
+
+        let slope = median(&mut sizes.slopes);
+        let curvature = median(&mut sizes.curvatures);
+        let value = median(&mut sizes.values);
+        let of_objective = [slope / curvature, value / slope, (value / curvature).sqrt()];
+        let of_objective = of_objective.into_iter().find(|level| level.is_normal());
+        let level = of_points.or(limit.into_iter().chain(of_objective).reduce(f64::min));
         self.is_anchored =
-            level.is_some() && pieces.iter().all(|piece| !piece.function.properties().is_foreign);
+            level.is_some() && pieces.iter().all(|piece| !piece.base.properties().is_foreign);
 
         let level = level.unwrap_or(1.0);
         for unit in self.columns.iter_mut().chain(&mut self.rows) {
-            *unit = (*unit * level).clamp(LARGEST_UNIT.recip(), LARGEST_UNIT);
+            *unit = bounded(*unit * level);
         }
-        scale(&mut slopes, level);
-        scale(&mut curvatures, level * level);
-        self.objective = normal_or_one(median(&mut [slopes, curvatures, values].concat()));
+        scale(&mut sizes.slopes, level);
+        scale(&mut sizes.curvatures, level * level);
+        let parts = [sizes.slopes, sizes.curvatures, sizes.values];
+        self.objective = normal_or_one(median(&mut parts.concat()));
     }
 
     /// The largest entry of a point, in these units.
@@ -178,14 +148,6 @@ impl Units {
         peak_of_blocks(x.len(), &|span| {
             vectorized!(peak([&x[span.clone()], &self.columns[span]], |[x, unit]| (x / unit).abs()))
         })
-    }
-
-    /// Its root mean square.
-    pub fn typical_level(&self, x: &[f64]) -> f64 {
-        let squares = sum_blocks(x.len(), &|span| {
-            vectorized!(sum([&x[span.clone()], &self.columns[span]], |[x, unit]| (x / unit).powi(2)))
-        });
-        (squares / x.len() as f64).sqrt()
     }
 
     /// The largest entry of a dual.
@@ -207,24 +169,23 @@ impl Units {
     }
 }
 
+pub(super) fn bounded(unit: f64) -> f64 {
+    normal_or_one(unit).clamp(LARGEST_UNIT.recip(), LARGEST_UNIT)
+}
+
 /// Of all that [`equilibrate`] must respect.
 fn fingerprint(entries: &Compressed<f64>, pieces: &[Piece]) -> u64 {
     let mut hasher = DefaultHasher::new();
-    (
-        entries.width,
-        &entries.starts,
-        &entries.indices,
-        bytemuck::cast_slice::<f64, u8>(&entries.values),
-    )
-        .hash(&mut hasher);
-    pieces.iter().for_each(|piece| {
-        (&piece.span, piece.is_separable(), piece.hessian.is_some()).hash(&mut hasher)
-    });
+    let values = bytemuck::cast_slice::<f64, u8>(&entries.values);
+    (entries.width, &entries.starts, &entries.indices, values).hash(&mut hasher);
+    for piece in pieces {
+        (&piece.span, piece.is_separable(), piece.hessian().is_some()).hash(&mut hasher);
+    }
     hasher.finish()
 }
 
 /// Whether the entry's typical point is only a limit on its size.
-fn is_loose(piece: &Piece, entry: &Entry) -> bool {
+fn admits_zero(piece: &Piece, entry: &Entry) -> bool {
     if piece.is_separable() {
         let has_bound = entry.domain.nearest_end() > 0.0;
         return has_bound && entry.domain.low <= 0.0 && 0.0 <= entry.domain.high;
@@ -232,150 +193,72 @@ fn is_loose(piece: &Piece, entry: &Entry) -> bool {
     entry.width >= entry.point
 }
 
-/// `unknowns[own] − power · unknowns[other] = target`.
-struct Equation {
-    own: u32,
-    other: u32,
-    power: f64,
-    target: f64,
-    weight: f64,
-}
-
 /// The units of the columns and of the rows, up to the level.
 fn equilibrate(entries: &Compressed<f64>, pieces: &[Piece]) -> (Vec<f64>, Vec<f64>) {
-    // The unknowns are the columns, then the rows, then the objective. Rows that must share a unit all
-    // use that of the first.
-    let width = entries.width;
-    let mut nodes: Vec<usize> = (width..width + entries.lines()).collect();
-    for piece in pieces.iter().filter(|piece| !piece.is_separable() && piece.hessian.is_none()) {
-        nodes[piece.span.clone()].fill(width + piece.span.start);
-    }
-    let mut equations = sampled_entries(entries, &nodes);
-    let links = equations.len();
-    add_data(&mut equations, pieces, &nodes, width + entries.lines());
-    let mut logarithms = least_squares(&equations, width + entries.lines() + 1);
-
-    // A row with one entry suits any unit of its column, and so has no say in that.
-    let mut degrees = vec![0; logarithms.len()];
-    equations[..links].iter().for_each(|link| degrees[link.other as usize] += 1);
-    equations.truncate(links);
-    equations.retain(|link| degrees[link.other as usize] > 1);
-    for _ in 0..RUIZ_PASSES {
-        let mut largest = vec![f64::NEG_INFINITY; logarithms.len()];
-        for link in &equations {
-            let size =
-                logarithms[link.own as usize] - logarithms[link.other as usize] - link.target;
-            for node in [link.own as usize, link.other as usize] {
-                largest[node] = largest[node].max(size);
-            }
-        }
-        for (node, size) in largest.into_iter().enumerate().filter(|(_, size)| size.is_finite()) {
-            logarithms[node] += if node < width { -0.5 * size } else { 0.5 * size };
-        }
-    }
-
-    let columns: Vec<_> = logarithms[..width].iter().map(|logarithm| logarithm.exp()).collect();
-    let mut norms = vec![0.0; logarithms.len()];
-    for (row, &node) in nodes.iter().enumerate() {
-        let squares: f64 =
-            entries.entries(row).map(|(column, entry)| (entry * columns[column]).powi(2)).sum();
-        norms[node] = squares.sqrt().max(norms[node]);
-    }
-    let rows = nodes
-        .iter()
-        .map(|&node| if norms[node].is_normal() { norms[node] } else { logarithms[node].exp() });
-    (columns, rows.collect())
-}
-
-/// The sample depends on the pattern alone, and so not on the units.
-fn sampled_entries(entries: &Compressed<f64>, nodes: &[usize]) -> Vec<Equation> {
-    const SCRAMBLE: u64 = 0x9e37_79b9_7f4a_7c15;
-    let mut heights = vec![0; entries.width];
-    entries.indices.iter().for_each(|&column| heights[column as usize] += 1);
-
-    let mut equations = Vec::new();
-    for (row, ends) in entries.starts.windows(2).enumerate() {
-        for (column, entry) in entries.entries(row) {
-            let mixed = ((row as u64) << 32 | column as u64).wrapping_mul(SCRAMBLE);
-            let draw = (mixed ^ (mixed >> 29)).wrapping_mul(SCRAMBLE) >> 32;
-            let fewest = (ends[1] - ends[0]).min(heights[column]);
-            if (draw * fewest as u64) >> 32 < SAMPLED_ENTRIES as u64 {
-                equations.push(Equation {
-                    own: column as u32,
-                    other: nodes[row] as u32,
-                    power: 1.0,
-                    target: -entry.abs().ln(),
-                    weight: 1.0,
-                });
-            }
-        }
-    }
-    equations
-}
-
-fn add_data(equations: &mut Vec<Equation>, pieces: &[Piece], nodes: &[usize], objective: usize) {
+    // Rows that must share a unit are one line. A row with one entry suits any unit of its column, so it has no
+    // say itself. But its slope, its curvature and its width do, in a line for each.
+    let mut lines: Vec<Option<usize>> = (0..entries.lines()).map(Some).collect();
+    let mut borders = [0; 3].map(|_| vec![0.0_f64; entries.width]);
     for piece in pieces {
+        if !piece.is_separable() && piece.hessian().is_none() {
+            lines[piece.span.clone()].fill(Some(piece.span.start));
+            continue;
+        }
         for row in piece.span.clone() {
-            let entry = piece.entry(row);
-            let mut push = |own: usize, power: f64, size: f64, weight: f64| {
-                if size.is_normal() {
-                    equations.push(Equation {
-                        own: own as u32,
-                        other: nodes[row] as u32,
-                        power,
-                        target: size.ln(),
-                        weight,
-                    });
+            if let Some((column, gain)) = entries.only_entry(row) {
+                lines[row] = None;
+                let Entry { slope, curvature, width, .. } = entry_of(piece, row);
+                let sizes =
+                    [slope, curvature.sqrt(), if width > 0.0 { width.recip() } else { 0.0 }];
+                for (border, size) in borders.iter_mut().zip(sizes) {
+                    border[column] = border[column].max(size * gain.abs());
                 }
-            };
-            push(
-                nodes[row],
-                0.0,
-                entry.point,
-                if is_loose(piece, &entry) { LOOSE_WEIGHT } else { DATUM_WEIGHT },
-            );
-            for (power, size) in [(0.0, entry.value), (1.0, entry.slope), (2.0, entry.curvature)] {
-                push(objective, power, size, DATUM_WEIGHT);
             }
         }
     }
-}
 
-/// By conjugate gradients on the normal equations, with their diagonal as the preconditioner.
-fn least_squares(equations: &[Equation], count: usize) -> Vec<f64> {
-    let [mut solution, mut residual, mut diagonal, mut direction] =
-        [0; 4].map(|_| vec![0.0; count]);
-    for &Equation { own, other, power, target, weight } in equations {
-        residual[own as usize] += weight * target;
-        residual[other as usize] -= weight * power * target;
-        diagonal[own as usize] += weight;
-        diagonal[other as usize] += weight * power * power;
+    let mut gains = vec![1.0; entries.lines()];
+    for border in &borders {
+        let mut sizes: Vec<_> = border.iter().copied().filter(|size| size.is_normal()).collect();
+        gains.push(normal_or_one(median(&mut sizes)).recip());
     }
-
-    let mut earlier = f64::INFINITY;
-    let mut image = vec![0.0; count];
-    for _ in 0..(MOST_VISITS / equations.len().max(1)).clamp(FEWEST_STEPS, FEWEST_STEPS + count) {
-        for ((value, residual), diagonal) in image.iter_mut().zip(&residual).zip(&diagonal) {
-            *value = if *diagonal > 0.0 { residual / diagonal } else { 0.0 };
+    let mut columns = vec![1.0; entries.width];
+    for _ in 0..MOST_PASSES {
+        let mut of_lines = vec![0.0_f64; gains.len()];
+        let mut of_columns = vec![0.0_f64; columns.len()];
+        let mut visit = |line: usize, column: usize, entry: f64| {
+            let size = entry.abs() * gains[line] * columns[column];
+            of_lines[line] = of_lines[line].max(size);
+            of_columns[column] = of_columns[column].max(size);
+        };
+        for (row, line) in lines.iter().enumerate() {
+            if let Some(line) = *line {
+                entries.entries(row).for_each(|(column, entry)| visit(line, column, entry));
+            }
         }
-        if largest_size(&image) <= LOG_ACCURACY {
+        for (border, line) in borders.iter().zip(entries.lines()..) {
+            border.iter().enumerate().for_each(|(column, &entry)| visit(line, column, entry));
+        }
+
+        let mut is_even = true;
+        let largest = of_lines.into_iter().chain(of_columns);
+        for (factor, size) in gains.iter_mut().chain(&mut columns).zip(largest) {
+            *factor = bounded(*factor / normal_or_one(size).sqrt());
+            is_even &= (0.5..=2.0).contains(&normal_or_one(size));
+        }
+        if is_even {
             break;
         }
-        let product = dot(&image, &residual);
-        blend(&mut direction, product / earlier, 1.0, &image);
-        earlier = product;
-
-        image.fill(0.0);
-        for &Equation { own, other, power, weight, .. } in equations {
-            let miss = weight * (direction[own as usize] - power * direction[other as usize]);
-            image[own as usize] += miss;
-            image[other as usize] -= power * miss;
-        }
-        let length = product / dot(&direction, &image);
-        add(&mut solution, length, &direction);
-        add(&mut residual, -length, &image);
     }
-    solution
+
+    let mut norms = vec![0.0_f64; entries.lines()];
+    for (row, line) in lines.iter().enumerate() {
+        let squares = entries.entries(row).map(|(column, entry)| (entry * columns[column]).powi(2));
+        let norm = &mut norms[line.unwrap_or(row)];
+        *norm = norm.max(squares.sum::<f64>().sqrt());
+    }
+    let rows = lines.iter().enumerate().map(|(row, line)| bounded(norms[line.unwrap_or(row)]));
+    (columns, rows.collect())
 }
 
 #[cfg(test)]
@@ -383,37 +266,29 @@ mod tests {
     use super::super::instance::Instance;
     use crate::functions::Function;
     use crate::linear::Linear;
-    use ndarray::{array, aview1};
+    use ndarray::Array2;
 
     #[test]
-    fn the_units_change_with_the_users() -> crate::Result<()> {
-        let units = |columns: [f64; 3], rows: [f64; 2], objective: f64| {
-            let matrix = array![[1.0, 2.0, 0.0], [0.0, 30.0, -0.5]]
-                * aview1(&columns)
-                * array![[rows[0]], [rows[1]]];
-            let slopes =
-                [0, 1, 2].map(|index| objective * columns[index] * [1.0, -4.0, 0.2][index]);
-            let problem = Function::linear(&slopes)?
-                + Function::point(&[3.0 * rows[0], 7.0 * rows[1]])?.at(&Linear::dense(&matrix)?);
-            Instance::new(
-                &problem.terms,
-                3,
-                f64::EPSILON,
-                super::Anchor::Small,
-                &Default::default(),
-            )
-            .map(|instance| instance.units)
+    fn tiny_entries_have_no_say_and_a_column_in_other_units_is_evened_out() -> crate::Result<()> {
+        let columns = |change: &dyn Fn(&mut Array2<f64>)| {
+            let mut kernel = Array2::from_shape_fn((30, 30), |(row, column)| {
+                (-(row.abs_diff(column) as f64).powi(2) / 2.0).exp()
+            });
+            change(&mut kernel);
+            let problem = Function::l1().translate(&[1.0; 30])?.at(&Linear::dense(&kernel)?);
+            let instance =
+                Instance::new(&problem.terms, 30, 0.0, f64::EPSILON, &Default::default());
+            instance.map(|instance| instance.units.columns)
         };
-        let plain = units([1.0; 3], [1.0; 2], 1.0)?;
-        let odd = units([1e5, 1e-4, 3.0], [1e-6, 1e3], 1e7)?;
+        let plain = columns(&|_| {})?;
+        assert_eq!(
+            plain,
+            columns(&|kernel| kernel.mapv_inplace(|own| own * f64::from(own > 0.1)))
+                .map(|cut| cut.iter().map(|unit| unit * plain[0] / cut[0]).collect::<Vec<_>>())?
+        );
 
-        let ratios = [
-            odd.columns[0] * 1e5 / plain.columns[0],
-            odd.columns[1] * 1e-4 / plain.columns[1],
-            odd.rows[3] / 1e-6 / plain.rows[3],
-            odd.objective / 1e7 / plain.objective,
-        ];
-        assert!(ratios.iter().all(|ratio| (ratio - 1.0).abs() < 0.02), "{ratios:?}");
+        let odd = columns(&|kernel| kernel.column_mut(7).mapv_inplace(|own| own * 1e-9))?;
+        assert!((0.5..2.0).contains(&(odd[7] * 1e-9 / odd[20])), "{odd:?}");
         Ok(())
     }
 }

@@ -4,7 +4,6 @@
 //! upsets the term's other unknowns, so those must come later.
 
 use super::Certifier;
-use super::bound::Dual;
 use crate::error::Result;
 use crate::linear::{Form, Linear};
 use crate::numeric::vector::add;
@@ -67,18 +66,18 @@ pub(super) fn pivots(instance: &Instance) -> Vec<Pivot> {
 
 impl Certifier<'_> {
     /// Changes the dual so that its residual vanishes, if there are pivots.
-    pub(super) fn eliminate(&self, dual: &mut Dual<'_>) -> Result<()> {
+    pub(super) fn eliminate(&self, y: &mut [f64], residual: &mut [f64]) -> Result<()> {
         let instance = self.instance;
         for Pivot { term, start, block, gain } in &self.pivots {
             let term = &instance.terms[*term];
-            let mut change = instance.spares.lend(term.span.len());
-            block.apply(&dual.residual[*start..][..block.columns()], &mut change)?;
-            add(&mut dual.y[term.span.clone()], -gain.recip(), &change);
+            let mut change = instance.judge.spares.lend(term.span.len());
+            block.apply(&residual[*start..][..block.columns()], &mut change)?;
+            add(&mut y[term.span.clone()], -gain.recip(), &change);
 
-            let mut effect = instance.spares.lend(instance.size);
+            let mut effect = instance.judge.spares.lend(instance.size);
             term.map.adjoint(&change, &mut effect)?;
-            add(&mut dual.residual, -gain.recip(), &effect);
+            add(residual, -gain.recip(), &effect);
         }
-        if self.pivots.is_empty() { Ok(()) } else { self.refresh(dual) }
+        if self.pivots.is_empty() { Ok(()) } else { instance.judge.matrix.adjoint(y, residual) }
     }
 }

@@ -1,162 +1,210 @@
-//! What can be said of a point `x` and a dual `y`, from the problem's own data.
+//! Brings a method's candidate before the judge, and keeps the best that the judge admits.
 //!
-//! Nothing else about them is trusted. The certifier makes the point feasible and the dual feasible where
-//! it can, for a gap. It measures the optimality conditions, and it tests rays.
+//! Everything here only makes candidates. Each value that reaches [`Best`] is the judge's.
 
+mod absorb;
 mod blocks;
-mod bound;
-mod conditions;
 mod point;
-mod rays;
-mod repair;
+mod polished;
+mod structured;
 
-pub(super) use conditions::Conditions;
+pub(super) use absorb::scale_into_domains;
 
-use super::instance::Instance;
+use super::instance::{Instance, Pair};
 use crate::error::Result;
 use crate::functions::Function;
+use crate::judge::{Conditions, Multipliers, Primal};
 use crate::linear::NormalSystem;
-use crate::numeric::saddle::Saddle;
+use crate::numeric::vector::{copy, norm};
 use crate::problem::best::Best;
 
-/// A point's or a dual's level counts as at least this share of the problem's own, since it may be zero.
-const LEAST_LEVEL: f64 = 1e-5;
-/// What cancels in a row or a column counts up to this multiple of its unit. More would let a far point,
-/// or duals that cancel, hide a residual.
-const GREATEST_ACTIVITY: f64 = 1e3;
-/// If the optimum may be zero, errors are relative to this share of the objective's own size.
-const LEAST_SCALE: f64 = 1e-6;
-
-/// The best point, and the dual of the best bound.
-#[derive(Clone)]
-pub(super) struct Pair {
-    pub x: Vec<f64>,
-    pub y: Vec<f64>,
-}
+/// The objective is tested for a zero once it is below this share of its unit.
+const NEARLY_ZERO: f64 = 1e-6;
 
 pub(super) struct Certifier<'a> {
     instance: &'a Instance,
     /// Functions of `x` itself that have a domain, with a cheap projection onto it.
     domains: Vec<Function<f64>>,
+    /// What the rows with one entry ask of each unknown. Empty if they are not known.
+    bounds: Vec<crate::functions::Interval>,
     /// Whether every conjugate is known, so that there can be a bound.
     pub has_conjugates: bool,
-    /// The largest entries of the latest point and dual, in the problem's units.
-    level: f64,
-    dual_level: f64,
-    /// The largest that those have been, up to one.
-    peaks: [f64; 2],
-    /// The rounding error of the latest bound, and of the objective near it.
-    rounding: f64,
-    /// For the repairs, once one is needed. The inner `None` means that it is not affordable.
-    saddle: Option<Option<Saddle>>,
+    /// Whether the best bound is from a dual of the method's, and not that of zeros.
+    pub has_bound: bool,
+    /// What the best bound has given up for rounding.
+    pub allowance: f64,
+    /// Whether the best bound was judged at another point than the best.
+    is_stale: bool,
+    best_merit: f64,
+    /// For the structured repair, once one is needed.
     system: Option<NormalSystem<f64>>,
     pivots: Vec<blocks::Pivot>,
 }
 
+/// How far a candidate is from a solution, in the problem's units. It only steers.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Distance {
+    pub absolute: f64,
+    /// Beside the candidate's own size, if that is larger.
+    pub relative: f64,
+}
+
 impl<'a> Certifier<'a> {
     pub fn new(instance: &'a Instance, domains: Vec<Function<f64>>) -> Result<(Self, Best<Pair>)> {
-        let peaks = [if instance.units.is_anchored { 1.0 } else { 0.0 }; 2];
         let mut certifier = Self {
             instance,
             domains,
-            has_conjugates: true,
-            level: 1.0,
-            dual_level: 1.0,
-            peaks,
-            rounding: 0.0,
-            saddle: None,
+            bounds: point::bounds(instance),
+            has_conjugates: instance.judge.has_conjugates(),
+            has_bound: false,
+            allowance: 0.0,
+            is_stale: false,
+            best_merit: f64::INFINITY,
             system: None,
             pivots: blocks::pivots(instance),
         };
-        let pair = Pair { x: vec![0.0; instance.size], y: vec![0.0; instance.rows] };
-        let mut best = Best::new(pair, f64::NEG_INFINITY, 1.0);
-        certifier.offer_zero(&mut best)?;
+        let mut best = Best::new(instance.origin(), f64::NEG_INFINITY, 1.0);
+        if certifier.has_conjugates {
+            let mut origin = instance.origin();
+            let primal = instance.judge.primal(&origin.x)?;
+            certifier.offer_judged(&mut best, &origin.x, &primal, &origin.multipliers.y);
+            certifier.offer_dual(&mut best, &origin.x, &primal, &mut origin.multipliers)?;
+            certifier.has_bound = false;
+        }
         Ok((certifier, best))
     }
 
-    /// Takes note of a new candidate's size.
-    pub fn observe(&mut self, x: &[f64], y: &[f64]) {
-        let units = &self.instance.units;
-        let levels = [units.level(x), units.dual_level(y)];
-        for (peak, level) in self.peaks.iter_mut().zip(levels) {
-            *peak = peak.max(level.min(1.0));
+    /// Keeps a feasible point if it is the best. What rounding lets it miss its sets by lowers its objective but
+    /// widens its gap, so that counts against it, weighed by the multipliers `y`. Returns its merit.
+    fn offer_judged(
+        &mut self,
+        best: &mut Best<Pair>,
+        x: &[f64],
+        primal: &Primal<'_>,
+        y: &[f64],
+    ) -> f64 {
+        let objective = self.instance.judge.upper_bound(primal);
+        let merit = objective + 2.0 * primal.rows.effect(y);
+        if self.has_conjugates && merit.is_finite() && merit <= self.best_merit {
+            best.replace_point(objective, |kept| copy(&mut kept.x, x));
+            self.best_merit = merit;
+            self.is_stale = true;
         }
-        let floor = |peak: f64| if peak > 0.0 { LEAST_LEVEL * peak } else { 1.0 };
-        self.level = levels[0].max(floor(self.peaks[0]));
-        self.dual_level = levels[1].max(floor(self.peaks[1]));
+        merit
     }
 
-    /// A level for floors. Where the data has a scale, no candidate can raise it.
-    fn modest(&self, level: f64) -> f64 {
-        if self.instance.units.is_anchored { level.min(1.0) } else { level }
-    }
-
-    /// The most that counts of what cancels, in the problem's units.
-    fn greatest_activity(&self) -> f64 {
-        if self.instance.units.is_anchored { GREATEST_ACTIVITY } else { f64::INFINITY }
-    }
-
-    /// What an error in an objective near zero is relative to.
-    fn least_scale(&self) -> f64 {
-        let units = &self.instance.units;
-        let level = self.modest(self.level);
-        let slope = if units.is_anchored { level } else { self.dual_level };
-        LEAST_SCALE * units.objective * self.instance.rows as f64 * level * slope
-    }
-
-    /// Allows for the rounding of the objective, and for an optimum that may be zero.
-    pub fn settle(&self, best: &mut Best<Pair>) {
-        best.forgive(self.rounding);
-        let may_be_zero = best.lower_bound() <= self.rounding / LEAST_SCALE
-            && best.objective() >= -self.rounding / LEAST_SCALE;
-        best.least_scale = if may_be_zero { self.least_scale() } else { 0.0 };
-
-        // A set admits a point that rounding has left just outside, where the objective can be lower still.
-        if best.certificate().is_contradictory()
-            && self.instance.pieces.iter().any(|piece| piece.function.properties().is_indicator)
-        {
-            best.forget(f64::NEG_INFINITY);
+    /// Returns the bound that the multipliers give.
+    fn offer_dual(
+        &mut self,
+        best: &mut Best<Pair>,
+        x: &[f64],
+        primal: &Primal<'_>,
+        multipliers: &mut Multipliers,
+    ) -> Result<f64> {
+        let judge = &self.instance.judge;
+        let dual = judge.dual(x, primal, multipliers)?;
+        let bound = judge.lower_bound(&dual);
+        if bound > best.lower_bound() {
+            best.offer_bound(bound);
+            best.point.multipliers.y.clone_from(&multipliers.y);
+            best.point.multipliers.anchor.clone_from(&multipliers.anchor);
+            self.has_bound = true;
+            self.allowance = dual.lagrangian - bound;
+            self.is_stale = x != best.point.x;
         }
+        Ok(bound)
     }
-}
 
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::linear::Linear;
-    use crate::numeric::random;
-    use ndarray::array;
+    pub fn may_be_zero(&self, objective: f64, best: &Best<Pair>) -> bool {
+        objective.abs() <= NEARLY_ZERO * self.instance.units.objective
+            && best.lower_bound() <= 0.5 * objective.abs()
+    }
 
-    #[test]
-    fn no_candidate_lifts_the_bound_above_the_optimum_or_passes_the_conditions() -> Result<()> {
-        // ½ (a + b − 3)² + |a − b| + |2 a| is least at (0, 2), where it is 2½. Its dual is (−1, −1, 1).
-        let row = |a, b| Linear::dense(&array![[a, b]]);
-        let problem = Function::squared_l2().translate(&[3.0])?.at(&row(1.0, 1.0)?)
-            + Function::l1().at(&row(1.0, -1.0)?)
-            + Function::l1().at(&row(2.0, 0.0)?);
-        let instance = Instance::new(
-            &problem.terms,
-            2,
-            f64::EPSILON,
-            crate::problem::sum::units::Anchor::Small,
-            &Default::default(),
-        )?;
-
-        let mut random = random::seeded(1);
-        for fault in [0.0, 1e-3, 1.0, 1e6] {
-            let noise: Vec<f64> = random::gaussian(&mut random, 5);
-            let mut x = [fault * noise[0], 2.0 + fault * noise[1]];
-            let y = [0, 1, 2].map(|index| [-1.0, -1.0, 1.0][index] + fault * noise[2 + index]);
-            let (mut certifier, mut best) = Certifier::new(&instance, Vec::new())?;
-            certifier.observe(&x, &y);
-            certifier.offer_point(&mut best, &mut x, &y, true, 0.0)?;
-            certifier.offer_repaired(&mut best, &x, &y)?;
-            certifier.settle(&mut best);
-
-            assert!(best.lower_bound() <= 2.5 && 2.5 <= best.objective());
-            assert_eq!(best.is_within(1e-9), fault == 0.0);
-            assert_eq!(certifier.conditions(&x, &y)?.violation < 1e-9, fault == 0.0);
+    /// A bound allows for rounding at the point that it was judged with. So before a gap can decide anything,
+    /// the best point and the best dual are judged as one pair.
+    pub fn settle(
+        &mut self,
+        best: &mut Best<Pair>,
+        decides: impl Fn(&Best<Pair>) -> bool,
+    ) -> Result<()> {
+        let has_pair = (best.objective() - best.lower_bound()).is_finite();
+        let is_crossed = best.lower_bound() > best.objective();
+        let may_be_zero = self.may_be_zero(best.objective(), best);
+        if has_pair && (may_be_zero || self.is_stale && (is_crossed || decides(best))) {
+            self.judge_best_pair(best)?;
         }
         Ok(())
+    }
+
+    fn judge_best_pair(&mut self, best: &mut Best<Pair>) -> Result<()> {
+        let may_be_zero = self.may_be_zero(best.objective(), best);
+        let judge = &self.instance.judge;
+        let Pair { x, multipliers } = &mut best.point;
+        let primal = judge.primal(x)?;
+        let dual = judge.dual(x, &primal, multipliers)?;
+        let bound = judge.lower_bound(&dual);
+        let is_zero = may_be_zero && judge.is_zero_optimum(x, &primal, &dual)?;
+        best.revise_bound(bound);
+        if is_zero {
+            best.offer_zero_optimum();
+        }
+        self.allowance = dual.lagrangian - bound;
+        self.is_stale = false;
+        Ok(())
+    }
+
+    /// Infinite if a conjugate is not known.
+    pub fn distance(&self, pair: &Pair, primal: &Primal<'_>) -> Result<Distance> {
+        let Instance { judge, units, .. } = self.instance;
+        let dual = judge.dual(&pair.x, primal, &mut pair.multipliers.clone())?;
+
+        let rows = self.instance.largest_miss(&primal.rows);
+        let columns = units.gradient_level(&dual.columns.residual);
+        let gap =
+            (primal.objective - dual.lagrangian).abs() / (primal.objective.abs() + units.objective);
+        let gap = if gap.is_nan() || !norm(&pair.x).is_finite() { f64::INFINITY } else { gap };
+        let relative = (rows / units.level(&pair.x).max(1.0))
+            .max(columns / units.dual_level(&pair.multipliers.y).max(1.0));
+        Ok(Distance { absolute: rows.max(columns).max(gap), relative: relative.max(gap) })
+    }
+
+    /// Leaves the multipliers as the judge has measured them.
+    pub fn conditions(&self, pair: &mut Pair) -> Result<Conditions> {
+        let step_of = |piece: &_| self.instance.step_of(piece);
+        self.instance.judge.conditions(&pair.x, &mut pair.multipliers, &step_of)
+    }
+
+    /// An equation whose terms only tend to zero never holds. So the entries below `level`, in the problem's
+    /// units, become exact zeros where that meets the conditions better.
+    pub fn rounded_conditions(
+        &self,
+        pair: &mut Pair,
+        level: f64,
+        tolerance: f64,
+    ) -> Result<Conditions> {
+        let mut conditions = self.conditions(pair)?;
+        let mut try_rounded =
+            |pair: &mut Pair, mut rounded: Pair, error: fn(&Conditions) -> f64| {
+                if error(&conditions) > tolerance {
+                    let other = self.conditions(&mut rounded)?;
+                    if error(&other) < error(&conditions) {
+                        (*pair, conditions) = (rounded, other);
+                    }
+                }
+                Result::Ok(())
+            };
+
+        let mut rounded = pair.clone();
+        self.instance.round_dual_to_zero(&mut rounded.multipliers.y, level);
+        try_rounded(pair, rounded, |conditions| {
+            conditions.columns.max(conditions.complementarity)
+        })?;
+
+        let mut rounded = pair.clone();
+        self.instance.round_to_zero(&mut rounded.x, level);
+        self.clamp(&mut rounded.x);
+        rounded.anchor_at_point();
+        try_rounded(pair, rounded, Conditions::violation)?;
+        Ok(conditions)
     }
 }

@@ -1,133 +1,145 @@
-//! The objective at a feasible point.
+//! Points near the method's own that may be feasible.
 
-use super::{Certifier, Pair};
+use super::super::instance::{Instance, Pair};
+use super::super::units::entry_of;
+use super::Certifier;
 use crate::error::Result;
-use crate::functions::Side;
-use crate::numeric::vector::{copy, largest_size};
+use crate::functions::{Interval, Prox, Side, Workspace};
+use crate::judge::{Piece, Primal};
+use crate::numeric::vector::{copy, norm, update};
 use crate::problem::best::Best;
-use crate::problem::sum::instance::Piece;
 
-/// A row is in its set if it misses that by no more than these units of rounding of what cancels in it.
-const ROUNDING_UNITS: f64 = 64.0;
 /// A point with exact zeros is worth this share of the tolerance.
 const EXACTNESS_SHARE: f64 = 0.2;
+/// So many terms at most get a try each, since a try costs a pass over all.
+pub(super) const MOST_TRIES: usize = 4;
 /// Several sets are projected onto in turn, for at most so many values in all.
 const MOST_PROJECTED: usize = 100_000;
-const MOST_ROUNDS: usize = 512;
 
-impl Certifier<'_> {
-    /// Replaces `x` by the best of some points near it, offers that, and returns its objective. If none is
-    /// feasible, `x` is still moved into the plain sets. With `is_thorough`, it tries longer to meet them all.
+/// What the separable rows with one entry ask of each unknown.
+pub(super) fn bounds(instance: &Instance) -> Vec<Interval> {
+    let Some(entries) = instance.entries() else { return Vec::new() };
+    let mut bounds = vec![Interval::WHOLE; instance.size];
+    for piece in instance.pieces().iter().filter(|piece| piece.is_separable() && piece.is_set()) {
+        for row in piece.span.clone() {
+            if let Some((column, gain)) = entries.only_entry(row) {
+                let domain = entry_of(piece, row).domain;
+                let ends = [domain.low / gain, domain.high / gain];
+                bounds[column].low = bounds[column].low.max(ends[0].min(ends[1]));
+                bounds[column].high = bounds[column].high.min(ends[0].max(ends[1]));
+            }
+        }
+    }
+    bounds
+}
+
+impl<'a> Certifier<'a> {
+    /// Replaces the point by the best of some near it, and offers that. If none is feasible, it is still moved
+    /// into the plain sets. With `is_thorough`, it tries longer to meet them all.
     pub fn offer_point(
-        &self,
+        &mut self,
         best: &mut Best<Pair>,
-        x: &mut [f64],
-        y: &[f64],
+        pair: &mut Pair,
         is_thorough: bool,
         tolerance: f64,
-    ) -> Result<f64> {
+    ) -> Result<Primal<'a>> {
         let instance = self.instance;
-        let mut given = instance.spares.lend(x.len());
-        copy(&mut given, x);
-        let mut least = self.feasible_objective(x, is_thorough)?;
+        let judge = &instance.judge;
+        let mut given = judge.spares.lend(instance.size);
+        copy(&mut given, &pair.x);
+        let mut least = self.move_inside(&mut pair.x, is_thorough)?;
 
         // A plain term's own prox has its exact zeros, and lies on its exact bounds.
-        let mut other = instance.spares.lend(x.len());
-        for (index, term) in instance.terms.iter().enumerate() {
+        let has_exact_prox = |&index: &usize| {
+            let term = &instance.terms[index];
             let properties = term.function.properties();
-            let is_worthwhile = instance.scaled.is_some() || !properties.is_indicator;
-            if term.is_plain && properties.smoothness.is_none() && is_worthwhile {
-                for piece in instance.pieces.iter().filter(|piece| piece.term == index) {
-                    let own = piece.span.start - term.span.start..piece.span.end - term.span.start;
-                    let mut dual = instance.spares.lend(own.len());
-                    self.graph_point(
-                        piece,
-                        &given[own.clone()],
-                        &y[piece.span.clone()],
-                        &mut other[own],
-                        &mut dual,
-                    )?;
-                }
-                let objective = self.feasible_objective(&mut other, false)?;
-                if objective <= least + EXACTNESS_SHARE * tolerance * objective.abs()
-                    && objective.is_finite()
-                {
-                    least = objective;
-                    copy(x, &other);
-                }
+            let is_worthwhile = instance.entries().is_some() || !properties.is_indicator;
+            term.is_plain && properties.smoothness.is_none() && is_worthwhile
+        };
+        let mut other = judge.spares.lend(instance.size);
+        for index in (0..instance.terms.len()).filter(has_exact_prox).take(MOST_TRIES) {
+            if !norm(&given).is_finite() {
+                break;
+            }
+            let first = instance.terms[index].span.start;
+            for piece in instance.pieces_of(index) {
+                let own = piece.span.start - first..piece.span.end - first;
+                let y = &pair.multipliers.y[piece.span.clone()];
+                self.write_prox(piece, &given[own.clone()], y, &mut other[own])?;
+            }
+            let primal = self.move_inside(&mut other, false)?;
+            let objective = judge.upper_bound(&primal);
+            let allowed = judge.upper_bound(&least) + EXACTNESS_SHARE * tolerance * objective.abs();
+            if objective.is_finite() && objective <= allowed {
+                least = primal;
+                copy(&mut pair.x, &other);
             }
         }
 
-        if self.has_conjugates {
-            best.offer_point(least, |kept| copy(&mut kept.x, x));
-        }
+        self.offer_judged(best, &pair.x, &least, &pair.multipliers.y);
         Ok(least)
     }
 
-    /// Projects `x` onto the plain sets, and returns the objective there.
-    fn feasible_objective(&self, x: &mut [f64], is_thorough: bool) -> Result<f64> {
-        let project =
-            |x: &mut [f64]| self.domains.iter().try_for_each(|set| set.project(Side::Primal, x));
-        project(x)?;
-        let objective = self.objective(x)?;
-        if objective < f64::INFINITY || self.domains.len() < 2 || !is_thorough {
-            return Ok(objective);
+    /// The prox of a piece at `x + step · y`, which at a solution is `x`.
+    fn write_prox(&self, piece: &Piece, x: &[f64], y: &[f64], result: &mut [f64]) -> Result<()> {
+        let Instance { judge, units, .. } = self.instance;
+        let [mut steps, mut input] = [0; 2].map(|_| judge.spares.lend(x.len()));
+        update(&mut steps, [&units.rows[piece.span.clone()]], |_, [unit]| {
+            unit * unit / units.objective
+        });
+        update(&mut input, [x, y, &steps], |_, [x, y, step]| x + step * y);
+        if !piece.slope.is_empty() {
+            update(&mut input, [&piece.slope, &steps], |input, [slope, step]| input - step * slope);
+        }
+        if !piece.shift.is_empty() {
+            update(&mut input, [&piece.shift], |input, [shift]| input - shift);
         }
 
-        let mut inside = self.instance.spares.lend(x.len());
-        copy(&mut inside, x);
-        for round in 2..=(MOST_PROJECTED / x.len()).clamp(8, MOST_ROUNDS) {
+        let request = if piece.is_separable() {
+            Prox { scales: Some(&steps), ..Prox::new(piece.weight, 0.0) }
+        } else {
+            Prox::new(piece.weight * steps[0], 0.0)
+        };
+        piece.base.prox_into(&input, request, result, &mut Workspace::default())?;
+        if !piece.shift.is_empty() {
+            update(result, [&piece.shift], |result, [shift]| result + shift);
+        }
+        Ok(())
+    }
+
+    pub(super) fn clamp(&self, x: &mut [f64]) {
+        for (x, bounds) in x.iter_mut().zip(&self.bounds) {
+            *x = crate::numeric::vector::clamp(*x, bounds.low, bounds.high);
+        }
+    }
+
+    /// Projects `x` onto the plain sets, and judges it there.
+    fn move_inside(&self, x: &mut [f64], is_thorough: bool) -> Result<Primal<'a>> {
+        let judge = &self.instance.judge;
+        let project = |x: &mut [f64]| {
+            if norm(x).is_finite() {
+                self.domains.iter().try_for_each(|set| set.project(Side::Primal, x))?;
+            }
+            self.clamp(x);
+            Result::Ok(())
+        };
+        project(x)?;
+        let primal = judge.primal(x)?;
+        if judge.upper_bound(&primal).is_finite() || self.domains.len() < 2 || !is_thorough {
+            return Ok(primal);
+        }
+
+        let mut inside = x.to_vec();
+        for round in 2..=(MOST_PROJECTED / (x.len() + 200)).max(8) {
             project(&mut inside)?;
             if round.is_power_of_two()
-                && let objective = self.objective(&inside)?
-                && objective.is_finite()
+                && let primal = judge.primal(&inside)?
+                && judge.upper_bound(&primal).is_finite()
             {
                 copy(x, &inside);
-                return Ok(objective);
+                return Ok(primal);
             }
         }
-        Ok(f64::INFINITY)
-    }
-
-    /// Infinite unless `x` is feasible to within rounding.
-    pub(super) fn objective(&self, x: &[f64]) -> Result<f64> {
-        let instance = self.instance;
-        if !x.iter().sum::<f64>().is_finite() {
-            return Ok(f64::INFINITY);
-        }
-        let mut image = instance.spares.lend(instance.rows);
-        instance.apply(x, &mut image)?;
-
-        let mut total = 0.0;
-        for piece in &instance.pieces {
-            let own = &image[piece.span.clone()];
-            let is_set = piece.function.properties().is_indicator;
-            let mut value = if is_set { f64::INFINITY } else { piece.function.value(own)? };
-            if value == f64::INFINITY {
-                let mut inside = instance.spares.lend(own.len());
-                copy(&mut inside, own);
-                piece.function.project(Side::Primal, &mut inside)?;
-                if *inside != *own && !self.is_rounding(piece, x, own, &inside) {
-                    return Ok(f64::INFINITY);
-                }
-                value = if is_set { 0.0 } else { piece.function.value(&inside)? };
-            }
-            total += value;
-        }
-        Ok(if total.is_nan() { f64::INFINITY } else { total })
-    }
-
-    /// Whether a piece's image of `x` differs from a point `inside` its domain by rounding alone.
-    fn is_rounding(&self, piece: &Piece, x: &[f64], image: &[f64], inside: &[f64]) -> bool {
-        let instance = self.instance;
-        let mut activity = instance.spares.lend(instance.rows);
-        instance.row_activity(x, &mut activity);
-        let shared =
-            if piece.is_separable() { 0.0 } else { largest_size(&activity[piece.span.clone()]) };
-        piece.span.clone().zip(image.iter().zip(inside)).all(|(row, (own, inside))| {
-            let size =
-                activity[row].max(shared).min(self.greatest_activity() * instance.units.rows[row]);
-            (own - inside).abs() <= ROUNDING_UNITS * instance.epsilon * size.max(inside.abs())
-        })
+        Ok(primal)
     }
 }

@@ -1,0 +1,71 @@
+//! A penalty of its own for each cone in ADMM.
+//!
+//! ADMM is fastest where a cone's point and its multiplier are alike in size, which the data alone does not tell.
+//! So now and then the rows get new units from the iterate. That happens ever more rarely, and finitely often.
+
+use super::instance::{Instance, Pair};
+use crate::error::Result;
+use crate::functions::Side;
+use crate::numeric::vector::{distance, norm};
+use std::ops::Range;
+
+/// A cone's point and its multiplier each count as at least this share of a typical one.
+const LEAST_SHARE: f64 = 0.03;
+/// The penalties change only if they would typically change by this factor.
+const LEAST_CHANGE: f64 = 1.4;
+
+/// Rows that share a penalty, with the sizes of their point and their multiplier in the present units.
+struct Block {
+    rows: Range<usize>,
+    point: f64,
+    dual: f64,
+}
+
+/// Moves the `factors` on the rows' units halfway to where the candidate suggests. Says whether they have changed.
+pub(super) fn rebalance(instance: &Instance, pair: &Pair, factors: &mut [f64]) -> Result<bool> {
+    let blocks = blocks(instance, pair, factors)?;
+    let points = norm(&blocks.iter().map(|block| block.point).collect::<Vec<_>>());
+    let ratio = norm(&blocks.iter().map(|block| block.dual).collect::<Vec<_>>()) / points;
+    if !ratio.is_normal() {
+        return Ok(false);
+    }
+
+    let least = LEAST_SHARE * points * (2.0 / blocks.len() as f64).sqrt();
+    let own_ratio = |block: &Block| (block.dual / ratio + least) / (block.point + least);
+    let squares: f64 = blocks.iter().map(|block| (ratio * own_ratio(block)).ln().powi(2)).sum();
+    if (0.5 * (squares / blocks.len() as f64).sqrt()).exp() < LEAST_CHANGE {
+        return Ok(false);
+    }
+
+    // A penalty is the inverse square of a unit.
+    let halfway = |ratio: f64| ratio.clamp(1e-2, 1e2).powf(-0.25);
+    factors.iter_mut().for_each(|factor| *factor *= halfway(ratio));
+    for block in &blocks {
+        factors[block.rows.clone()]
+            .iter_mut()
+            .for_each(|factor| *factor *= halfway(own_ratio(block)));
+    }
+    Ok(true)
+}
+
+/// The cones and the inequalities.
+fn blocks(instance: &Instance, pair: &Pair, factors: &[f64]) -> Result<Vec<Block>> {
+    let Instance { judge, units, .. } = instance;
+    let inside = judge.rows(&pair.x)?.inside;
+    let mut blocks = Vec::new();
+    for piece in
+        judge.pieces.iter().filter(|piece| piece.is_set() && !piece.base.properties().is_point)
+    {
+        let mut apex = vec![0.0; piece.span.len()];
+        piece.base.project(Side::Primal, &mut apex)?;
+        let length = if piece.is_separable() { 1 } else { apex.len() };
+        for (first, apex) in piece.span.clone().step_by(length).zip(apex.chunks(length)) {
+            let rows = first..first + length;
+            let unit = units.rows[first] * factors[first];
+            let point = distance(&inside[rows.clone()], apex) / unit;
+            let dual = norm(&pair.multipliers.y[rows.clone()]) * unit / units.objective;
+            blocks.push(Block { rows, point, dual });
+        }
+    }
+    Ok(blocks)
+}
