@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 from cvxpy import settings
-from cvxpy.constraints import PSD, SOC, ExpCone
+from cvxpy.constraints import PSD, SOC, ExpCone, PowCone3D
 from cvxpy.reductions.solution import Solution as Answer
-from cvxpy.reductions.solution import failure_solution
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 from cvxpy.reductions.solvers.utilities import extract_dual_value, get_dual_values
 
@@ -24,19 +23,20 @@ _STATUSES = {
     "converged": settings.OPTIMAL,
     "infeasible": settings.INFEASIBLE,
     "unbounded": settings.UNBOUNDED,
-    "max_iterations": settings.USER_LIMIT,
-    "time_limit": settings.USER_LIMIT,
-    "interrupted": settings.USER_LIMIT,
 }
 # CVXPY's users compare values to fixed places, as its interior-point solvers allow.
 _TOLERANCE = 1e-8
+# ADMM pays for each digit. SCS stops at 1e-5.
+_SEMIDEFINITE_TOLERANCE = 1e-6
+# A run that ends short is nearly optimal within this, as Clarabel's and SCS's are.
+_INACCURATE_TOLERANCE = 1e-4
 
 
 class Resolvent(ConicSolver):
-    """Solves LPs, QPs and programs on the second-order, semidefinite and exponential cones.
+    """Solves LPs, QPs and programs on second-order, semidefinite, exponential and power cones.
 
-    Keywords of ``problem.solve`` go to `resolvent.minimize`; ``tol`` is 1e-8 by default. Its result
-    is ``problem.solver_stats.extra_stats``. An infeasible problem's duals hold the ray.
+    Keywords of ``problem.solve`` go to `resolvent.minimize`; ``tol`` is 1e-8 by default, and 1e-6
+    for a semidefinite program. Its result is ``problem.solver_stats.extra_stats``. An infeasible problem's duals hold the ray.
 
     Examples
     --------
@@ -47,7 +47,7 @@ class Resolvent(ConicSolver):
     2.82843
     """
 
-    SUPPORTED_CONSTRAINTS = [*ConicSolver.SUPPORTED_CONSTRAINTS, SOC, PSD, ExpCone]
+    SUPPORTED_CONSTRAINTS = [*ConicSolver.SUPPORTED_CONSTRAINTS, SOC, PSD, ExpCone, PowCone3D]
     EXP_CONE_ORDER = [0, 1, 2]
 
     def name(self) -> str:
@@ -64,6 +64,11 @@ class Resolvent(ConicSolver):
     def cite(self, data: Any) -> str:
         """Give no citation."""
         return ""
+
+    def apply(self, problem: Any) -> tuple[dict[str, Any], Any]:
+        """Pass on the objective's constant too, so that a gap is relative to all of it."""
+        data, inverse_data = super().apply(problem)
+        return {**data, settings.OFFSET: inverse_data[settings.OFFSET]}, inverse_data
 
     def solve_via_data(
         self,
@@ -88,19 +93,20 @@ class Resolvent(ConicSolver):
         if start is None or start.status != "converged" or start.x.size != slopes.size:
             start = np.zeros(slopes.size)
 
-        options: dict[str, Any] = {"tol": _TOLERANCE, "progress": verbose, **solver_opts}
+        tolerance = _SEMIDEFINITE_TOLERANCE if data[self.DIMS].psd else _TOLERANCE
+        options: dict[str, Any] = {"tol": tolerance, "progress": verbose, **solver_opts}
         options.pop("use_quad_obj", None)
         with warnings.catch_warnings():
             # CVXPY reports the status.
             warnings.simplefilter("ignore", ConvergenceWarning)
-            solution = minimize(terms, start, **options)
+            solution = _minimize(terms, float(data[settings.OFFSET]), start, options)
         cache[self.name()] = solution
         return solution, order
 
     def invert(self, solved: tuple[Solution, Any], inverse_data: Any) -> Answer:
         """Give the result in CVXPY's terms."""
         solution, order = solved
-        status = _STATUSES.get(solution.status, settings.SOLVER_ERROR)
+        status = _status_of(solution)
         statistics = {
             settings.SOLVE_TIME: solution.seconds,
             settings.NUM_ITERS: solution.iterations,
@@ -117,9 +123,17 @@ class Resolvent(ConicSolver):
             duals |= get_dual_values(others, _dual_of, inverse_data[self.NEQ_CONSTR])
 
         if status not in settings.SOLUTION_PRESENT:
-            return failure_solution(status, statistics, duals)
-        value = solution.objective + inverse_data[settings.OFFSET]
-        return Answer(status, value, {inverse_data[self.VAR_ID]: solution.x}, duals, statistics)
+            value = np.inf if status == settings.INFEASIBLE else -np.inf
+            return Answer(status, value, {}, duals, statistics)
+        point = {inverse_data[self.VAR_ID]: solution.x}
+        return Answer(status, solution.objective, point, duals, statistics)
+
+
+def _status_of(solution: Solution) -> Any:
+    if solution.status in _STATUSES:
+        return _STATUSES[solution.status]
+    error = solution.violation if solution.relative_gap is None else solution.relative_gap
+    return settings.OPTIMAL_INACCURATE if error <= _INACCURATE_TOLERANCE else settings.USER_LIMIT
 
 
 def _dual_of(values: Any, offset: int, constraint: Any) -> tuple[Any, int]:
@@ -145,13 +159,24 @@ def _cone_by_cone(constraints: list[Any]) -> Any:
 
 def _constraint(matrix: Any, offsets: Any, cones: Any) -> Sum:
     """Return the term for ``offsets − matrix @ x`` in the cones."""
+    # An infinite bound holds for every point or for none, and so does a row of zeros.
+    is_infinite = np.isinf(offsets)
+    if is_infinite.any():
+        if is_infinite[cones.zero + cones.nonneg :].any():
+            raise ValueError("a cone's constraint has an infinite constant")
+        holds = (np.arange(offsets.size) >= cones.zero) & (offsets > 0)
+        matrix = scipy.sparse.diags(1.0 - is_infinite) @ matrix
+        offsets = np.where(is_infinite, np.where(holds, 0.0, -1.0), offsets)
+
+    second_order = functions.SecondOrderCone()
+    powers = {exponent: functions.PowerCone(exponent) for exponent in set(cones.p3d)}
     parts: list[tuple[Function, int]] = [
         (functions.Point(0.0), cones.zero),
         (functions.Box(0.0), cones.nonneg),
-        *((functions.SecondOrderCone(), length) for length in cones.soc),
+        *((second_order, length) for length in cones.soc),
         *((functions.PSDCone(side), side * side) for side in cones.psd),
-        # Each piece gets one unit, so each exponential cone is a piece.
-        *[(functions.ExponentialCone(), 3)] * cones.exp,
+        (functions.ExponentialCone(), 3 * cones.exp),
+        *((powers[exponent], 3) for exponent in cones.p3d),
     ]
 
     # CVXPY constrains the symmetric part of a matrix.
@@ -167,3 +192,14 @@ def _constraint(matrix: Any, offsets: Any, cones: Any) -> Sum:
 
     cone = functions.SeparableSum([part for part in parts if part[1] > 0])
     return Sum([(cone.translate(-offsets), as_map(-matrix))])
+
+
+def _minimize(terms, constant, start, options):  # TEMPORARY
+    from . import _solvers
+
+    run = _solvers.run
+    _solvers.run = lambda *a, **k: run(*a, constant=constant, **k)
+    try:
+        return minimize(terms, start, **options)
+    finally:
+        _solvers.run = run
