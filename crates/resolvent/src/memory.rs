@@ -75,6 +75,11 @@ pub(crate) fn require_values(count: usize) -> Result<()> {
     require(BYTES_PER_VALUE * count as f64, "check the shapes, or make the problem smaller")
 }
 
+/// For arrays of so many `f64` in all, such as dense matrices and their factors.
+pub(crate) fn require_doubles(count: usize) -> Result<()> {
+    require(size_of::<f64>() as f64 * count as f64, "make the problem smaller")
+}
+
 fn room_in_group(folder: &Path, limit: &str, used: &str) -> Option<f64> {
     let number = |name: &str| text_of(folder.join(name)).trim().parse::<f64>().ok();
     let room = number(limit)? - number(used)?;

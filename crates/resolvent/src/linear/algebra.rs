@@ -16,6 +16,9 @@ enum Combination<T> {
     Stacked(Vec<Linear<T>>),
 }
 
+/// A join of more maps is not worth the look at each.
+const MOST_JOINED: usize = 32;
+
 struct Combined<T> {
     form: Combination<T>,
     spares: Spares<T>,
@@ -43,6 +46,12 @@ impl<T: Real> Linear<T> {
     /// If `factor` is not finite.
     pub fn scale(&self, factor: f64) -> Result<Self> {
         crate::error::require_non_negative("size of the factor", factor.abs())?;
+        if let Form::Scaled(map, own) = self.form()
+            && (own * factor).is_finite()
+        {
+            return map.scale(own * factor);
+        }
+
         let normal = self.normal().times(factor * factor);
         let frame = self.frame().map(|frame| frame * factor * factor);
         Ok(Self::combined(
@@ -108,8 +117,20 @@ impl<T: Real> Linear<T> {
         ))
     }
 
+    /// As [`Self::stack`], for any number of maps: the time to build and to apply it follows their entries.
+    pub(crate) fn joined(maps: Vec<Self>) -> Result<Self> {
+        if maps.len() <= MOST_JOINED {
+            return Self::stack(&maps);
+        }
+        // Their input is read once.
+        let columns = maps[0].columns();
+        let cost = maps.iter().map(|map| map.cost() - columns).sum::<usize>() + columns;
+        let stacked = Combined { form: Combination::Stacked(maps), spares: Spares::default() };
+        Ok(Self::with_facts(stacked, Facts { cost, ..Facts::default() }).without_form())
+    }
+
     fn combined(form: Combination<T>, facts: Facts) -> Self {
-        Self::with_facts(Combined { form, spares: Spares::default() }, facts)
+        Self::with_facts(Combined { form, spares: Spares::default() }, facts).bounded()
     }
 
     pub(super) fn either_way(&self, is_adjoint: bool, input: &[T], image: &mut [T]) -> Result<()> {

@@ -49,7 +49,8 @@ impl<T: Real> Linear<T> {
                 && maps.iter().filter(|map| map.frame().is_none()).count() <= 1,
             cost: columns + maps.iter().map(Self::cost).sum::<usize>(),
         };
-        Ok(Self::with_facts(Row { columns, starts, maps, spares: Spares::default() }, facts))
+        Ok(Self::with_facts(Row { columns, starts, maps, spares: Spares::default() }, facts)
+            .bounded())
     }
 
     /// The map on each of `count` consecutive vectors, such as the channels of a picture.
@@ -79,7 +80,7 @@ impl<T: Real> Linear<T> {
                 let facts = Facts { normal, cost: count * self.cost(), ..self.facts.clone() };
                 Self {
                     norm: self.norm.clone(),
-                    ..Self::with_facts(Repeated(self.clone(), count), facts)
+                    ..Self::with_facts(Repeated(self.clone(), count), facts).bounded()
                 }
             }
         })

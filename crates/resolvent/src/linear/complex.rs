@@ -34,6 +34,25 @@ impl<T: Real> Linear<T> {
         self.repeated(2).expect("two copies of a valid map are valid")
     }
 
+    /// This complex map on each of `count` consecutive vectors, which lie as one pair of planes.
+    ///
+    /// # Errors
+    /// If the count is zero.
+    #[doc(hidden)]
+    pub fn repeated_complex(&self, count: usize) -> Result<Self> {
+        let repeated = self.repeated(count)?;
+        if count == 1 {
+            return Ok(repeated);
+        }
+        // From one pair of planes to a pair for each vector.
+        let apart = |length: usize| {
+            let starts = (0..count).flat_map(|copy| [copy * length, (count + copy) * length]);
+            let indices = starts.flat_map(|start| start..start + length).collect();
+            Self::of_indices(2 * count * length, indices)
+        };
+        apart(self.rows() / 2).transpose().compose(&repeated.compose(&apart(self.columns() / 2))?)
+    }
+
     /// Multiplies a [complex vector](to_planes) of `length` by the factors. Several times as many factors,
     /// such as the sensitivities of several coils, give as many products.
     ///

@@ -1,5 +1,6 @@
 //! What the library's own maps tell a plan about themselves.
 
+use super::deep::Deep;
 use super::{Linear, LinearMap, Padding};
 use crate::error::Result;
 use crate::numeric::parallel::Spares;
@@ -15,6 +16,10 @@ pub(crate) trait Structured<T: Real>: LinearMap<T> {
 
     fn form(&self) -> Form<'_, T> {
         Form::Other
+    }
+
+    fn as_deep(&self) -> Option<&Deep<T>> {
+        None
     }
 
     /// For the FFT, its shape and the axes that it transforms.
@@ -62,7 +67,21 @@ pub(crate) enum Form<'a, T> {
     },
     /// A user's own, whose adjoint is not to be trusted unchecked.
     Foreign,
+    /// Also a [deep](super::deep) map, which still has its [parts](Linear::parts).
     Other,
+}
+
+impl<'a, T> Form<'a, T> {
+    pub(super) fn operands(self) -> &'a [Linear<T>] {
+        match self {
+            Self::Transposed(map) | Self::Scaled(map, _) | Self::Repeated(map, _) => {
+                std::slice::from_ref(map)
+            }
+            Self::Composed(maps) | Self::Sum(maps) => maps,
+            Self::Stacked(maps) | Self::SideBySide { maps, .. } => maps,
+            _ => &[],
+        }
+    }
 }
 
 impl<T: Real> Linear<T> {
@@ -73,6 +92,8 @@ impl<T: Real> Linear<T> {
     pub(crate) fn recast(&self) -> Linear<T::Other> {
         Linear {
             map: self.map.clone().recast(),
+            shape: self.shape,
+            nodes: self.nodes,
             facts: self.facts.clone(),
             norm: self.norm.clone(),
         }
@@ -141,16 +162,13 @@ impl<T: Real> Linear<T> {
         }
     }
 
+    pub(super) fn operands(&self) -> &[Self] {
+        self.form().operands()
+    }
+
     /// The maps that this one is made of.
     pub(crate) fn parts(&self) -> &[Self] {
-        match self.form() {
-            Form::Transposed(map) | Form::Scaled(map, _) | Form::Repeated(map, _) => {
-                std::slice::from_ref(map)
-            }
-            Form::Composed(maps) | Form::Sum(maps) => maps,
-            Form::Stacked(maps) | Form::SideBySide { maps, .. } => maps,
-            _ => &[],
-        }
+        self.map.as_deep().map_or_else(|| self.operands(), Deep::leaves)
     }
 
     /// Whether a transform of whole arrays makes its normal matrix diagonal.

@@ -12,11 +12,11 @@ impl<T: Real> Linear<T> {
     /// # Errors
     /// If an index is not below the length.
     pub fn select(length: usize, indices: &[usize]) -> Result<Self> {
-        let mut is_taken = vec![false; affordable_size(&[length])?];
+        affordable_size(&[length])?;
         if let Some(index) = indices.iter().find(|&&index| index >= length) {
             return Err(Error::Shape(format!("the index {index} is not below {length}")));
         }
-        if indices.iter().all(|&index| !std::mem::replace(&mut is_taken[index], true)) {
+        if are_distinct(indices, length) {
             return Ok(Self::of_indices(length, indices.to_vec()));
         }
         let cells = indices.iter().enumerate().map(|(row, &index)| (row, index, T::one()));
@@ -112,6 +112,19 @@ impl<T: Real> Linear<T> {
             &[-T::one(), T::one()].repeat(edges.len()),
         )
     }
+}
+
+/// The time follows the number of indices, however long the vector is.
+fn are_distinct(indices: &[usize], length: usize) -> bool {
+    /// Below one index in so many places, sorting is faster than a flag for each place.
+    const SPARSITY: usize = 64;
+    if indices.len() < length / SPARSITY {
+        let mut sorted = indices.to_vec();
+        sorted.sort_unstable();
+        return sorted.is_sorted_by(|one, next| one < next);
+    }
+    let mut is_taken = vec![false; length];
+    indices.iter().all(|&index| !std::mem::replace(&mut is_taken[index], true))
 }
 
 /// An array as `[lines before][this axis][lines after]`.

@@ -11,6 +11,8 @@ use std::sync::Arc;
 
 /// The entries that one parallel task reads.
 const TASK: usize = 1 << 16;
+/// A sparse matrix with more columns for each entry keeps no transpose, which would be far larger than itself.
+const COLUMNS_PER_ENTRY: usize = 8;
 
 /// By rows.
 struct Dense<T> {
@@ -31,6 +33,7 @@ impl<T: Real> Linear<T> {
             return Ok(Self::from_rows(Compressed::empty(matrix.ncols())));
         }
         let cost = checked_size(matrix.shape())?;
+        crate::memory::require(size_of::<T>() as f64 * cost as f64, "make the matrix smaller")?;
         let entries = matrix.as_slice().map_or_else(|| matrix.iter().copied().collect(), Vec::from);
         Ok(Self::with_facts(
             Dense { entries, columns: matrix.ncols(), norm_bound: Default::default() },
@@ -50,12 +53,15 @@ impl<T: Real> Linear<T> {
         values: &[T],
     ) -> Result<Self> {
         super::affordable_size(&[shape.1])?;
+        crate::memory::require_values(values.len())?;
         Compressed::new(shape, starts, indices, values).map(Self::from_rows)
     }
 
     pub(crate) fn from_rows(matrix: Compressed<T>) -> Self {
         let cost = 3 * matrix.values.len();
-        Self::with_facts(Sparse([matrix.transposed(), matrix]), Facts { cost, ..Facts::default() })
+        let is_nearly_empty = matrix.values.len() < matrix.width / COLUMNS_PER_ENTRY;
+        let columns = (!is_nearly_empty).then(|| matrix.transposed());
+        Self::with_facts(Sparse { rows: matrix, columns }, Facts { cost, ..Facts::default() })
     }
 
     /// As [`Self::csr`], but by columns.
@@ -69,6 +75,7 @@ impl<T: Real> Linear<T> {
         values: &[T],
     ) -> Result<Self> {
         super::affordable_size(&[shape.1])?;
+        crate::memory::require_values(values.len())?;
         Ok(Self::from_rows(
             Compressed::new((shape.1, shape.0), starts, indices, values)?.transposed(),
         ))
@@ -119,8 +126,11 @@ impl<T: Real> LinearMap<T> for Dense<T> {
     }
 }
 
-/// The transpose and the matrix, so that both products run by rows and in parallel.
-struct Sparse<T>([Compressed<T>; 2]);
+struct Sparse<T> {
+    rows: Compressed<T>,
+    /// The transpose, so that both products run by rows and in parallel.
+    columns: Option<Compressed<T>>,
+}
 
 impl<T: Real> Sparse<T> {
     fn multiply(matrix: &Compressed<T>, x: &[T], image: &mut [T]) -> Result<()> {
@@ -141,15 +151,20 @@ impl<T: Real> Sparse<T> {
 
 impl<T: Real> LinearMap<T> for Sparse<T> {
     fn shape(&self) -> (usize, usize) {
-        (self.0[1].lines(), self.0[0].lines())
+        (self.rows.lines(), self.rows.width)
     }
 
     fn apply(&self, x: &[T], image: &mut [T]) -> Result<()> {
-        Self::multiply(&self.0[1], x, image)
+        Self::multiply(&self.rows, x, image)
     }
 
     fn adjoint(&self, y: &[T], image: &mut [T]) -> Result<()> {
-        Self::multiply(&self.0[0], y, image)
+        if let Some(columns) = &self.columns {
+            return Self::multiply(columns, y, image);
+        }
+        image.fill(T::zero());
+        self.rows.add_transposed(y, image);
+        Ok(())
     }
 
     fn norm_bound(&self) -> f64 {
@@ -157,12 +172,13 @@ impl<T: Real> LinearMap<T> for Sparse<T> {
     }
 
     fn absolute_sums(&self) -> Option<[Vec<f64>; 2]> {
-        let sums = |matrix: &Compressed<T>| {
-            (0..matrix.lines())
-                .map(|line| matrix.entries(line).map(|(_, entry)| entry.wide().abs()).sum())
-                .collect()
-        };
-        Some([sums(&self.0[1]), sums(&self.0[0])])
+        let mut rows = vec![0.0; self.rows.lines()];
+        let mut columns = vec![0.0; self.rows.width];
+        for (row, column, entry) in self.rows.cells() {
+            rows[row] += entry.wide().abs();
+            columns[column] += entry.wide().abs();
+        }
+        Some([rows, columns])
     }
 }
 
@@ -187,10 +203,13 @@ impl<T: Real> Structured<T> for Dense<T> {
 
 impl<T: Real> Structured<T> for Sparse<T> {
     fn recast(self: Arc<Self>) -> Arc<dyn Structured<T::Other>> {
-        Arc::new(Sparse(self.0.each_ref().map(Compressed::cast)))
+        Arc::new(Sparse {
+            rows: self.rows.cast(),
+            columns: self.columns.as_ref().map(Compressed::cast),
+        })
     }
 
     fn form(&self) -> Form<'_, T> {
-        Form::Sparse(&self.0[1])
+        Form::Sparse(&self.rows)
     }
 }

@@ -18,7 +18,9 @@ mod blocks;
 mod coils;
 mod complex;
 mod convolution;
+mod deep;
 mod diagonal;
+mod eigenvalues;
 mod entries;
 mod fft;
 mod filters;
@@ -87,6 +89,9 @@ pub trait LinearMap<T: Real>: Send + Sync {
 #[derive(Clone)]
 pub struct Linear<T> {
     map: Arc<dyn Structured<T>>,
+    shape: (usize, usize),
+    /// The size of its tree of operations, in which a shared part counts each time.
+    nodes: usize,
     facts: Facts,
     norm: Arc<OnceLock<f64>>,
 }
@@ -120,17 +125,18 @@ impl<T: Real> Linear<T> {
     }
 
     fn with_facts(map: impl Structured<T> + 'static, facts: Facts) -> Self {
-        Self { map: Arc::new(map), facts, norm: Arc::default() }
+        let nodes = Self::nodes_over(map.form().operands());
+        Self { shape: map.shape(), nodes, map: Arc::new(map), facts, norm: Arc::default() }
     }
 
     /// The length of the output.
     pub fn rows(&self) -> usize {
-        self.map.shape().0
+        self.shape.0
     }
 
     /// The length of the input.
     pub fn columns(&self) -> usize {
-        self.map.shape().1
+        self.shape.1
     }
 
     /// Writes `A x`.
@@ -172,6 +178,7 @@ impl<T: Real> Linear<T> {
     /// If a user's map fails.
     pub fn to_dense(&self) -> Result<Array2<f64>> {
         if let Form::Dense(matrix) = self.form() {
+            crate::memory::require_doubles(matrix.len())?;
             return Ok(matrix.mapv(T::wide));
         }
         crate::memory::require_values(self.rows().saturating_mul(self.columns()) / 2)?;

@@ -1,5 +1,7 @@
 //! Maps that pick some of their input's values.
 
+use super::eigenvalues::Eigenvalues;
+use super::spectrum::Basis;
 use super::{Facts, Form, Linear, LinearMap, Normal, Structured};
 use crate::error::Result;
 use crate::numeric::Real;
@@ -7,17 +9,19 @@ use crate::numeric::blocks::for_blocks;
 use std::sync::Arc;
 
 struct Selection {
-    indices: Vec<usize>,
+    indices: Arc<[usize]>,
     columns: usize,
 }
 
 impl<T: Real> Linear<T> {
     /// The values at `indices`, which are below `columns` and all different.
     pub(crate) fn of_indices(columns: usize, indices: Vec<usize>) -> Self {
-        let mut counts = vec![0.0; columns];
-        indices.iter().for_each(|&index| counts[index] = 1.0);
-        let normal =
-            if indices.len() == columns { Normal::Scalar(1.0) } else { Normal::diagonal(counts) };
+        let indices: Arc<[usize]> = indices.into();
+        let normal = if indices.len() == columns {
+            Normal::Scalar(1.0)
+        } else {
+            Normal::Spectrum(Basis::Standard, Eigenvalues::picked(columns, indices.clone(), 1.0))
+        };
         let facts = Facts { normal, frame: Some(1.0), has_tight_bound: true, cost: columns };
         Self::with_facts(Selection { indices, columns }, facts)
     }
@@ -40,7 +44,7 @@ impl<T: Real> LinearMap<T> for Selection {
 
     fn adjoint(&self, y: &[T], image: &mut [T]) -> Result<()> {
         image.fill(T::zero());
-        y.iter().zip(&self.indices).for_each(|(&value, &index)| image[index] = value);
+        y.iter().zip(&*self.indices).for_each(|(&value, &index)| image[index] = value);
         Ok(())
     }
 

@@ -1,5 +1,6 @@
 //! Normal matrices `AᵀA` that are diagonal in a basis with a fast transform, or nearly so.
 
+use super::eigenvalues::Eigenvalues;
 use super::{Form, Linear, Padding};
 use crate::error::Result;
 use crate::numeric::cosine::Cosine;
@@ -8,7 +9,6 @@ use crate::numeric::vector::{cast, dot, update};
 use crate::numeric::{Real, random};
 use ndarray::{ArrayD, ArrayViewD, Axis};
 use std::f64::consts::PI;
-use std::sync::Arc;
 
 /// The most arrays that one transform solves for together.
 const MOST_CHANNELS: usize = 16;
@@ -28,7 +28,7 @@ pub(crate) enum Basis {
 #[derive(Clone, Default)]
 pub(crate) enum Normal {
     Scalar(f64),
-    Spectrum(Basis, Arc<[f64]>),
+    Spectrum(Basis, Eigenvalues),
     #[default]
     General,
 }
@@ -56,14 +56,18 @@ impl Normal {
     }
 
     pub fn times(&self, factor: f64) -> Self {
-        if factor == 1.0 { self.clone() } else { self.changed(|value| factor * value) }
+        match self {
+            Self::Scalar(value) => Self::Scalar(factor * value),
+            Self::Spectrum(basis, values) if factor != 1.0 => {
+                Self::Spectrum(basis.clone(), values.times(factor))
+            }
+            _ => self.clone(),
+        }
     }
 
     pub fn plus(&self, other: &Self) -> Self {
         match (self, other) {
-            (&Self::Scalar(shift), other) | (other, &Self::Scalar(shift)) => {
-                other.changed(|value| value + shift)
-            }
+            (&Self::Scalar(shift), other) | (other, &Self::Scalar(shift)) => other.shifted(shift),
             (Self::Spectrum(basis, own), Self::Spectrum(same, others)) if basis == same => {
                 Self::Spectrum(
                     basis.clone(),
@@ -74,11 +78,11 @@ impl Normal {
         }
     }
 
-    fn changed(&self, change: impl Fn(f64) -> f64) -> Self {
+    fn shifted(&self, shift: f64) -> Self {
         match self {
-            Self::Scalar(value) => Self::Scalar(change(*value)),
+            Self::Scalar(value) => Self::Scalar(value + shift),
             Self::Spectrum(basis, values) => {
-                Self::Spectrum(basis.clone(), values.iter().map(|&value| change(value)).collect())
+                Self::Spectrum(basis.clone(), values.iter().map(|value| value + shift).collect())
             }
             Self::General => Self::General,
         }

@@ -140,11 +140,28 @@ impl<T: Real> Compressed<T> {
         )
     }
 
+    /// The multiplications in the product of two matrices by rows.
+    pub fn multiplications(&self, inner: &Self) -> usize {
+        self.indices.iter().map(|&line| inner.line_length(line as usize)).sum()
+    }
+
+    pub fn line_length(&self, line: usize) -> usize {
+        self.starts[line + 1] - self.starts[line]
+    }
+
     /// The product of two matrices by rows, unless it takes more than `most` multiplications.
     pub fn times(&self, inner: &Self, most: usize) -> Option<Self> {
-        let length = |&line: &u32| inner.starts[line as usize + 1] - inner.starts[line as usize];
-        if self.indices.iter().map(length).sum::<usize>() > most {
+        let multiplications = self.multiplications(inner);
+        if multiplications > most {
             return None;
+        }
+        // A total for each column would cost more than the product.
+        if multiplications < inner.width {
+            let cells = self.cells().flat_map(|(line, middle, factor)| {
+                inner.entries(middle).map(move |(index, value)| (line, index, factor * value))
+            });
+            let product = Self::from_entries((self.lines(), inner.width), cells);
+            return Some(product.merged().without_zeros());
         }
 
         let mut product = Self::empty(inner.width);
@@ -222,17 +239,21 @@ impl<T: Real> Compressed<T> {
         if (0..self.lines()).all(rises) {
             return self;
         }
-        let sorted = self.transposed().transposed();
-        let mut entries = Vec::<(usize, usize, T)>::new();
+
+        let mut merged = Self::empty(self.width);
+        let mut entries = Vec::new();
         for line in 0..self.lines() {
-            for (index, value) in sorted.entries(line) {
-                match entries.last_mut() {
-                    Some(last) if (last.0, last.1) == (line, index) => last.2 += value,
-                    _ => entries.push((line, index, value)),
+            entries.extend(self.entries(line));
+            entries.sort_by_key(|&(index, _)| index);
+            entries.dedup_by(|(index, value), (kept_index, total)| {
+                if index == kept_index {
+                    *total += *value;
                 }
-            }
+                index == kept_index
+            });
+            merged.push_line(entries.drain(..));
         }
-        Self::from_entries((self.lines(), self.width), entries.iter().copied())
+        merged
     }
 
     /// The lower triangle of the sum of each line's product with itself, if their indices rise.
