@@ -1,5 +1,7 @@
 //! Scaling, translating and tilting.
 
+mod fold;
+
 use super::entrywise::finite;
 use super::{Builtin, Convex, Entry, Form, Function, Properties, Prox, Side, Workspace, rounding};
 use crate::error::{Result, require_non_negative};
@@ -37,29 +39,35 @@ impl<T: Real> Function<T> {
             zero.properties.size = self.properties.size;
             return Ok(zero);
         }
-        let scaled = self.changed(Change::Scale(factor));
-        Ok(match self.unfolded() {
-            Some((outer, map)) => scaled.unfolding_to(outer.scale(factor)?, map.clone()),
-            None => scaled,
-        })
+        self.with_change(Change::Scale(factor))?.folded()
     }
 
     /// `f(x − shift)`.
     pub fn translate(&self, shift: &[T]) -> Result<Self> {
         finite("shift", shift).and(self.require_size(shift.len()))?;
-        let translated = self.changed(Change::Translate(shift.to_vec()));
-        Ok(match self.unfolded() {
-            Some((outer, map)) => {
-                translated.unfolding_to(outer.translate(&map.times(shift)?)?, map.clone())
-            }
-            None => translated,
-        })
+        self.with_change(Change::Translate(shift.to_vec()))?.folded()
     }
 
     /// `f(x) + ⟨slope, x⟩`.
     pub fn tilt(&self, slope: &[T]) -> Result<Self> {
         finite("slope", slope).and(self.require_size(slope.len()))?;
-        Ok(self.changed(Change::Tilt(slope.to_vec())))
+        self.with_change(Change::Tilt(slope.to_vec()))?.folded()
+    }
+
+    /// A function of a map stays one, unless it is tilted.
+    fn with_change(&self, change: Change<T>) -> Result<Self> {
+        let unfolded = match (self.unfolded(), &change) {
+            (Some((outer, map)), Change::Scale(factor)) => Some((outer.scale(*factor)?, map)),
+            (Some((outer, map)), Change::Translate(shift)) => {
+                Some((outer.translate(&map.times(shift)?)?, map))
+            }
+            _ => None,
+        };
+        let changed = self.changed(change);
+        Ok(match unfolded {
+            Some((outer, map)) => changed.unfolding_to(outer, map.clone()),
+            None => changed,
+        })
     }
 
     fn changed(&self, change: Change<T>) -> Self {
