@@ -46,6 +46,9 @@ pub use algorithm::Algorithm;
 pub(crate) use best::Affine;
 pub use explanation::Explanation;
 pub use expression::Expression;
+// For the Python package.
+#[doc(hidden)]
+pub use expression::{ArrayMap, Index, Side, Unknown, Unknowns, fits, shortened};
 pub use formula::Formula;
 pub(crate) use launch::Running;
 pub use solution::{Ray, Solution};
