@@ -78,6 +78,9 @@ pub fn minimize(terms: Terms, options: Dict<'_>) -> PyResult<Dict<'_>> {
     Ok(fields)
 }
 
+/// The iterate and its step, three for the averages, and the operator's argument and result.
+const ITERATION_VECTORS: usize = 7;
+
 struct Callable(Py<PyAny>, f64, Option<Py<PyAny>>);
 
 impl Operator<f64> for Callable {
@@ -95,11 +98,18 @@ impl Operator<f64> for Callable {
 pub fn fixed_point<'py>(operator: Py<PyAny>, options: Dict<'py>) -> PyResult<Dict<'py>> {
     let py = options.py();
     let options = Options(options);
-    let start = options.vector::<f64>("x0")?;
+    let acceleration = options.acceleration()?.unwrap_or_default();
+    let start = options.need::<Vector<'_>>("x0")?;
+    let vectors = ITERATION_VECTORS + acceleration.vectors();
+    let bytes = vectors as f64 * (size_of::<f64>() * start.as_array().len()) as f64;
+    resolvent::memory::require(bytes, "make x0 smaller, or do without acceleration")
+        .map_err(crate::running::to_python)?;
+
+    let start = owned(&start)?;
     let averagedness = options.need("averagedness")?;
     let mut iteration =
         Iteration::new(Callable(operator, averagedness, options.get("watch")?), start)
-            .accelerated(options.acceleration()?.unwrap_or_default());
+            .accelerated(acceleration);
     let summary = options.run(|driver| driver.diagnostics(true).run(&mut iteration))?;
 
     let fields = report(py, &summary, "krasnoselskii-mann")?;

@@ -37,6 +37,19 @@ pub enum Acceleration {
     Halpern,
 }
 
+impl Acceleration {
+    /// How many copies of the iterate it keeps at most.
+    #[doc(hidden)]
+    pub fn vectors(self) -> usize {
+        match self {
+            Self::None | Self::Anderson(0) => 0,
+            // Two for each change, for the last step, and for the one that replaces it.
+            Self::Anderson(memory) => memory.saturating_add(2).saturating_mul(2),
+            Self::Halpern => 1,
+        }
+    }
+}
+
 pub(super) enum Accelerator<T> {
     None,
     Anderson(Anderson<T>),
@@ -142,6 +155,17 @@ impl<T: Real> Anderson<T> {
         self.allowed = None;
     }
 
+    /// A shorter history only converges more slowly, where a failed allocation would end the program.
+    fn shorten_to_fit(&mut self, vector_bytes: usize) {
+        let fits = |memory: usize| {
+            let bytes = Acceleration::Anderson(memory).vectors() as f64 * vector_bytes as f64;
+            crate::memory::require(bytes, "keep fewer steps").is_ok()
+        };
+        while !fits(self.memory) {
+            self.memory /= 2;
+        }
+    }
+
     fn mix(
         &mut self,
         operator: &(impl Operator<T> + ?Sized),
@@ -149,6 +173,15 @@ impl<T: Real> Anderson<T> {
         difference: &[T],
         residual: f64,
     ) {
+        // The processes of a team must all keep as many steps.
+        let is_first_step = self.last.is_none() && self.spare.is_empty();
+        if is_first_step && !operator.team().is_shared() {
+            self.shorten_to_fit(size_of_val(z));
+        }
+        if self.memory == 0 {
+            return;
+        }
+
         if let (Some(allowed), Some(last)) = (self.allowed.take(), &self.last) {
             if residual > allowed {
                 z.copy_from_slice(&last.point);

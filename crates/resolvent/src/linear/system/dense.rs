@@ -2,6 +2,7 @@
 
 use super::Matrix;
 use crate::error::{Error, Result};
+use crate::memory::require_doubles;
 use crate::numeric::Real;
 use crate::numeric::dense::{Cholesky, product};
 use crate::numeric::vector::{blend, cast_into, zeros};
@@ -13,6 +14,8 @@ const BUDGET: f64 = 1e10;
 const LEAST_WIDE_COLUMNS: usize = 500;
 /// Rounding can make a nearly singular matrix indefinite. Its diagonal is then raised by these shares in turn.
 const NUDGES: [f64; 3] = [0.0, 1e-12, 1e-8];
+/// The matrices that a factorization holds at once: the sum of the Gram matrices, and its factor.
+const FACTOR_SQUARES: usize = 2;
 
 pub(super) struct DenseFactor<T> {
     /// The index of each general map's weight, with its `AᵀA`, or for a wide one `A Aᵀ`.
@@ -42,6 +45,11 @@ impl<T: Real> DenseFactor<T> {
 
     pub fn new(matrix: &Matrix<T>) -> Result<Self> {
         let wide = lone_wide_map(matrix);
+        let side = wide.map_or(matrix.columns, |index| matrix.maps[index].rows());
+        let count = matrix.general().count() + usize::from(matrix.hessian.is_some());
+        let largest = matrix.general().map(|(_, map)| map.rows() * map.columns()).max();
+        require_doubles((count + FACTOR_SQUARES) * side * side + largest.unwrap_or(0))?;
+
         let mut grams = Vec::new();
         for (index, map) in matrix.general() {
             let entries =
@@ -51,11 +59,12 @@ impl<T: Real> DenseFactor<T> {
         if let Some(hessian) = &matrix.hessian {
             grams.push((matrix.maps.len(), hessian.to_dense()?));
         }
-        let side = wide.map_or(matrix.columns, |index| matrix.maps[index].rows());
         Ok(Self { grams, wide, factor: None, values: vec![0.0; side], rows: zeros(side) })
     }
 
     pub fn factorize(&mut self, matrix: &Matrix<T>) -> Result<()> {
+        self.factor = None;
+        require_doubles(FACTOR_SQUARES * self.values.len().pow(2))?;
         let mut total = Array2::eye(self.values.len()) * matrix.whole_shift();
         for (index, gram) in &self.grams {
             total.scaled_add(matrix.weights[*index], gram);

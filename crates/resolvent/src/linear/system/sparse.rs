@@ -2,6 +2,7 @@
 
 use super::Matrix;
 use crate::error::{Error, Result};
+use crate::memory::{require_doubles, require_values};
 use crate::numeric::Real;
 use crate::numeric::saddle::Saddle;
 use crate::numeric::sparse::Compressed;
@@ -42,9 +43,12 @@ impl SparseFactor {
             parts.push(entries);
         }
 
+        // The analysis holds the matrix with its transpose, and then their permuted copy.
+        require_values(2 * count)?;
         let hessian = parts.pop_if(|_| matrix.hessian.is_some());
         let saddle = Saddle::analyze(&Compressed::stacked(matrix.columns, parts), hessian.as_ref());
         let saddle = saddle.filter(|saddle| is_affordable(saddle, count));
+        require_doubles(2 * saddle.as_ref().map_or(0, Saddle::stored))?;
         Ok(saddle.map(|saddle| Self { saddle, values: vec![0.0; matrix.columns] }))
     }
 
