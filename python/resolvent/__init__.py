@@ -1,7 +1,7 @@
 """Fast, certified solvers for large nonsmooth convex problems, by operator splitting."""
 
 from . import _native, methods
-from ._expressions import Expression, Variable
+from ._expressions import Expression, Variable, concatenate, diag, trace
 from ._functions import (
     L1,
     L2,
@@ -165,12 +165,15 @@ __all__ = [
     "Zero",
     "as_map",
     "complete",
+    "concatenate",
     "deblur",
     "denoise",
+    "diag",
     "explain",
     "fit",
     "fixed_point",
     "methods",
     "minimize",
     "separate",
+    "trace",
 ]

@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Vector = NDArray[np.float64]
+# The most that the extension takes.
+MOST_AXES = 32
 
 
 def floats(values: ArrayLike, name: str, *, axes: int | None = None) -> NDArray[Any]:
@@ -21,7 +23,7 @@ def floats(values: ArrayLike, name: str, *, axes: int | None = None) -> NDArray[
         raise TypeError(f"{name} must hold real numbers, but holds {kind}")
     if axes is not None and array.ndim != axes:
         raise ValueError(f"{name} must have {axes} axes, but has shape {array.shape}")
-    if array.ndim > 32:
+    if array.ndim > MOST_AXES:
         raise ValueError(f"{name} has {array.ndim} axes")
     is_single = array.dtype.kind == "f" and array.dtype.itemsize <= 4
     array = np.require(array, np.float32 if is_single else np.float64, "A")

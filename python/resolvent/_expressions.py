@@ -1,10 +1,11 @@
-"""Unknowns, and affine expressions of them."""
+"""Unknowns, and affine expressions of them. The extension does their algebra."""
 
 import itertools
 import math
+import operator
 import uuid
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,20 +13,26 @@ from numpy.typing import ArrayLike, NDArray
 from . import _arrays, _native
 from ._arrays import Vector
 from ._copying import made
-from ._linear import LinearMap, Shape, as_map, fits, lengths, places_of, selection, transposition
-from ._maps import Diagonal, SumAlong
+from ._linear import LinearMap, Shape, as_map, lengths
 
-# From each unknown's real values to the expression's, where None is the identity.
-Parts = dict["Variable", _native.Linear | None]
+if TYPE_CHECKING:
+    from ._terms import Formula
 
+_Native = _native.Expression
 _numbers = itertools.count(1)
 
 
 class Expression:
-    """Maps of unknowns, plus a constant. A function of it is a term.
+    """Maps of unknowns, plus a constant. A function of it is a term, and so is a scalar one.
 
-    It has ``+``, ``-``, products with numbers and arrays, ``A @ e``, ``e @ M``, indices and slices,
-    ``T``, ``real``, ``imag``, `sum` and `reshape`, all as NumPy's.
+    It has ``+``, ``-``, products with numbers and arrays, ``@``, indices, ``T``, ``real``,
+    ``imag`` and the methods below. Wherever NumPy gives a formula a meaning, the expression has
+    NumPy's shape and value. Where NumPy refuses the shapes, a flat array goes with any other of its
+    size, and a matrix takes all entries as one vector, or else the last axis.
+
+    ``e >= a`` and ``e <= a`` are constraints, for a number, an array or an expression ``a``.
+
+    Expressions come from a `Variable`, and not from this constructor.
 
     Attributes
     ----------
@@ -37,17 +44,28 @@ class Expression:
 
     def __init__(
         self,
-        parts: Parts,
+        parts: Mapping["Variable", _native.Linear | None],
         constant: Vector | None,
         shape: tuple[int, ...],
         is_complex: bool,
         text: str,
     ) -> None:
-        self._parts = parts
-        self._constant = constant
-        self.shape = shape
-        self.is_complex = is_complex
-        self._text = text
+        if constant is None:
+            constant = np.zeros(math.prod(shape) * (2 if is_complex else 1))
+        total = _Native.array(_arrays.vector(constant, "the constant"), shape, is_complex, text)
+        for unknown, linear in parts.items():
+            linear = linear or made(_native.Linear.identity, len(constant))
+            part = made(_Native.through, unknown._native, linear, shape, is_complex)
+            total = made(_Native.plus, total, part)
+        self._hold(made(_Native.with_text, total, text))
+
+    def _hold(self, native: _Native) -> None:
+        self._native = native
+        self.shape = tuple(native.shape)
+        self.is_complex = native.is_complex
+
+    def _then(self, operation: Callable[..., _Native], *arguments: Any) -> "Expression":
+        return wrapped(made(operation, self._native, *arguments))
 
     @property
     def size(self) -> int:
@@ -55,201 +73,153 @@ class Expression:
         return math.prod(self.shape)
 
     @property
-    def _length(self) -> int:
-        return 2 * self.size if self.is_complex else self.size
+    def ndim(self) -> int:
+        """The number of axes."""
+        return len(self.shape)
 
-    @property
-    def _factor_text(self) -> str:
-        is_sum = " + " in self._text or " − " in self._text
-        return f"({self._text})" if is_sum else self._text
-
-    def _through(
-        self, native: _native.Linear, shape: tuple[int, ...], is_complex: bool, text: str
-    ) -> "Expression":
-        parts: Parts = {
-            unknown: native if own is None else made(_native.Linear.compose, native, own)
-            for unknown, own in self._parts.items()
-        }
-        constant = None if self._constant is None else native.apply(self._constant)
-        return Expression(parts, constant, shape, is_complex, text)
-
-    def _as_complex(self) -> "Expression":
-        if self.is_complex:
-            return self
-        embedding = selection((2 * self.size,), np.arange(self.size)).T
-        return self._through(embedding._native, self.shape, True, self._text)
-
-    def _mapped(self, linear: LinearMap, text: str | None = None) -> "Expression":
-        text = text or f"{linear._symbol} {self._factor_text}"
-        linear = linear._over(self.shape)
-        if not fits(linear.input_shape, self.shape):
-            raise ValueError(
-                f"in {text}: the map takes the shape {linear.input_shape}, "
-                f"but {self._text} has the shape {self.shape}"
-            )
-        argument = self._as_complex() if linear.is_complex else self
-        native = linear._native_for(argument.is_complex)
-        return argument._through(native, linear.output_shape, argument.is_complex, text)
-
-    def _broadcast(self, other: tuple[int, ...], text: str) -> "Expression":
-        """Return it in the shape that it shares with another operand."""
-        if fits(self.shape, other):
-            return self
-        try:
-            shape = np.broadcast_shapes(self.shape, other)
-        except ValueError:
-            raise ValueError(f"in {text}: the shapes {self.shape} and {other} differ") from None
-        if shape == self.shape:
-            return self
-        copies = selection(self.shape, np.broadcast_to(places_of(self.shape), shape))
-        return self._mapped(copies, self._text)
-
-    def _spread(self, values: ArrayLike, text: str) -> NDArray[Any]:
-        """Return an array in this expression's shape."""
-        array = np.asarray(values)
-        if array.dtype.kind not in "biufc":
-            raise TypeError(f"in {text}: an expression cannot be joined with {values!r}")
-        if not np.isfinite(array).all():
-            raise ValueError(f"in {text}: a constant is not finite")
-        if fits(array.shape, self.shape):
-            return array.reshape(self.shape)
-        return np.broadcast_to(array, self.shape)
-
-    def _plus(self, other: Any, text: str) -> "Expression":
-        if not isinstance(other, Expression):
-            first = self._broadcast(np.shape(other), text)
-            values = first._spread(other, text)
-            is_complex = np.iscomplexobj(values)
-            constant = np.array(_arrays.packed(values, "a constant", is_complex))
-            other = Expression({}, constant, first.shape, is_complex, "")
-
-        first = self._broadcast(other.shape, text)
-        second = other._broadcast(self.shape, text)
-        if first.is_complex or second.is_complex:
-            first, second = first._as_complex(), second._as_complex()
-
-        parts = dict(first._parts)
-        for unknown, own in second._parts.items():
-            if unknown in parts:
-                both = (_or_identity(each, first._length) for each in [parts[unknown], own])
-                own = made(_native.Linear.sum, *both)
-            parts[unknown] = own
-        constants = [own for own in [first._constant, second._constant] if own is not None]
-        total = np.sum(constants, axis=0) if constants else None
-        return Expression(
-            parts, total, max(first.shape, second.shape, key=len), first.is_complex, text
-        )
-
-    def __add__(self, other: Any) -> "Expression":
+    def __add__(self, other: Any) -> Any:
         """Add an expression, an array or a number."""
-        return self._plus(other, f"{self._text} + {_operand_text(other)}")
+        # Terms take it as one more.
+        if hasattr(other, "_plus_constant"):
+            return NotImplemented
+        return self._then(_Native.plus, _operand(other))
 
     def __radd__(self, other: Any) -> "Expression":
         """Add to an array or a number."""
-        return self._plus(other, f"{_operand_text(other)} + {self._text}")
+        return wrapped(made(_Native.plus, _operand(other), self._native))
 
     def __sub__(self, other: Any) -> "Expression":
         """Subtract an expression, an array or a number."""
-        negative = -other if isinstance(other, Expression) else np.multiply(other, -1.0)
-        return self._plus(negative, f"{self._text} − {_operand_text(other)}")
+        return self._then(_Native.minus, _operand(other))
 
     def __rsub__(self, other: Any) -> "Expression":
         """Subtract from an array or a number."""
-        return (-self)._plus(other, f"{_operand_text(other)} − {self._factor_text}")
+        return wrapped(made(_Native.minus, _operand(other), self._native))
 
     def __neg__(self) -> "Expression":
         """Negate it."""
-        return self._scaled(-1.0, f"−{self._factor_text}")
+        return self._then(_Native.negated)
 
-    def _scaled(self, factor: float, text: str) -> "Expression":
-        parts: Parts = {
-            unknown: made(_native.Linear.scale, _or_identity(own, self._length), factor)
-            for unknown, own in self._parts.items()
-        }
-        constant = None if self._constant is None else factor * self._constant
-        return Expression(parts, constant, self.shape, self.is_complex, text)
+    def __pos__(self) -> "Expression":
+        """Return it as it is."""
+        return self
 
     def __mul__(self, factor: Any) -> "Expression":
         """Multiply by a number, or entry by entry by an array."""
-        text = f"{_operand_text(factor)} {self._factor_text}"
-        if isinstance(factor, Expression):
-            raise TypeError(f"in {text}: a product of unknowns is not linear")
-        if np.ndim(factor) == 0 and np.isrealobj(factor):
-            return self._scaled(float(factor), text)
-        if np.shape(factor)[-len(self.shape) :] == self.shape:
-            return self._mapped(Diagonal(factor, self.shape), text)
-        whole = self._broadcast(np.shape(factor), text)
-        return whole._mapped(Diagonal(whole._spread(factor, text)), text)
+        self._refuse_unknowns(factor)
+        return self._then(_Native.times, _operand(factor))
 
     __rmul__ = __mul__
 
     def __truediv__(self, divisor: Any) -> "Expression":
         """Divide by a number, or entry by entry by an array."""
-        return self.__mul__(1 / np.asarray(divisor))
+        self._refuse_unknowns(divisor)
+        values = _numeric(divisor)
+        if not values.all():
+            raise ValueError(f"in {self!r} / {array_text(values)}: a divisor is zero")
+        return self.__mul__(1 / values.astype(complex if np.iscomplexobj(values) else float))
+
+    def _refuse_unknowns(self, factor: Any) -> None:
+        if isinstance(factor, Expression):
+            raise TypeError(f"in {self!r} and {factor!r}: a product of unknowns is not linear")
 
     def __rmatmul__(self, matrix: Any) -> "Expression":
-        """Multiply by a matrix from the left: the flat vector, or else each column."""
-        linear = as_map(np.atleast_2d(matrix) if np.ndim(matrix) == 1 else matrix)
-        if len(self.shape) == 2 and self.shape[0] == linear.shape[1] != self.size:
-            return self.T._mapped(linear)._transposed(f"{linear._symbol} {self._factor_text}")
-        return self._mapped(linear)
+        """Multiply by a vector, a matrix or an array of matrices from the left."""
+        if np.ndim(matrix) > 2:
+            return self._then(_Native.times_matrices, _operand(matrix), True)
+        linear = _row(matrix) if np.ndim(matrix) == 1 else as_map(matrix)
+        return self._then(_Native.times_matrix, _described(linear), True)
 
     def __matmul__(self, matrix: Any) -> "Expression":
-        """Multiply each row by a matrix from the right."""
-        text = f"{self._factor_text} {_operand_text(matrix)}"
-        if isinstance(matrix, Expression):
-            raise TypeError(f"in {text}: a product of unknowns is not linear")
+        """Multiply by a vector, a matrix, an array of matrices or a map from the right."""
+        self._refuse_unknowns(matrix)
+        if isinstance(matrix, LinearMap):
+            # The adjoint of a complex map conjugates, which a product from the right does not.
+            adjoint = matrix.T
+            given = self.conj() if matrix.is_complex else self
+            product = given._then(_Native.mapped, _described(adjoint._over(self.shape)))
+            return product.conj() if matrix.is_complex else product
+        if np.ndim(matrix) > 2:
+            return self._then(_Native.times_matrices, _operand(matrix), False)
+
         if np.ndim(matrix) == 1:
-            product = self._mapped(as_map(np.atleast_2d(matrix)), text)
-            return product.reshape(-1) if len(self.shape) == 2 else product
-        return self._mapped(
-            as_map(matrix.T if hasattr(matrix, "T") else np.transpose(matrix)), text
-        )
+            linear = _row(matrix)
+        else:
+            linear = as_map(matrix.T if hasattr(matrix, "T") else np.transpose(matrix))
+        linear._symbol = array_text(matrix)
+        return self._then(_Native.times_matrix, _described(linear), False)
+
+    def _mapped(self, linear: LinearMap) -> "Expression":
+        if linear._takes_columns(self.shape):
+            return self._then(_Native.times_matrix, _described(linear), True)
+        return self._then(_Native.mapped, _described(linear._over(self.shape)))
+
+    def __ge__(self, bound: Any) -> "Formula":
+        """Return the constraint that no entry is below the bound."""
+        from ._terms import Comparison
+
+        return Comparison.of(self, "≥", bound)
+
+    def __le__(self, bound: Any) -> "Formula":
+        """Return the constraint that no entry is above the bound."""
+        from ._terms import Comparison
+
+        return Comparison.of(self, "≤", bound)
 
     def __getitem__(self, key: Any) -> "Expression":
         """Pick entries."""
-        text = f"{self._factor_text}[{_key_text(key)}]"
-        places = np.asarray(places_of(self.shape)[key])
-        if places.size == 0:
-            raise ValueError(f"{text} has no entries")
-        return self._mapped(selection(self.shape, places), text)
+        items = key if isinstance(key, tuple) else (key,)
+        return self._then(_Native.index, [_index(item) for item in items])
 
-    def _transposed(self, text: str) -> "Expression":
-        return self._mapped(transposition(self.shape), text)
+    def __iter__(self) -> Iterator["Expression"]:
+        """Go along the first axis. A scalar is its own only entry."""
+        return (self[index] for index in range(self.shape[0] if self.shape else 1))
 
     @property
     def T(self) -> "Expression":
         """With its axes in reverse order."""
-        return self._transposed(f"{self._factor_text}ᵀ")
+        return self.transpose()
 
-    def _plane(self, first: int, text: str) -> "Expression":
-        plane = selection((2 * self.size,), first + np.arange(self.size))
-        return self._as_complex()._through(plane._native, self.shape, False, text)
+    def transpose(self, *axes: Any) -> "Expression":
+        """Return it with its axes in this order, or else reversed."""
+        order = axes[0] if len(axes) == 1 else axes or None
+        order = range(self.ndim)[::-1] if order is None else lengths(order)
+        return self._then(_Native.transpose, list(order))
 
     @property
     def real(self) -> "Expression":
         """The real part."""
-        return self._plane(0, f"Re {self._factor_text}") if self.is_complex else self
+        return self._then(_Native.real) if self.is_complex else self
 
     @property
     def imag(self) -> "Expression":
         """The imaginary part."""
-        return self._plane(self.size, f"Im {self._factor_text}")
+        return self._then(_Native.imaginary)
 
-    def sum(self, axis: int | None = None) -> "Expression":
-        """Return the sums along an axis, or the sum of all entries."""
-        if axis is None:
-            return self.reshape(-1).sum(0)
-        return self._mapped(SumAlong(self.shape, axis))
+    def conj(self) -> "Expression":
+        """Return the complex conjugate."""
+        return self._then(_Native.conjugate)
 
-    def reshape(self, *shape: Any) -> "Expression":
-        """Return the same entries in another shape."""
-        shape = np.empty(self.shape, bool).reshape(*shape).shape
-        return Expression(self._parts, self._constant, shape, self.is_complex, self._text)
+    def sum(self, axis: Shape | None = None, *, keepdims: bool = False) -> "Expression":
+        """Return the sums along some axes, or of all entries. With ``keepdims`` the axes stay."""
+        # NumPy lets a scalar be summed along the one axis that it would have as a vector.
+        if self.ndim == 0 and axis in (0, -1):
+            return self
+        axes = range(self.ndim) if axis is None else lengths(axis)
+        return self._then(_Native.sum, list(axes), keepdims)
+
+    def reshape(self, *shape: Any, order: Literal["C", "F"] = "C") -> "Expression":
+        """Return the same entries in another shape, of which one length may be −1."""
+        if order not in ("C", "F"):
+            raise ValueError(f"order must be 'C' or 'F', but is {order!r}")
+        shape = np.broadcast_to(False, self.size).reshape(*shape).shape
+        if order == "F":
+            return self.T.reshape(shape[::-1]).T
+        return self._then(_Native.reshape, shape)
 
     def __repr__(self) -> str:
         """Give the formula."""
-        return self._text
+        return self._native.text
 
 
 class Variable(Expression):
@@ -274,15 +244,19 @@ class Variable(Expression):
         variable._key = _key or uuid.uuid4()
         return variable
 
-    def __init__(self, shape: Shape, *, complex: bool = False, name: str | None = None) -> None:
-        shape = lengths(shape) or (1,)
+    def __init__(
+        self,
+        shape: Shape,
+        *,
+        complex: bool = False,
+        name: str | None = None,
+        _key: uuid.UUID | None = None,
+    ) -> None:
+        shape = lengths(shape)
         if not all(isinstance(length, int) and length > 0 for length in shape):
             raise ValueError(f"a variable's shape must be positive whole numbers, but is {shape}")
-        super().__init__({self: None}, None, shape, complex, name or f"x{next(_numbers)}")
-
-    def __getnewargs_ex__(self) -> tuple[tuple[()], dict[str, Any]]:
-        """Restore the identity first, since the variable is a key within its own state."""
-        return (), {"_key": self._key}
+        name = str(name or f"x{next(_numbers)}")
+        self._hold(made(_Native.variable, name, shape, bool(complex), self._key.int))
 
     def __hash__(self) -> int:
         """Hash the identity."""
@@ -293,84 +267,96 @@ class Variable(Expression):
         return isinstance(other, Variable) and self._key == other._key
 
 
-class Unknowns:
-    """The unknowns of a problem, which lie one after another in the extension's real vector."""
+def concatenate(parts: Iterable[Any], axis: int | None = 0) -> Any:
+    """Join expressions and arrays along an axis, as ``numpy.concatenate`` does.
 
-    def __init__(self, variables: Sequence[Variable]) -> None:
-        self.starts: dict[Variable, int] = {}
-        self.length = 0
-        for variable in dict.fromkeys(variables):
-            self.starts[variable] = self.length
-            self.length += variable._length
+    With ``axis=None`` they are flattened first, so that scalars can be joined too.
 
-    def map_of(self, expression: Expression) -> _native.Linear | None:
-        """Return the map from that vector to an expression, or None for the identity."""
-        for unknown in expression._parts.keys() - self.starts.keys():
-            raise KeyError(f"the unknown {unknown!r} is in no term of this problem")
-        if len(self.starts) == 1:
-            return next(iter(expression._parts.values()))
-        blocks = [
-            (start, _or_identity(expression._parts[unknown], unknown._length))
-            for unknown, start in self.starts.items()
-            if unknown in expression._parts
-        ]
-        return made(_native.Linear.side_by_side, self.length, blocks)
-
-    def value_of(self, expression: Expression, vector: Vector) -> NDArray[Any]:
-        """Return an expression's value in its shape."""
-        linear = self.map_of(expression)
-        values = vector if linear is None else linear.apply(vector)
-        if expression._constant is not None:
-            values = values + expression._constant
-        return _arrays.unpacked(values, expression.is_complex).reshape(expression.shape)
-
-    def shown(self, vector: Vector) -> NDArray[Any]:
-        """Return a lone unknown in its shape, and several as they lie."""
-        return self.value_of(next(iter(self.starts)), vector) if len(self.starts) == 1 else vector
-
-    def joined(self, values: ArrayLike | Mapping[Variable, ArrayLike], name: str) -> Vector:
-        """Undo `shown`, or join the values of some unknowns with zeros for the rest."""
-        if not isinstance(values, Mapping):
-            if len(self.starts) > 1:
-                if np.size(values) != self.length:
-                    raise ValueError(f"{name} must be a dict with a value for some of the unknowns")
-                return _arrays.vector(values, name)
-            values = {next(iter(self.starts)): values}
-
-        vector = np.zeros(self.length)
-        for unknown, value in values.items():
-            if unknown not in self.starts:
-                raise ValueError(f"{name} names {unknown!r}, which is in no term")
-            if not fits(np.shape(value), unknown.shape):
-                shapes = f"{np.shape(value)}, but {unknown!r} has {unknown.shape}"
-                raise ValueError(f"{name} has the shape {shapes}")
-            start = self.starts[unknown]
-            vector[start : start + unknown._length] = _arrays.packed(
-                value, name, unknown.is_complex
-            )
-        return vector
+    Examples
+    --------
+    >>> import resolvent as rv
+    >>> u = rv.Variable((2, 3))
+    >>> rv.concatenate([u, np.ones((2, 1))], axis=1).shape
+    (2, 4)
+    """
+    parts = list(parts)
+    if not any(isinstance(part, Expression) for part in parts):
+        return np.concatenate(parts, axis)
+    if axis is None:
+        flat = [own.reshape(-1) if isinstance(own, Expression) else np.ravel(own) for own in parts]
+        return concatenate(flat)
+    return wrapped(made(_Native.concatenate, [_operand(part) for part in parts], axis))
 
 
-def _or_identity(linear: _native.Linear | None, length: int) -> _native.Linear:
-    return made(_native.Linear.identity, length) if linear is None else linear
+def diag(v: Any, k: int = 0) -> Any:
+    """Return a matrix's ``k``-th diagonal, or the matrix with a vector there, as NumPy does."""
+    return v._then(_Native.diag, k) if isinstance(v, Expression) else np.diag(v, k)
 
 
-def _operand_text(operand: Any) -> str:
-    return operand._factor_text if isinstance(operand, Expression) else array_text(operand)
+def trace(a: Any, offset: int = 0, axis1: int = 0, axis2: int = 1) -> Any:
+    """Return the sum along a diagonal of two axes, as ``numpy.trace`` does."""
+    if isinstance(a, Expression):
+        return a._then(_Native.trace, offset, (axis1, axis2))
+    return np.trace(a, offset, axis1, axis2)
 
 
-def array_text(values: Any) -> str:
+def wrapped(native: _Native) -> Expression:
+    """Return the extension's expression as the package's."""
+    expression = Expression.__new__(Expression)
+    expression._hold(native)
+    return expression
+
+
+def _numeric(values: Any) -> NDArray[Any]:
+    array = np.asarray(values)
+    if array.dtype.kind not in "biufc":
+        raise TypeError(f"an expression cannot be joined with {values!r}")
+    return array
+
+
+def _operand(value: Any) -> _Native:
+    if isinstance(value, Expression):
+        return value._native
+    array = _numeric(value)
+    is_complex = np.iscomplexobj(array)
+    values = _arrays.packed(array, "a constant", is_complex)
+    return _Native.array(values, array.shape, is_complex, array_text(array))
+
+
+def _row(vector: Any) -> LinearMap:
+    """Return the inner product with a vector, whose result has no axis."""
+    matrix = vector.reshape(1, -1) if _arrays.is_sparse(vector) else np.atleast_2d(vector)
+    row = as_map(matrix)
+    return row._describe(row._symbol, (), row.input_shape)
+
+
+def _described(linear: LinearMap) -> tuple[_native.Linear, Sequence[int], Sequence[int], bool, str]:
+    shapes = linear.input_shape, linear.output_shape
+    return (linear._native, *shapes, bool(linear.is_complex), linear._symbol)
+
+
+def _index(item: Any) -> Any:
+    """Return one item of a key as the extension takes it."""
+    if item is None or item is Ellipsis:
+        return item
+    if isinstance(item, slice):
+        return [_slice_end(end) for end in (item.start, item.stop, item.step)]
+
+    array = np.array(item)
+    is_empty_list = array.size == 0 and not isinstance(item, np.ndarray)
+    if (array.dtype.kind not in "biu" and not is_empty_list) or array.ndim > _arrays.MOST_AXES:
+        raise IndexError(f"an index must be a slice, whole numbers or a mask, but is {item!r}")
+    return array if array.dtype.kind == "b" else array.astype(np.intp)
+
+
+def _slice_end(end: Any) -> int | None:
+    farthest = np.iinfo(np.intp).max
+    return None if end is None else max(-farthest, min(operator.index(end), farthest))
+
+
+def array_text(values: ArrayLike) -> str:
     """Return a number as it is, and an array by its shape."""
     if np.shape(values) in [(), (1,)]:
         number = np.ravel(values)[0]
         return f"{number:g}" if isinstance(number, np.number) else str(number)
     return f"array[{'×'.join(map(str, np.shape(values)))}]"
-
-
-def _key_text(key: Any) -> str:
-    if isinstance(key, tuple):
-        return ", ".join(map(_key_text, key))
-    if isinstance(key, slice):
-        ends = [key.start, key.stop] + ([] if key.step is None else [key.step])
-        return ":".join("" if end is None else str(end) for end in ends)
-    return "..." if key is Ellipsis else array_text(key)

@@ -15,6 +15,9 @@ from ._copying import made
 Shape = int | Sequence[int]
 Native = TypeVar("Native")
 
+# A longer product is repeated as a whole, and not factor by factor.
+_MOST_FACTORS = 16
+
 
 def lengths(shape: Shape) -> tuple[int, ...]:
     """Return a shape as a tuple."""
@@ -29,15 +32,11 @@ def constructor(native: type[Native], kind: str, noun: str) -> Callable[..., Nat
     return found
 
 
-def fits(shape: tuple[int, ...], other: tuple[int, ...]) -> bool:
-    """Tell whether two shapes agree. A flat one agrees with every other of its size."""
-    long, other_long = ([length for length in own if length != 1] for own in [shape, other])
-    is_flat = min(len(long), len(other_long)) <= 1
-    return long == other_long or (is_flat and math.prod(shape) == math.prod(other))
-
-
 class LinearMap:
     """A linear map: ``A @ x`` applies it; ``A @ B``, ``A + B``, ``c * A`` and ``A.T`` are maps.
+
+    It takes an array or an expression in its own shape or flat, and repeats itself over further
+    leading axes. A matrix from `as_map` multiplies the columns of an array, as in NumPy.
 
     Attributes
     ----------
@@ -50,6 +49,9 @@ class LinearMap:
     __array_ufunc__ = None
     # The outer and the inner map, if it is a product.
     _factors: tuple["LinearMap", "LinearMap"] | None = None
+    _factor_count = 1
+    # Whether it stands for a matrix that the user gave.
+    _is_matrix = False
 
     def __init__(self, kind: str | _native.Linear, **options: Any) -> None:
         if isinstance(kind, str):
@@ -65,7 +67,7 @@ class LinearMap:
         self, symbol: str, output_shape: Shape, input_shape: Shape, *, is_shaped: bool = False
     ) -> "LinearMap":
         """Set how it prints, its shapes, and whether its results keep their shape."""
-        self._symbol = symbol
+        self._symbol = _native.shortened(symbol)
         self.output_shape = lengths(output_shape)
         self.input_shape = lengths(input_shape)
         self._is_shaped = is_shaped
@@ -74,6 +76,7 @@ class LinearMap:
     def _derived(self, native: _native.Linear, symbol: str) -> "LinearMap":
         derived = LinearMap(native)
         derived.is_complex = self.is_complex
+        derived._is_matrix = self._is_matrix
         return derived._describe(
             symbol, self.output_shape, self.input_shape, is_shaped=self._is_shaped
         )
@@ -86,24 +89,35 @@ class LinearMap:
             return made(_native.Linear.repeated, self._native, 2)
         return self._native
 
+    def _leading(self, shape: tuple[int, ...]) -> tuple[int, ...]:
+        """Return the axes of ``shape`` before those that the map takes, in its shape or flat."""
+        if shape[-len(self.input_shape) :] == self.input_shape:
+            return shape[: -len(self.input_shape)]
+        ends = range(1, len(shape))
+        return next(
+            (shape[:end] for end in ends if _native.fits(shape[end:], self.input_shape)), ()
+        )
+
+    def _takes_columns(self, shape: tuple[int, ...]) -> bool:
+        """Tell whether it acts on an array of ``shape`` as NumPy's ``matmul`` does.
+
+        If the last axis fits too, only a matrix does. Any other map repeats over the first.
+        """
+        has_columns = shape[-2:-1] == self.input_shape and len(self.output_shape) == 1
+        return has_columns and (self._is_matrix or math.prod(self._leading(shape)) == 1)
+
     def _over(self, shape: tuple[int, ...]) -> "LinearMap":
         """Return the map for an array of ``shape``, repeated over any further leading axes."""
-        leading = shape[: -len(self.input_shape)]
-        if math.prod(leading) == 1 or leading + self.input_shape != shape:
+        leading = self._leading(shape)
+        if math.prod(leading) == 1:
             return self
 
         if self._factors is not None:
             product: LinearMap = self._factors[0] @ self._factors[1]._over(shape)
             return product
 
-        count = math.prod(leading)
-        native = made(_native.Linear.repeated, self._native, count)
-        if self.is_complex:
-            before, after = (
-                transposition((2, count, length), (1, 0, 2))._native for length in self.shape[::-1]
-            )
-            native = made(_native.Linear.compose, native, before)
-            native = made(_native.Linear.compose, made(_native.Linear.transpose, after), native)
+        repeat = _native.Linear.repeated_complex if self.is_complex else _native.Linear.repeated
+        native = made(repeat, self._native, math.prod(leading))
         return self._derived(native, self._symbol)._describe(
             self._symbol, leading + self.output_shape, shape, is_shaped=self._is_shaped
         )
@@ -136,6 +150,11 @@ class LinearMap:
         if hasattr(x, "_mapped"):
             return x._mapped(self)
 
+        if self._is_matrix and self._takes_columns(np.shape(x)) and np.size(x) > self.shape[1]:
+            rows = np.swapaxes(x, -1, -2)
+            images = self._over(rows.shape)(rows.ravel()).reshape(*rows.shape[:-1], -1)
+            return np.swapaxes(images, -1, -2)
+
         whole = self._over(np.shape(x))
         is_complex = self.is_complex or np.iscomplexobj(x)
         if is_complex and np.size(x) != whole.shape[1]:
@@ -162,7 +181,10 @@ class LinearMap:
         natives = outer._native_for(is_complex), inner._native_for(is_complex)
         product = LinearMap(made(_native.Linear.compose, *natives))
         product.is_complex = is_complex
-        product._factors = outer, inner
+        product._is_matrix = outer._is_matrix and inner._is_matrix
+        product._factor_count = min(outer._factor_count + inner._factor_count, _MOST_FACTORS + 1)
+        if product._factor_count <= _MOST_FACTORS:
+            product._factors = outer, inner
         return product._describe(
             f"{outer._symbol} {inner._symbol}",
             outer.output_shape,
@@ -219,11 +241,6 @@ def places_of(shape: tuple[int, ...]) -> NDArray[np.intp]:
     return np.arange(math.prod(shape)).reshape(shape)
 
 
-def transposition(shape: tuple[int, ...], axes: Sequence[int] | None = None) -> LinearMap:
-    """Return the map that permutes the axes."""
-    return selection(shape, places_of(shape).transpose(axes))
-
-
 def complex_diagonal(factors: NDArray[Any], shape: tuple[int, ...] | None = None) -> LinearMap:
     """Return the product with complex factors, whose leading axes may go beyond ``shape``."""
     shape = factors.shape if shape is None else shape
@@ -237,6 +254,12 @@ def as_map(matrix: Any) -> LinearMap:
     """Convert a NumPy or SciPy matrix, a SciPy ``LinearOperator`` or a PyLops operator."""
     if isinstance(matrix, LinearMap):
         return matrix
+    linear = _converted(matrix)
+    linear._is_matrix = True
+    return linear
+
+
+def _converted(matrix: Any) -> LinearMap:
     if hasattr(matrix, "matvec") and hasattr(matrix, "rmatvec") and not _arrays.is_sparse(matrix):
         is_complex = np.dtype(getattr(matrix, "dtype", float)).kind == "c"
         return Operator(matrix.shape, matrix.matvec, matrix.rmatvec, complex=is_complex)

@@ -133,7 +133,7 @@ class FFT(LinearMap):
     def _over(self, shape: tuple[int, ...]) -> LinearMap:
         further = len(shape) - len(self.input_shape)
         if further <= 0 or shape[further:] != self.input_shape:
-            return self
+            return super()._over(shape)
         _, (_, axes), _ = vars(self._native)["call"]
         return FFT(shape, [further + axis for axis in axes])
 

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ._arrays import Vector
-from ._expressions import Expression, Unknowns
+from ._expressions import Expression
+from ._unknowns import Unknowns
 
 
 class ConvergenceWarning(UserWarning):

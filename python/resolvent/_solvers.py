@@ -11,10 +11,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _arrays, _native
 from ._arrays import Vector
-from ._expressions import Unknowns, Variable
+from ._expressions import Variable
 from ._results import FixedPoint, Solution
 from ._running import SolverOptions, run
 from ._terms import Formula, Function, Sum, as_function, as_sum
+from ._unknowns import Unknowns
 
 Start = ArrayLike | Solution | Mapping[Variable, ArrayLike] | None
 
@@ -24,6 +25,7 @@ class _Statement:
     """A problem as the extension takes it: real terms of one flat vector."""
 
     terms: list[tuple[_native.Function, _native.Linear | None]]
+    constant: float
     start: Vector
     has_value: bool
     # For each term.
@@ -74,11 +76,11 @@ def _state(terms: Any, x0: Start) -> _Statement:
     if isinstance(problem, Formula):
         unknowns = problem._unknowns
         if isinstance(x0, Solution) and x0._unknowns is not None:
-            shared = [own for own in x0._unknowns.starts if own in unknowns.starts]
+            shared = [own for own in x0._unknowns.variables if own in unknowns]
             given = {own: x0[own] for own in shared} or given
         start = unknowns.joined({} if given is None else given, "x0")
         shown = unknowns.shown
-        is_complex = [expression.is_complex for _, expression in problem._written]
+        is_complex = [term.argument.is_complex for term in problem._written]
     else:
         start = np.zeros(math.prod(_shape(problem))) if given is None else given
         shown = partial(_in_shape, np.shape(start))
@@ -91,6 +93,7 @@ def _state(terms: Any, x0: Start) -> _Statement:
     ]
     return _Statement(
         terms=[(function._native, inner._native if inner else None) for function, inner in pairs],
+        constant=problem._constant,
         start=start,
         has_value=all(function.has_value for function, _ in pairs),
         is_complex=is_complex,
@@ -134,7 +137,8 @@ def minimize(
     terms : Sum or list
         Such as ``LeastSquares(A, b) + L1(0.1) @ D``. Any object with a ``prox`` may be a term, and
         in a list the pair ``(f, A)`` stands for ``f @ A``. Or terms of unknowns, such as
-        ``L1()(u) + SquaredL2()(u + v - y)``. If a map or the data is complex, so is x.
+        ``L1()(u) + SquaredL2()(u + v - y) + (v >= 0)``, among which a scalar expression is a term
+        too. A number may be added to either. If a map or the data is complex, so is x.
     x0 : array_like, dict or Solution, optional
         Where to start: x, whose shape the solution keeps, or a value for some of the unknowns.
         After a change of weights or data, pass the last solution. It brings its duals and, if the
@@ -166,7 +170,12 @@ def minimize(
     """
     statement = _state(terms, x0)
     how: dict[str, Any] = {"method": method, "step_size": step_size, "acceleration": acceleration}
-    how |= {"precision": precision, "atol": atol, "x0": statement.start}
+    how |= {
+        "precision": precision,
+        "atol": atol,
+        "x0": statement.start,
+        "constant": statement.constant,
+    }
     if isinstance(x0, Solution) and x0.ray is None and len(x0.duals) == len(statement.terms):
         how["start"] = x0._state
         how["duals"] = [_arrays.packed(own, "a dual", np.iscomplexobj(own)) for own in x0.duals]

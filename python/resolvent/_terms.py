@@ -1,45 +1,82 @@
 """Functions as objects, and sums of them."""
 
+import math
 from collections.abc import Iterable
-from functools import partial
-from typing import Any, overload
+from functools import cached_property, partial
+from numbers import Real
+from typing import Any, Literal, NamedTuple, TypeVar, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _arrays, _native
 from ._arrays import Vector
-from ._copying import made
-from ._expressions import Expression, Unknowns, array_text
-from ._linear import LinearMap, Shape, as_map, constructor, fits, lengths
+from ._copying import Together, changed, made
+from ._expressions import Expression, array_text, wrapped
+from ._linear import LinearMap, Shape, as_map, constructor, lengths
 from ._maps import axis_of
+from ._rope import Rope
+from ._unknowns import Unknowns
 
 # Stands for the argument in a function's formula.
 ARGUMENT = "□"
 
+Pair = tuple[Any, LinearMap | None]
+AnySum = TypeVar("AnySum", bound="Sum")
+
 
 class Sum:
-    """A sum of terms ``f @ A``. It grows by ``+``; ``c * terms`` and ``terms @ B`` act on each."""
+    """A sum of terms ``f @ A``, and of numbers.
+
+    It grows by ``+``; ``c * terms`` and ``terms @ B`` act on each term.
+    """
 
     __array_ufunc__ = None
+    _constant = 0.0
 
-    def __init__(self, terms: Iterable[tuple[Any, LinearMap | None]]) -> None:
-        self.terms = list(terms)
+    def __init__(self, terms: Iterable[Pair]) -> None:
+        self._pairs = terms if isinstance(terms, Rope) else Rope(terms)
+
+    @cached_property
+    def terms(self) -> list[Pair]:
+        """Each function with its map, or with None. The constant is not among them."""
+        return list(self._pairs)
+
+    def _rope(self) -> Rope[Pair]:
+        # A list that was handed out may have been changed.
+        is_current = "_pairs" in vars(self) and "terms" not in vars(self)
+        return self._pairs if is_current else Rope(self.terms)
+
+    def _plus_constant(self, constant: float) -> "Sum":
+        return _with_constant(Sum(self._rope()), self._constant + constant)
 
     def __add__(self, other: Any) -> "Sum":
-        """Add terms, or any object with a ``prox``."""
+        """Add terms, a number, or any object with a ``prox``."""
+        if _is_number(other):
+            return self._plus_constant(float(other))
         other = as_sum(other)
         if isinstance(other, Formula):
             return other + self
-        return Sum(self.terms + other.terms)
+        return _with_constant(Sum(self._rope() + other._rope()), self._constant + other._constant)
 
     def __radd__(self, other: Any) -> "Sum":
-        """Add to terms, or to the zero with which ``sum`` starts."""
-        return self if isinstance(other, int) and other == 0 else as_sum(other) + self
+        """Add to terms or to a number, such as the zero with which ``sum`` starts."""
+        if _is_number(other):
+            return self if other == 0 else self + other
+        return as_sum(other) + self
+
+    def __sub__(self, other: Any) -> "Sum":
+        """Subtract a number or a scalar expression."""
+        if not (_is_number(other) or isinstance(other, Expression)):
+            raise TypeError(
+                f"only a number or a scalar expression can be subtracted from terms, not {other!r}"
+            )
+        return self + (-other if isinstance(other, Expression) else -float(other))
 
     def __mul__(self, weight: float) -> "Sum":
         """Weigh every term."""
-        return Sum((as_function(function) * weight, inner) for function, inner in self.terms)
+        weighted = Sum((as_function(function) * weight, inner) for function, inner in self._rope())
+        return _with_constant(weighted, weight * self._constant)
 
     def __rmul__(self, weight: float) -> Any:
         """Weigh every term."""
@@ -50,9 +87,8 @@ class Sum:
         if isinstance(matrix, Expression):
             return self(matrix)
         inner = as_map(matrix)
-        return Sum(
-            (function, inner if outer is None else outer @ inner) for function, outer in self.terms
-        )
+        pairs = ((f, inner if outer is None else outer @ inner) for f, outer in self._rope())
+        return _with_constant(Sum(pairs), self._constant)
 
     @overload
     def __call__(self, x: Expression) -> "Formula": ...
@@ -60,56 +96,93 @@ class Sum:
     def __call__(self, x: ArrayLike) -> float: ...
     def __call__(self, x: Any) -> Any:
         """Return the value at an array, or the terms of an expression."""
+        arguments = ((f, x if inner is None else inner(x)) for f, inner in self._rope())
         if isinstance(x, Expression):
-            arguments = [(f, x if inner is None else inner(x)) for f, inner in self.terms]
-            return Formula((as_function(f, own.size), own) for f, own in arguments)
-        return sum(
-            as_function(function)._value(x if inner is None else inner(x))
-            for function, inner in self.terms
-        )
+            formula = Formula((as_function(f, own.size), own) for f, own in arguments)
+            return _with_constant(formula, self._constant)
+        return self._constant + sum(as_function(f)._value(own) for f, own in arguments)
+
+    def _texts(self) -> Iterable[str]:
+        for function, inner in self._rope():
+            yield as_function(function)._text("x" if inner is None else f"{inner._symbol} x")
 
     def __repr__(self) -> str:
         """Give the formula."""
-        return " + ".join(
-            as_function(function)._text("x" if inner is None else f"{inner._symbol} x")
-            for function, inner in self.terms
-        )
+        text = " + ".join(self._texts())
+        sign = "+" if self._constant > 0 else "−"
+        return f"{text} {sign} {abs(self._constant):g}" if self._constant else text
+
+
+class _Written(NamedTuple):
+    """A function of an expression."""
+
+    function: "Function"
+    argument: Expression
+    # The real function of the argument's linear part.
+    real: "Function"
 
 
 class Formula(Sum):
-    """A sum of functions of expressions. Called on a dict of the unknowns, it gives its value."""
+    """A sum of functions of expressions, of constraints, of scalar expressions and of numbers.
+
+    Called on a dict of the unknowns, it gives its value.
+
+    Examples
+    --------
+    >>> import resolvent as rv
+    >>> u = rv.Variable(2, name="u")
+    >>> terms = rv.SquaredL2()(u) - u.sum() + (u <= 0.5) + 1
+    >>> terms
+    ½‖u‖² + −Σ u + [u ≤ 0.5] + 1
+    >>> terms({u: [0.5, 0.5]})
+    0.25
+    """
 
     def __init__(self, written: Iterable[tuple["Function", Expression]]) -> None:
-        self._written = [
-            (function, expression._as_complex() if function._is_complex else expression)
-            for function, expression in written
-        ]
-        self._unknowns = Unknowns([own for _, each in self._written for own in each._parts])
-        self._functions = [function._of(expression) for function, expression in self._written]
+        self._written = Rope(function._of(expression) for function, expression in written)
+
+    @staticmethod
+    def _of_rope(written: Rope[_Written], constant: float) -> "Formula":
+        formula = Formula([])
+        formula._written = written
+        return _with_constant(formula, constant)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Store the arguments together, since they may share much."""
+        functions = [term.function for term in self._written]
+        arguments = Together(term.argument._native for term in self._written)
+        return _formula_of, (functions, arguments, self._constant)
+
+    @cached_property
+    def _unknowns(self) -> Unknowns:
+        return Unknowns([term.argument for term in self._written])
+
+    @cached_property
+    def _maps(self) -> list[LinearMap | None]:
+        maps = self._unknowns.maps_of([term.argument for term in self._written])
+        return [None if native is None else LinearMap(native) for native in maps]
 
     @property
-    def terms(self) -> list[tuple[Any, LinearMap | None]]:  # type: ignore[override]
-        """The same terms, for one real vector that joins the unknowns."""
-        maps = [self._unknowns.map_of(expression) for _, expression in self._written]
-        return [
-            (function, None if native is None else LinearMap(native))
-            for function, native in zip(self._functions, maps, strict=True)
-        ]
+    def terms(self) -> list[Pair]:
+        """The same terms but the constant, for one real vector that joins the unknowns."""
+        return [(term.real, own) for term, own in zip(self._written, self._maps, strict=True)]
+
+    def _plus_constant(self, constant: float) -> "Formula":
+        return Formula._of_rope(self._written, self._constant + constant)
 
     def __add__(self, other: Any) -> "Formula":
-        """Add terms of expressions."""
+        """Add terms of expressions, a scalar expression or a number."""
+        if _is_number(other):
+            return self._plus_constant(float(other))
         other = as_sum(other)
         if not isinstance(other, Formula):
             raise TypeError(f"{other!r} names no unknown, as the other terms do; write it as f(u)")
-        total = Formula([])
-        total._written = self._written + other._written
-        total._unknowns = Unknowns([*self._unknowns.starts, *other._unknowns.starts])
-        total._functions = self._functions + other._functions
-        return total
+        return Formula._of_rope(self._written + other._written, self._constant + other._constant)
 
     def __mul__(self, weight: float) -> "Formula":
         """Weigh every term."""
-        return Formula((function * weight, expression) for function, expression in self._written)
+        weighted = Formula((term.function * weight, term.argument) for term in self._written)
+        return _with_constant(weighted, weight * self._constant)
 
     def __matmul__(self, matrix: Any) -> Sum:
         """Refuse, since the terms have their arguments."""
@@ -117,11 +190,59 @@ class Formula(Sum):
 
     def __call__(self, x: Any) -> Any:
         """Return the value."""
-        return Sum(self.terms)(self._unknowns.joined(x, "x"))
+        return self._constant + Sum(self.terms)(self._unknowns.joined(x, "x"))
 
-    def __repr__(self) -> str:
-        """Give the formula."""
-        return " + ".join(function._text(repr(argument)) for function, argument in self._written)
+    def _texts(self) -> Iterable[str]:
+        return (term.function._text(repr(term.argument)) for term in self._written)
+
+
+class Comparison(Formula):
+    """The constraint ``e >= a`` or ``e <= a``."""
+
+    @staticmethod
+    def of(expression: Expression, sign: Literal["≥", "≤"], bound: Any) -> "Comparison":
+        """Return it as a box. The entries of an array may be infinite."""
+        if isinstance(bound, Expression):
+            return Comparison.of(expression - bound, sign, 0)
+
+        values = _arrays.doubles(bound, "a bound")
+        expression = expression._then(_native.Expression.beside, values.shape)
+        if values.size not in (1, expression.size):
+            values = np.broadcast_to(values, expression.shape)
+        given = values.ravel() if values.size else np.zeros(1)
+        if sign == "≥":
+            box = Function(made(_native.Function.box, given, np.array([np.inf])))
+        else:
+            box = Function(made(_native.Function.box, np.array([-np.inf]), given))
+        box._formula = f"[{ARGUMENT} {sign} {array_text(bound)}]"
+        return Comparison([(box, expression)])
+
+    def __bool__(self) -> bool:
+        """Refuse, since Python would keep only one half of ``a <= e <= b``."""
+        raise TypeError(
+            f"the constraint {self!r} has no truth value; write a <= e <= b as (a <= e) + (e <= b)"
+        )
+
+
+def _formula_of(
+    functions: list["Function"], arguments: list[_native.Expression], constant: float
+) -> Formula:
+    return _with_constant(Formula(zip(functions, map(wrapped, arguments), strict=True)), constant)
+
+
+def _with_constant(terms: AnySum, constant: float) -> AnySum:
+    """Set the constant of a new sum."""
+    if not math.isfinite(constant):
+        raise ValueError(f"a constant term must be finite, but is {constant}")
+    terms._constant = float(constant)
+    return terms
+
+
+def _is_number(value: Any) -> bool:
+    """Tell a real number. A truth value is none, since it comes from a mistaken ``==``."""
+    if isinstance(value, np.ndarray | np.generic):
+        return value.ndim == 0 and value.dtype.kind in "iuf"
+    return isinstance(value, Real) and not isinstance(value, bool)
 
 
 class Function(Sum):
@@ -143,12 +264,12 @@ class Function(Sum):
     ) -> None:
         if isinstance(kind, str):
             kind = made(constructor(_native.Function, kind, "function"), **options)
-        self._native = made(_native.Function.scale, kind, factor)
+        self._native = changed(kind, "scale", factor)
         self._weight = factor
         self.has_value = True
 
     @property
-    def terms(self) -> list[tuple[Any, LinearMap | None]]:  # type: ignore[override]
+    def terms(self) -> list[Pair]:
         """The function itself."""
         return [(self, None)]
 
@@ -162,7 +283,7 @@ class Function(Sum):
         derived.has_value = self.has_value
         derived._is_complex = self._is_complex
         derived._shape = self._shape
-        derived._formula = formula
+        derived._formula = _native.shortened(formula)
         return derived
 
     def _on(self, size: int, is_complex: bool) -> "Function":
@@ -174,22 +295,21 @@ class Function(Sum):
         on_complex._is_complex = True
         return on_complex
 
-    def _of(self, expression: Expression) -> "Function":
-        """Check a term, and return the real function that has taken up its constant."""
+    def _of(self, expression: Expression) -> _Written:
+        """Check a term, and add the real function that has taken up its constant."""
+        if self._is_complex:
+            expression = expression._then(_native.Expression.to_complex)
+        takes_moduli = expression.is_complex and not self._is_complex
         try:
-            if self._shape is not None and not fits(self._shape, expression.shape):
+            if self._shape is not None and not _native.fits(self._shape, expression.shape):
                 raise ValueError(f"it takes the shape {self._shape}, but gets {expression.shape}")
-            native = self._on(expression.size, expression.is_complex)._native
-            if native.size not in (None, expression._length):
-                raise ValueError(f"it takes {native.size} numbers, but gets {expression._length}")
-            if expression._constant is not None:
-                native = made(_native.Function.translate, native, -expression._constant)
+            take_up = _native.Expression.taken_up_by
+            real = Function(made(take_up, expression._native, self._native, takes_moduli))
         except ValueError as error:
             raise ValueError(f"in the term {self._text(repr(expression))}: {error}") from None
 
-        real = Function(native)
         real.has_value = self.has_value
-        return real
+        return _Written(self, expression, real)
 
     @overload
     def __call__(self, x: Expression) -> Formula: ...
@@ -230,19 +350,19 @@ class Function(Sum):
 
     def __mul__(self, weight: float) -> "Function":
         """Weigh the function."""
-        scaled = made(_native.Function.scale, self._native, weight)
+        scaled = changed(self._native, "scale", weight)
         return self._derived(scaled, f"{weight:g} ({self._text(ARGUMENT)})")
 
     def translate(self, shift: ArrayLike) -> "Function":
         """Return ``f(x − shift)``."""
         function, vector = self._at(shift, "the shift")
-        moved = made(_native.Function.translate, function._native, vector)
+        moved = changed(function._native, "translate", vector)
         return function._derived(moved, self._text(f"{ARGUMENT} − {array_text(shift)}"))
 
     def tilt(self, slope: ArrayLike) -> "Function":
         """Return ``f(x) + slope · x``."""
         function, vector = self._at(slope, "the slope")
-        tilted = made(_native.Function.tilt, function._native, vector)
+        tilted = changed(function._native, "tilt", vector)
         return function._derived(
             tilted, f"{self._text(ARGUMENT)} + ⟨{array_text(slope)}, {ARGUMENT}⟩"
         )
@@ -347,14 +467,21 @@ def as_function(function: Any, size: int | None = None) -> Function:
 
 
 def as_sum(terms: Any) -> Sum:
-    """Convert a function, a list of terms, or a pair of a foreign function and a map."""
+    """Convert a function, a scalar expression, a list of terms, or a foreign function and a map."""
     if isinstance(terms, Sum):
         return terms
+    if isinstance(terms, Expression):
+        terms._native.require_scalar()
+        itself = Function(made(_native.Function.linear, np.ones(1)))
+        itself._formula = ARGUMENT
+        return itself(terms)
+    if _is_truth(terms):
+        raise TypeError(f"{terms} is no term; write the equation e == a as Point(0)(e - a)")
     if (
         isinstance(terms, tuple)
         and len(terms) == 2
         and not hasattr(terms[1], "prox")
-        and not isinstance(terms[1], Sum)
+        and not isinstance(terms[1], Sum | Expression)
     ):
         return as_sum(terms[0]) @ as_map(terms[1])
     if isinstance(terms, list | tuple):

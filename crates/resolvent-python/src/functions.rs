@@ -334,6 +334,14 @@ impl Function {
         self.0.properties().size
     }
 
+    fn unchanged(&self) -> Self {
+        Self(self.0.unchanged())
+    }
+
+    fn changes<'py>(&self, py: Python<'py>) -> Vec<(&'static str, Bound<'py, PyArray1<f64>>)> {
+        self.0.changes().into_iter().map(|(name, values)| (name, values.into_pyarray(py))).collect()
+    }
+
     fn value(&self, x: Vector<'_>) -> PyResult<f64> {
         self.0.value(x.as_slice()?).map_err(to_python)
     }

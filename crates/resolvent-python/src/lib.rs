@@ -1,6 +1,7 @@
 //! The extension module behind the Python package. Conversions, defaults and docs are in Python.
 
 mod arguments;
+mod expression;
 mod functions;
 mod linear;
 mod methods;
@@ -24,6 +25,7 @@ mod _native {
     #[pymodule_export]
     use super::{
         command,
+        expression::{Expression, Unknowns, fits, shortened},
         functions::Function,
         linear::Linear,
         methods::{

@@ -153,16 +153,12 @@ impl Linear {
         wrap(Inner::radon(matrix_shape(&shape)?, &owned(&degrees)?))
     }
 
-    #[staticmethod]
-    fn side_by_side(columns: usize, blocks: Vec<(usize, Self)>) -> PyResult<Self> {
-        wrap(Inner::side_by_side(
-            columns,
-            &blocks.into_iter().map(|(start, map)| (start, map.0)).collect::<Vec<_>>(),
-        ))
-    }
-
     fn repeated(&self, copies: i64) -> PyResult<Self> {
         wrap(self.0.repeated(count("count", copies)?))
+    }
+
+    fn repeated_complex(&self, copies: i64) -> PyResult<Self> {
+        wrap(self.0.repeated_complex(count("count", copies)?))
     }
 
     fn entries<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, numpy::PyArray2<f64>>> {
@@ -195,8 +191,8 @@ impl Linear {
         py: Python<'py>,
         x: PyReadonlyArray1<'py, f64>,
     ) -> PyResult<Bound<'py, PyArray1<f64>>> {
-        let x = x.as_array().to_vec();
-        Ok(py.detach(|| self.0.times(&x)).map_err(to_python)?.into_pyarray(py))
+        let x = x.as_slice()?;
+        Ok(py.detach(|| self.0.times(x)).map_err(to_python)?.into_pyarray(py))
     }
 
     fn safe_norm(&self, py: Python<'_>) -> PyResult<f64> {
