@@ -2,14 +2,13 @@
 
 use super::node::{Node, Operation};
 use super::shape::{Strided, common, padded, row_major, size_of_shape};
-use super::{Expression, planes};
+use super::{Expression, Shared, planes};
 use crate::error::{Error, Result};
 use crate::linear::{Linear, from_planes};
 use crate::memory::require_doubles;
 use crate::numeric::Real;
 use crate::numeric::vector::{add, scale};
 use std::ops::{Add, Mul, Neg, Sub};
-use std::sync::Arc;
 
 impl<T: Real> Expression<T> {
     #[doc(hidden)]
@@ -73,7 +72,7 @@ impl<T: Real> Expression<T> {
                 require_doubles(own.len())?;
                 let mut total = own.to_vec();
                 add(&mut total, 1.0, others);
-                Some(Arc::new(total))
+                Some(Shared::new(total))
             }
             _ => first.constant.or(second.constant),
         };
@@ -95,9 +94,11 @@ impl<T: Real> Expression<T> {
         if !self.node.is_zero() {
             scaled.node = Node::new(self.len(), Operation::Scale(factor), vec![self.node.clone()]);
         }
-        if let Some(values) = &mut scaled.constant {
+        if let Some(values) = self.constant() {
             require_doubles(values.len())?;
-            scale(&mut Arc::make_mut(values)[..], factor);
+            let mut values = values.to_vec();
+            scale(&mut values, factor);
+            scaled.constant = Some(Shared::new(values));
         }
         Ok(scaled)
     }

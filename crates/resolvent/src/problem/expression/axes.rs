@@ -3,11 +3,10 @@
 use super::node::{Node, Operation};
 use super::shape::{Strided, axes_of, axis_of, lengths, places, row_major, size_of_shape};
 use super::text::tuple;
-use super::{Expression, planes};
+use super::{Expression, Shared, planes};
 use crate::error::{Error, Result};
 use crate::linear::Linear;
 use crate::numeric::Real;
-use std::sync::Arc;
 
 /// As in NumPy, a negative axis counts from the end.
 impl<T: Real> Expression<T> {
@@ -141,7 +140,7 @@ impl<T: Real> Expression<T> {
         let constant = parts
             .iter()
             .any(|part| part.constant.is_some())
-            .then(|| Arc::new(parts.iter().flat_map(Self::constant_or_zeros).collect()));
+            .then(|| Shared::new(parts.iter().flat_map(Self::constant_or_zeros).collect()));
         let node = Node::new(length, Operation::Join, nodes);
         let joined = Self { node, constant, ..parts[0].clone().with_shape(shape) };
 

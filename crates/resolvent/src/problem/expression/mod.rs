@@ -26,6 +26,7 @@ use crate::numeric::Real;
 use crate::numeric::vector::zeros;
 use node::{Node, Operation};
 use shape::size_of_shape;
+use std::marker::PhantomData;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use text::tuple;
@@ -41,11 +42,24 @@ pub struct Expression<T> {
     /// The linear part.
     node: Arc<Node<T>>,
     /// `None` for zero.
-    constant: Option<Arc<Vec<T>>>,
+    constant: Option<Shared<T>>,
     shape: Vec<usize>,
     is_complex: bool,
     text: String,
     fault: Option<String>,
+}
+
+/// Values that clones share. Unlike an `Arc<[T]>`, they are `Send` or `Sync` just where a `Vec<T>` is.
+#[derive(Clone)]
+struct Shared<T> {
+    values: Arc<dyn AsRef<[T]> + Send + Sync>,
+    owned: PhantomData<T>,
+}
+
+impl<T: Real> Shared<T> {
+    fn new(values: Vec<T>) -> Self {
+        Self { values: Arc::new(values), owned: PhantomData }
+    }
 }
 
 impl<T: Real> Expression<T> {
@@ -87,7 +101,7 @@ impl<T: Real> Expression<T> {
         require_length("an array", values.len(), planes(is_complex) * size_of_shape(shape)?)?;
         Ok(Self {
             node: Node::zero(values.len()),
-            constant: Some(Arc::new(values)),
+            constant: Some(Shared::new(values)),
             shape: shape.to_vec(),
             is_complex,
             text: text.into(),
@@ -108,7 +122,7 @@ impl<T: Real> Expression<T> {
     /// Its real values where all unknowns are zero, unless those are known to be zeros.
     #[doc(hidden)]
     pub fn constant(&self) -> Option<&[T]> {
-        self.constant.as_ref().map(|values| &values[..])
+        self.constant.as_ref().map(|shared| (*shared.values).as_ref())
     }
 
     /// The number of its entries.
@@ -154,7 +168,8 @@ impl<T: Real> Expression<T> {
         } else {
             Node::new(map.rows(), Operation::Map(map.clone()), vec![self.node.clone()])
         };
-        let constant = self.constant().map(|values| map.times(values)).transpose()?.map(Arc::new);
+        let constant =
+            self.constant().map(|values| map.times(values)).transpose()?.map(Shared::new);
         Ok(Self { node, constant, is_complex, ..self.clone().with_shape(shape) })
     }
 
@@ -193,7 +208,8 @@ impl<T: Real> Expression<T> {
 
         // An array needs no map.
         if self.node.is_zero() {
-            let pick = |values: &[T]| Arc::new(places.iter().map(|&place| values[place]).collect());
+            let pick =
+                |values: &[T]| Shared::new(places.iter().map(|&place| values[place]).collect());
             let (node, constant) = (Node::zero(places.len()), self.constant().map(pick));
             return Ok(Self { node, constant, ..self.clone().with_shape(shape) });
         }
