@@ -20,6 +20,7 @@ mod error;
 mod judge;
 mod kernels;
 mod numeric;
+mod structures;
 
 pub mod engine;
 pub mod functions;

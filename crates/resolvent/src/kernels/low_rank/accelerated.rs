@@ -1,8 +1,9 @@
 //! Accelerated forward–backward splitting with restarts, with the iterate in factors.
 
-use super::{Factors, Thresholder};
+use super::Thresholder;
 use crate::engine::{Momentum, StepReport, Team};
 use crate::error::Result;
+use crate::structures::low_rank::Factors;
 use ndarray::Array2;
 
 // Backtracking: each step is tried a little longer, and cut until it descends. One always does.

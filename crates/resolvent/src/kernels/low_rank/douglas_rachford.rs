@@ -7,11 +7,12 @@
 //! The second half is done entry by entry within the first sweep of the next threshold.
 
 use super::streaming::sweep;
-use super::{Factors, Matrix, Model, Thresholder, clipped};
+use super::{Thresholder, clipped};
 use crate::error::Result;
 use crate::methods::REFLECTION_GAIN;
 use crate::numeric::Real;
 use crate::numeric::vector::{larger, quick_sum, update, vectorized, zeros};
+use crate::structures::low_rank::{Factors, Matrix, Model};
 use std::ops::Range;
 
 /// A squared move of the point below this share of its squared norm is rounding.

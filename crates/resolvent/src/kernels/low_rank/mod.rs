@@ -2,30 +2,17 @@
 
 mod accelerated;
 mod douglas_rachford;
-mod matrix;
 mod observed;
 mod streaming;
 
-pub(crate) use crate::functions::singular::{Factors, Relief, Thresholder};
+pub(crate) use crate::functions::singular::{Relief, Thresholder};
 pub(crate) use accelerated::Accelerated;
 pub(crate) use douglas_rachford::DouglasRachford;
-pub(crate) use matrix::{Matrix, working_scale};
 pub(crate) use observed::{Observed, sample};
 pub(crate) use streaming::Huber;
 
 use crate::numeric::Real;
 use crate::numeric::vector::larger;
-
-/// `Σ loss(M − L) + rank_weight · ‖L‖∗`, in working units.
-#[derive(Clone, Copy)]
-pub(crate) struct Model {
-    /// Where the squared loss turns into a line: the sparse weight. Infinite for completion.
-    pub width: f64,
-    pub rank_weight: f64,
-    pub is_non_negative: bool,
-    /// The loss is `width · |r|` throughout.
-    pub is_exact: bool,
-}
 
 /// The part of a residual `M − L` that is not sparse: minus the loss's gradient. NaN gives 0.
 #[inline(always)]
@@ -46,6 +33,7 @@ mod tests {
     use crate::numeric::random;
     use crate::numeric::sparse::Compressed;
     use crate::numeric::vector::distance;
+    use crate::structures::low_rank::{Factors, Matrix, Model};
     use ndarray::Array2;
 
     const SHAPE: (usize, usize) = (9, 6);

@@ -1,11 +1,11 @@
 //! Completion from the observed entries alone. Nothing of the matrix's size is ever formed.
 
-use super::Factors;
 use super::accelerated::SmoothLoss;
 use crate::numeric::parallel::map_tasks;
 use crate::numeric::sparse::Compressed;
 use crate::numeric::tall::{cross, times};
 use crate::numeric::vector::{add, combine, sum, update, vectorized};
+use crate::structures::low_rank::Factors;
 use ndarray::{Array2, Axis};
 
 /// Each band of a sweep holds a matrix of the basis's size.

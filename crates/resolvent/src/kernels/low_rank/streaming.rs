@@ -1,13 +1,13 @@
 //! One pass over a matrix that exists only a block at a time.
 
-use super::Factors;
 use super::accelerated::SmoothLoss;
-use super::{Matrix, Model, clipped};
+use super::clipped;
 use crate::numeric::Real;
 use crate::numeric::memory::zero_matrix;
 use crate::numeric::parallel::map_tasks;
 use crate::numeric::tall::band_height;
 use crate::numeric::vector::{update, vectorized, zeros};
+use crate::structures::low_rank::{Factors, Matrix, Model};
 use ndarray::{Array2, ArrayViewMut2, Axis, s};
 use std::ops::Range;
 

@@ -1,11 +1,10 @@
 //! The columns of a working set in the metric of the curvatures, with the intercept minimized out.
 
-use super::design::Storage;
-use super::problem::Problem;
 use crate::numeric::dense::product;
 use crate::numeric::parallel::map_tasks;
 use crate::numeric::sparse::Compressed;
 use crate::numeric::vector::{dot, sum, update, vectorized, zeros};
+use crate::structures::regression::{Problem, Storage};
 use ndarray::{Array2, Axis, s};
 
 /// Beyond this many features, their Gram matrix costs more than it saves.

@@ -1,12 +1,11 @@
 //! The quadratic model of the loss on a working set, and sweeps of coordinate prox steps on it.
 
-use super::Loss;
 use super::columns::{Columns, MOST_SWEEPS, row};
 use super::gram::{ActiveSet, GramModel, Penalty};
-use super::problem::Problem;
 use crate::engine::{Acceleration, Driver, Iteration, Operator, Relaxation, Status, StoppingRule};
 use crate::error::Result;
 use crate::numeric::vector::{add, dot, sum, update, vectorized};
+use crate::structures::regression::{Loss, Problem};
 
 const ANDERSON_MEMORY: usize = 5;
 /// The effort of sweeps that did not finish, which asks for a Gram matrix.
@@ -75,7 +74,7 @@ pub(crate) fn descend(
     let (columns, means) =
         Columns::gather(problem, features, &roots, centring, -accuracy.log10() * effort, &mut kept);
     let diagonal = columns.diagonal(&means, total_curvature);
-    let penalties = features.iter().map(|&feature| problem.penalty_of(weight, feature)).collect();
+    let penalties = features.iter().map(|&feature| Penalty::of(problem, weight, feature)).collect();
     // The hinge's model is almost flat far from its bend, where an exact minimum would overshoot.
     let may_solve = problem.options.loss != Loss::Hinge || weight == 0.0;
     let most_sweeps = if may_solve { columns.most_sweeps() } else { MOST_SWEEPS };

@@ -6,6 +6,7 @@
 
 use super::columns::row;
 use crate::numeric::vector::{sum, update, vectorized};
+use crate::structures::regression::Problem;
 use ndarray::Array2;
 
 /// This share of its diagonal keeps the factor of dependent columns definite. The step then runs along
@@ -27,6 +28,11 @@ pub(crate) struct Penalty {
 }
 
 impl Penalty {
+    pub fn of(problem: &Problem<'_>, weight: f64, feature: usize) -> Self {
+        let [l1, l2] = problem.penalties(weight, feature);
+        Self { l1, l2, is_non_negative: problem.options.is_non_negative }
+    }
+
     /// The minimizer of `diagonal / 2 · w² − free · w`, plus this penalty.
     #[inline(always)]
     pub fn shrink(self, free: f64, diagonal: f64) -> f64 {

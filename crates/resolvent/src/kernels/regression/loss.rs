@@ -2,6 +2,7 @@
 
 use crate::functions::{Hinge, Logistic, Scalar};
 use crate::numeric::scalar::sigmoid;
+use crate::structures::regression::Loss;
 
 // Where a loss is almost straight, Newton's step would be almost endless. So the logistic loss's
 // curvature has a floor, and the rounded hinge's fades with the distance from its bend.
@@ -9,21 +10,6 @@ const LEAST_HIT_PROBABILITY: f64 = 1e-4;
 const LEAST_CURVATURE: f64 = 1e-100;
 const FADING_RATE: f64 = 100.0;
 const GREATEST_FADING: f64 = 1e6;
-
-/// How a prediction `z` is compared with a target `y`. The classifiers take the targets 1 and 0, or
-/// 1 and −1; below, they are 1 and −1.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Loss {
-    /// `½ (y − z)²`: the lasso, or the elastic net.
-    #[default]
-    Squared,
-    /// `ln(1 + exp(−y z))`: logistic regression. With the targets 0, 1, 2 and so on it is the multinomial
-    /// loss `ln Σ exp zₖ − z_y`, with a score `zₖ` for each class.
-    Logistic,
-    /// `max(0, 1 − y z)`: the support vector machine.
-    Hinge,
-}
 
 /// The hinge has no curvature, so Newton steps work on its augmented Lagrangian: a hinge that is
 /// rounded around each sample's multiplier, ever more sharply.
@@ -42,14 +28,6 @@ pub(crate) struct Smoothed {
 }
 
 impl Loss {
-    pub(crate) fn value(self, target: f64, prediction: f64) -> f64 {
-        match self {
-            Self::Squared => 0.5 * (target - prediction).powi(2),
-            Self::Logistic => Logistic::value(prediction, [target, 0.0]),
-            Self::Hinge => Hinge::value(prediction, [target, 0.0]),
-        }
-    }
-
     /// The smooth loss that steps descend on.
     pub(crate) fn smoothed(
         self,

@@ -1,9 +1,9 @@
 //! Least squares on tall data, from second moments. They are summed once, for all weights and all folds.
 
 use super::gram::{ActiveSet, GramModel, Penalty};
-use super::{Loss, Problem};
 use crate::numeric::dense::product;
 use crate::numeric::parallel::map_tasks;
+use crate::structures::regression::{Loss, Problem};
 use ndarray::{Array1, Array2, s};
 
 const MOST_FEATURES: usize = 1500;

@@ -4,10 +4,10 @@ use super::gram::{ActiveSet, GramModel, Penalty};
 use super::newton::{
     MOST_HALVINGS, NEGLIGIBLE_DECREASE, NewtonStep, OBJECTIVE_ROUNDING, SUFFICIENT_DECREASE,
 };
-use super::{Point, Problem};
 use crate::numeric::dense::product;
 use crate::numeric::parallel::map_tasks;
 use crate::numeric::vector::{add, dot};
+use crate::structures::regression::{Point, Problem};
 use ndarray::{Array2, s};
 
 // The Hessian is formed up to so many coordinates, and so many of them times samples.
@@ -129,7 +129,7 @@ impl<'a> Model<'a> {
             }
             for &feature in features {
                 model.coordinates.push(Coordinate { class, feature: Some(feature) });
-                model.penalties.push(problem.penalty_of(weight, feature));
+                model.penalties.push(Penalty::of(problem, weight, feature));
                 model.start.push(classes[class].coefficients[feature]);
             }
         }

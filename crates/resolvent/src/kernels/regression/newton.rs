@@ -1,12 +1,11 @@
 //! The kernel: proximal Newton steps on a working set. It proves nothing.
 
-use super::Loss;
 use super::coordinates::{Direction, QuadraticModel, descend};
 use super::loss::{Rounding, Smoothed};
-use super::{Point, Problem};
 use crate::engine::Driver;
 use crate::error::Result;
 use crate::numeric::vector::{add, dot};
+use crate::structures::regression::{Loss, Point, Problem};
 
 // Armijo's rule: the step is halved until the objective falls by this share of the predicted
 // decrease, give or take its rounding.

@@ -1,6 +1,6 @@
 //! Which features the next Newton step may move.
 
-use super::problem::Problem;
+use crate::structures::regression::Problem;
 
 // The set holds the features in use, and those closest to joining them: twice as many as violate
 // their optimality condition, and some spares. It at most doubles in a step. But each step reads

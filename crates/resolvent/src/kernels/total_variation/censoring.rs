@@ -5,19 +5,7 @@
 //! the multiplier `q`: to zero, and to `q ≤ 0`.
 
 use crate::numeric::Real;
-
-/// What a sample says about the blurred scene.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-#[repr(u8)]
-pub enum Reading {
-    /// Its value, up to noise.
-    Measured,
-    /// At least its value.
-    Saturated,
-    /// Nothing.
-    Missing,
-}
+use crate::structures::total_variation::Reading;
 
 /// Projects a row of the loss's multipliers onto the values that the readings allow.
 ///
@@ -61,7 +49,7 @@ pub(crate) fn censor_minimizers(
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::kernels::total_variation::Loss;
+    use crate::structures::total_variation::Loss;
 
     const READINGS: [Reading; 3] = [Reading::Measured, Reading::Saturated, Reading::Missing];
     const LOSSES: [Loss; 3] = [Loss::L2, Loss::L1, Loss::Poisson];

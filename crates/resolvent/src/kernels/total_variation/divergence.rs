@@ -3,10 +3,10 @@
 //! The differences are never stored whole. A band carries the last ones along each axis, and what
 //! it owes to the first plane of the next band is added when all have finished.
 
-use super::lattice::Lattice;
 use crate::numeric::Real;
 use crate::numeric::parallel::map_tasks;
 use crate::numeric::vector::{update, vectorized};
+use crate::structures::total_variation::Lattice;
 use std::ops::Range;
 
 pub(crate) struct Divergence<T> {

@@ -4,27 +4,9 @@ use crate::functions::{KullbackLeibler, Scalar};
 use crate::numeric::Real;
 use crate::numeric::scalar::kullback_leibler;
 use crate::numeric::vector::{clamp, larger, peak, sum, update};
-
-/// How a prediction `m` is compared with the data `y`. The terms are summed over all samples.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Loss {
-    /// `½ (m − y)²`, for Gaussian noise.
-    #[default]
-    L2,
-    /// `|m − y|`, for outliers such as dead pixels.
-    L1,
-    /// `m − y + y ln(y / m)`, for photon counts. The data and the blur must not be negative, and
-    /// the solution is not.
-    Poisson,
-}
+use crate::structures::total_variation::Loss;
 
 impl Loss {
-    /// The loss of data scaled by `c` is `c` to this power times the loss.
-    pub(crate) fn degree(self) -> i32 {
-        if self == Self::L2 { 2 } else { 1 }
-    }
-
     #[inline(always)]
     pub(crate) fn total(self, predicted: &[f64], data: &[f64]) -> f64 {
         match self {

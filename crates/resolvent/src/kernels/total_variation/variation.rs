@@ -1,19 +1,8 @@
 //! Total variation on one strip of differences.
 
-use super::lattice::Lattice;
 use crate::numeric::Real;
 use crate::numeric::vector::{clamp, larger, peak, quick_sum, update};
-
-/// How the forward differences at a point add up.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum TotalVariation {
-    /// Their Euclidean norm, over all axes and channels together, so that colours share edges.
-    #[default]
-    Isotropic,
-    /// The sum of their absolute values, which favours edges along the axes.
-    Anisotropic,
-}
+use crate::structures::total_variation::{Lattice, TotalVariation};
 
 /// A strip's total variation, with a row of scratch.
 pub(crate) struct StripVariation<'a, T> {

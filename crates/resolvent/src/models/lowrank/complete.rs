@@ -10,13 +10,12 @@ use crate::engine::{Driver, Summary, Team};
 use crate::error::{
     Error, Result, require_finite, require_length, require_positive, require_values,
 };
-use crate::kernels::low_rank::Factors;
-use crate::kernels::low_rank::{Matrix, Model, working_scale};
 use crate::numeric::parallel::with_threads;
 use crate::numeric::sparse::Compressed;
 use crate::numeric::{Precision, Real};
 use crate::problem::low_rank::{SparseStart, gap_risk, norm_estimate, solve_dense, solve_sparse};
 use crate::problem::{Affine, Algorithm};
+use crate::structures::low_rank::{Factors, Matrix, Model, working_scale};
 use ndarray::{Array2, AsArray, Ix2, aview1};
 use std::time::Instant;
 

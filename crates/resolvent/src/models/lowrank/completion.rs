@@ -2,10 +2,10 @@
 
 use super::levels::{Center, Levels, Treatment};
 use crate::engine::{Certificate, Summary, Team};
-use crate::kernels::low_rank::Factors;
 use crate::numeric::Precision;
 use crate::numeric::dense::product;
 use crate::problem::Algorithm;
+use crate::structures::low_rank::Factors;
 use ndarray::Array2;
 use std::fmt;
 

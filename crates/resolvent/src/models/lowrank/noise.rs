@@ -1,9 +1,10 @@
 //! An estimate of the dense noise in a matrix that is low-rank plus sparse.
 
 use crate::error::Result;
-use crate::kernels::low_rank::{Matrix, clipped};
+use crate::kernels::low_rank::clipped;
 use crate::numeric::dense::Singular;
 use crate::numeric::statistics::median;
+use crate::structures::low_rank::Matrix;
 use ndarray::Array2;
 
 const SAMPLE_SHAPE: (usize, usize) = (600, 80);

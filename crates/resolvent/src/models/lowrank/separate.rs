@@ -3,14 +3,13 @@
 use super::{Separation, noise};
 use crate::engine::{Driver, Team};
 use crate::error::{Result, require_positive};
-use crate::kernels::low_rank::Factors;
-use crate::kernels::low_rank::{Matrix, Model};
 use crate::numeric::dense::product;
 use crate::numeric::parallel::{map_tasks, with_threads};
 use crate::numeric::vector::{larger, update, vectorized, zeros};
 use crate::numeric::{Precision, Real, View};
 use crate::problem::Algorithm;
 use crate::problem::low_rank::{Solved, solve_dense};
+use crate::structures::low_rank::{Factors, Matrix, Model};
 use ndarray::{Array2, ArrayView2, ArrayViewMut2, AsArray, Axis, Ix2, ShapeBuilder, s};
 use std::time::Instant;
 

@@ -1,9 +1,9 @@
 //! The result of a separation.
 
 use crate::engine::{Certificate, Summary};
-use crate::kernels::low_rank::Factors;
 use crate::numeric::Precision;
 use crate::problem::Algorithm;
+use crate::structures::low_rank::Factors;
 use ndarray::Array2;
 use std::fmt;
 

@@ -2,9 +2,9 @@
 
 use super::levels::{Levels, Treatment};
 use crate::error::Result;
-use crate::kernels::low_rank::{Factors, working_scale};
 use crate::numeric::sparse::Compressed;
 use crate::numeric::vector::{dot, scale};
+use crate::structures::low_rank::{Factors, working_scale};
 use ndarray::{Array2, Axis};
 
 pub(super) struct Working {

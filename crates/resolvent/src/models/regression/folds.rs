@@ -4,8 +4,9 @@ use super::Loss;
 use super::path::Path;
 use crate::engine::Driver;
 use crate::error::{Error, Result};
-use crate::kernels::regression::{GramPath, Moments, Point, Problem};
+use crate::kernels::regression::{GramPath, Moments};
 use crate::numeric::random;
+use crate::structures::regression::{Point, Problem};
 use rand::seq::SliceRandom;
 use std::time::Instant;
 

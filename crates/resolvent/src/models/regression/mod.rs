@@ -22,7 +22,7 @@ mod path;
 mod request;
 mod validation;
 
-pub use crate::kernels::regression::{Design, Loss};
+pub use crate::structures::regression::{Design, Loss};
 pub use fitted::{Fitted, predict};
 pub use folds::Fold;
 pub use request::{Fit, fit};

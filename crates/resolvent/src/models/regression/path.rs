@@ -2,8 +2,8 @@
 
 use crate::engine::{Driver, Summary};
 use crate::error::Result;
-use crate::kernels::regression::{Point, Problem};
 use crate::problem::regression::{ClassSolver, PathSolver};
+use crate::structures::regression::{Point, Problem};
 use std::time::Instant;
 
 pub(super) enum Path<'a> {

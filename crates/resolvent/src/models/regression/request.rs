@@ -8,8 +8,9 @@ use crate::engine::{Driver, Team};
 use crate::error::{
     Error, Result, require_finite, require_length, require_non_negative, require_values,
 };
-use crate::kernels::regression::{GramPath, Moments, Options, Problem};
+use crate::kernels::regression::{GramPath, Moments};
 use crate::numeric::parallel::with_threads;
+use crate::structures::regression::{Options, Problem};
 use ndarray::aview1;
 use std::time::Instant;
 
@@ -265,7 +266,7 @@ impl<'a> Fit<'a> {
                 "the design is empty: it has {samples} samples and {features} features"
             ))
         })?;
-        crate::kernels::regression::require_memory((samples, features), 0)?;
+        crate::structures::regression::require_memory((samples, features), 0)?;
         require_length("the list of targets", self.targets.len(), samples)
             .and(require_finite("list of targets", &aview1(self.targets)))?;
 

@@ -4,8 +4,9 @@ use super::Loss;
 use super::folds::{Fold, Tally, Trial};
 use crate::engine::{Driver, Status};
 use crate::error::Result;
-use crate::kernels::regression::{Moments, Problem};
+use crate::kernels::regression::Moments;
 use crate::numeric::vector::add;
+use crate::structures::regression::Problem;
 use std::time::Instant;
 
 // The path has this many weights in each decade, for at most so many decades.

@@ -1,7 +1,7 @@
 //! What each axis of the data means, and the parts that are solved one by one.
 
 use crate::error::{Error, Result};
-use crate::kernels::total_variation::layout::Layout;
+use crate::structures::total_variation::Layout;
 use ndarray::{ArrayBase, ArrayD, ArrayViewD, Axis, IxDyn, RawData};
 
 const LETTERS: &str = "TZCYXS";

@@ -39,7 +39,7 @@ mod samples;
 mod stack;
 mod tgv;
 
-pub use crate::kernels::total_variation::{Boundary, Loss, Reading, TotalVariation};
+pub use crate::structures::total_variation::{Boundary, Loss, Reading, TotalVariation};
 pub use clipping::Clipping;
 #[doc(hidden)]
 pub use footprint::Footprint;

@@ -9,13 +9,11 @@ use super::{BlurKind, Boundary, Loss, Psf, Regularizer, blind, samples, tgv};
 use crate::engine::Driver;
 use crate::error::{Error, Result, require_non_negative, require_positive};
 use crate::kernels::total_variation::Start;
-use crate::kernels::total_variation::censoring::Reading;
-use crate::kernels::total_variation::layout::Layout;
-use crate::kernels::total_variation::problem::{Model, Problem};
 use crate::numeric::parallel::with_threads;
 use crate::numeric::{EitherView, Precision, Real};
 use crate::problem::Algorithm;
 use crate::problem::total_variation::{self, Settings};
+use crate::structures::total_variation::{Layout, Model, Problem, Reading};
 use ndarray::{ArrayD, ArrayViewD, ArrayViewMutD, IxDyn, aview1, s};
 use std::time::Instant;
 

@@ -4,11 +4,10 @@ use super::{Boundary, Reading};
 use crate::engine::{Certificate, Summary};
 use crate::error::{Error, Result};
 use crate::kernels::total_variation::Start;
-use crate::kernels::total_variation::lattice::Lattice;
-use crate::kernels::total_variation::problem::Problem;
 use crate::numeric::Precision;
 use crate::problem::Algorithm;
 use crate::problem::total_variation::Rise;
+use crate::structures::total_variation::{Lattice, Problem};
 use ndarray::{Array, ArrayD, Dimension};
 use std::fmt;
 

@@ -10,12 +10,12 @@ use super::{Loss, Reading, TotalVariation};
 use crate::engine::Driver;
 use crate::error::{Error, Result};
 use crate::functions::Function;
-use crate::kernels::total_variation::problem::Problem;
 use crate::linear::{Linear, Padding};
 use crate::numeric::Precision;
 use crate::numeric::fourier::fast_length;
 use crate::problem::total_variation::{DEFAULT_TOLERANCE, Ending};
 use crate::problem::{Expression, Formula};
+use crate::structures::total_variation::Problem;
 use ndarray::{Array4, Axis, s};
 use std::time::Instant;
 

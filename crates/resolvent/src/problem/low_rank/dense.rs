@@ -7,9 +7,10 @@ use super::steps::Steps;
 use super::{DEFAULT_TOLERANCE, FIRST_SLACK, LowRank, run};
 use crate::engine::{Driver, Summary};
 use crate::error::{Error, Result};
-use crate::kernels::low_rank::{Accelerated, DouglasRachford, Factors, Huber, Matrix, Model};
+use crate::kernels::low_rank::{Accelerated, DouglasRachford, Huber};
 use crate::numeric::{Precision, Real};
 use crate::problem::Algorithm;
+use crate::structures::low_rank::{Factors, Matrix, Model};
 use std::time::Instant;
 
 // The proof needs the threshold to stand out from the rounding of the matrix. The contrast is the

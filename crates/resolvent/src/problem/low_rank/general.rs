@@ -6,10 +6,11 @@ use super::schemes::Scheme;
 use crate::engine::{FixedPointMap, Step, Team};
 use crate::error::{Error, Result};
 use crate::functions::{Convex, Function, Prox, Workspace};
-use crate::kernels::low_rank::{Factors, Matrix, Model, Thresholder};
+use crate::kernels::low_rank::Thresholder;
 use crate::linear::Linear;
 use crate::problem::solver::Stepped;
 use crate::problem::{Algorithm, Running};
+use crate::structures::low_rank::{Factors, Matrix, Model};
 use ndarray::ArrayView2;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 

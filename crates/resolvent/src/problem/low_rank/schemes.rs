@@ -24,7 +24,7 @@ const GREATEST_RELIEF: f64 = 0.02;
 /// An iteration for a low-rank model.
 pub(super) trait Scheme {
     /// The present point, if it is at hand.
-    fn point(&self) -> Option<&crate::kernels::low_rank::Factors> {
+    fn point(&self) -> Option<&crate::structures::low_rank::Factors> {
         None
     }
 
@@ -64,7 +64,7 @@ impl<'a> Continuation<'a> {
 }
 
 impl Scheme for Continuation<'_> {
-    fn point(&self) -> Option<&crate::kernels::low_rank::Factors> {
+    fn point(&self) -> Option<&crate::structures::low_rank::Factors> {
         Some(self.kernel.point())
     }
 

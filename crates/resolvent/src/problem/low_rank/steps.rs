@@ -4,8 +4,8 @@
 //! which the gap depends. So the step first falls and rises in a few cycles. After that, and for a
 //! smooth loss, it is balanced as in the plain method. All changes end, which keeps convergence.
 
-use crate::kernels::low_rank::Model;
 use crate::methods::{Looks, nudge};
+use crate::structures::low_rank::Model;
 
 const MOST_CYCLES: i32 = 4;
 // The factors in each step of the first cycle. Each later cycle has their logarithms times the third.

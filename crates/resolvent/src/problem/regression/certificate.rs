@@ -4,9 +4,9 @@
 //! them. It makes each one feasible and evaluates it from the design, so a fault in the kernel can
 //! leave the gap open but cannot close it.
 
-use crate::kernels::regression::{Loss, Point, Problem};
 use crate::numeric::vector::dot;
 use crate::problem::best::Best;
+use crate::structures::regression::{Loss, Point, Problem};
 
 /// The relative rounding error that is allowed for in the sums of the dual objective.
 pub(super) const DUAL_ROUNDING: f64 = 1e-14;

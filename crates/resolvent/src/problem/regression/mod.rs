@@ -10,7 +10,8 @@ use super::solver::{Defaults, Findings, Occasion, Route, Solver, Stepped};
 use super::timing::Proof;
 use crate::engine::{Driver, Relaxation, Step, StepReport};
 use crate::error::Result;
-use crate::kernels::regression::{Loss, Newton, Point, Problem, WorkingSet};
+use crate::kernels::regression::{Newton, WorkingSet};
+use crate::structures::regression::{Loss, Point, Problem};
 use certificate::Certifier;
 
 const DEFAULT_TOLERANCE: f64 = 1e-6;
@@ -166,8 +167,8 @@ impl Route for WorkingSets<'_> {
 mod tests {
     use super::*;
     use crate::engine::Team;
-    use crate::kernels::regression::Options;
     use crate::numeric::random;
+    use crate::structures::regression::Options;
     use ndarray::{Array2, aview1};
     use rand::Rng;
 

@@ -9,12 +9,13 @@ use super::certificate::{
 use super::{DEFAULT_TOLERANCE, LOOSEST_FORCING, PATIENCE, greatest_weight, least_scale};
 use crate::engine::{Driver, Relaxation, Step, StepReport};
 use crate::error::Result;
+use crate::kernels::regression::WorkingSet;
 use crate::kernels::regression::multinomial::{self, Classes, penalty, softmax};
-use crate::kernels::regression::{Point, Problem, WorkingSet};
 use crate::numeric::vector::dot;
 use crate::problem::best::Best;
 use crate::problem::solver::{Defaults, Findings, Occasion, Route, Solver, Stepped};
 use crate::problem::timing::Proof;
+use crate::structures::regression::{Point, Problem};
 use std::time::Instant;
 
 /// While the gap is wide, sweeps cut their residual only by this factor.

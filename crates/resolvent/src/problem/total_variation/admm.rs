@@ -7,10 +7,10 @@ use crate::engine::{Relaxation, Step, StepReport};
 use crate::error::Result;
 use crate::kernels::total_variation::Start;
 use crate::kernels::total_variation::admm::{Admm, Measurement, folds_loss};
-use crate::kernels::total_variation::problem::Problem;
 use crate::numeric::Precision;
 use crate::problem::solver::{Defaults, Findings, Occasion, Route, Stepped};
 use crate::problem::timing::Proof;
+use crate::structures::total_variation::Problem;
 
 /// The iteration starts in `f32` down to this tolerance.
 pub(super) const LEAST_SINGLE_TOLERANCE: f64 = 1e-5;

@@ -16,8 +16,8 @@ use super::solver::{Route, Solver};
 use crate::engine::{Driver, Summary};
 use crate::error::Result;
 use crate::kernels::total_variation::Start;
-use crate::kernels::total_variation::problem::Problem;
 use crate::numeric::Precision;
+use crate::structures::total_variation::Problem;
 use certificate::Certifier;
 use std::time::Instant;
 

@@ -11,11 +11,11 @@ use crate::engine::{Relaxation, Step, StepReport};
 use crate::error::Result;
 use crate::kernels::total_variation::Start;
 use crate::kernels::total_variation::pdhg::Pdhg;
-use crate::kernels::total_variation::problem::Problem;
 use crate::numeric::Precision;
 use crate::numeric::fourier::Convolution;
 use crate::problem::solver::{Defaults, Findings, Occasion, Route, Stepped};
 use crate::problem::timing::Proof;
+use crate::structures::total_variation::Problem;
 
 /// The iterations between two certificates.
 const ROUND: usize = 40;

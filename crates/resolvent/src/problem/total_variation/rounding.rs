@@ -1,8 +1,7 @@
 //! How much rounding may add to the gap. These estimates only steer; the proof has its own allowance.
 
-use crate::kernels::total_variation::Loss;
-use crate::kernels::total_variation::problem::Problem;
 use crate::numeric::Precision;
+use crate::structures::total_variation::{Loss, Problem};
 
 // With a blur, the proof needs the loss's multipliers to within a small share of the weight. Their
 // rounding is taken to cost this factor times their ratio to the weight, up to a limit.

@@ -15,14 +15,14 @@ mod splits;
 mod sweep;
 mod system;
 
+use super::Start;
 use super::divergence::Divergence;
-use super::problem::Problem;
-use super::{Dual, Loss, Start};
 use crate::numeric::Real;
 use crate::numeric::fourier::Block;
 use crate::numeric::memory::Aligned;
 use crate::numeric::parallel::{Scratch, map_tasks};
 use crate::numeric::vector::{cast, copy, update, vectorized, zeros};
+use crate::structures::total_variation::{Dual, Loss, Problem};
 use splits::Splits;
 use system::System;
 
@@ -331,8 +331,6 @@ impl<'a, T: Real> Admm<'a, T> {
 
 #[cfg(test)]
 mod tests {
-    use super::super::problem::Model;
-    use super::super::{Boundary, TotalVariation};
     use super::*;
     use crate::engine::{Driver, Relaxation};
     use crate::functions::Function;
@@ -341,6 +339,7 @@ mod tests {
     use crate::numeric::vector::distance;
     use crate::numeric::{EitherView, random};
     use crate::problem::Algorithm;
+    use crate::structures::total_variation::{Boundary, Model, TotalVariation};
     use ndarray::{ArrayD, array};
 
     #[test]

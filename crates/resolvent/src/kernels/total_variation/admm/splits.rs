@@ -5,12 +5,13 @@
 
 use super::Penalties;
 use crate::kernels::total_variation::admm::Measurement;
-use crate::kernels::total_variation::censoring::{Reading, restrict_multipliers};
-use crate::kernels::total_variation::problem::Problem;
+use crate::kernels::total_variation::censoring::restrict_multipliers;
+use crate::kernels::total_variation::differences::differences;
 use crate::kernels::total_variation::variation::StripVariation;
 use crate::numeric::Real;
 use crate::numeric::memory::Aligned;
 use crate::numeric::vector::{clamp, larger, peak, quick_sum, update};
+use crate::structures::total_variation::{Problem, Reading};
 use std::ops::Range;
 
 pub(crate) struct Splits<'a, T> {
@@ -99,7 +100,7 @@ impl<'a, T: Real> Splits<'a, T> {
     pub fn image(&self, strip: usize, x: &[T], blurred: Option<&[T]>, image: &mut [T]) {
         let lattice = &self.problem.lattice;
         let own = lattice.strip(x, strip);
-        lattice.differences(x, strip, &mut image[self.edges.clone()]);
+        differences(lattice, x, strip, &mut image[self.edges.clone()]);
         if !self.loss.is_empty() {
             let sources = [blurred.unwrap_or(own), lattice.strip(&self.data, strip)];
             update(&mut image[self.loss.clone()], sources, |_, [predicted, y]| predicted - y);

@@ -6,9 +6,9 @@ use super::splits::Splits;
 use super::{Admm, Penalties};
 use crate::kernels::total_variation::admm::Measurement;
 use crate::kernels::total_variation::divergence::Band;
-use crate::kernels::total_variation::{Loss, TotalVariation};
 use crate::numeric::Real;
 use crate::numeric::vector::{quick_sum, update, vectorized, widest};
+use crate::structures::total_variation::{Loss, TotalVariation};
 
 struct Sweep<'a, T> {
     splits: &'a Splits<'a, T>,

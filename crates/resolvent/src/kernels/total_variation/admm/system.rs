@@ -1,11 +1,11 @@
 //! The linear system of the x-step, which the Fourier transform makes diagonal.
 
 use super::Penalties;
-use crate::kernels::total_variation::lattice::Lattice;
 use crate::numeric::Real;
 use crate::numeric::fourier::{Block, Fourier, LANES, Run, Spectrum, narrowed};
 use crate::numeric::pack::{ComplexPack, Pack};
 use crate::numeric::vector::widest;
+use crate::structures::total_variation::Lattice;
 use std::f64::consts::PI;
 
 type Lanes<T> = Pack<T, LANES>;

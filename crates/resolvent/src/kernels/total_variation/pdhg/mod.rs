@@ -8,15 +8,16 @@
 
 mod steps;
 
-use super::{Dual, Start};
+use super::Start;
 use crate::kernels::total_variation::censoring::restrict_multipliers;
+use crate::kernels::total_variation::differences::differences;
 use crate::kernels::total_variation::divergence::Divergence;
-use crate::kernels::total_variation::problem::Problem;
 use crate::kernels::total_variation::variation::StripVariation;
 use crate::numeric::fourier::Convolution;
 use crate::numeric::parallel::{Scratch, map_tasks};
 use crate::numeric::scalar::positive_root;
 use crate::numeric::vector::{clamp, sum, update, vectorized, zeros};
+use crate::structures::total_variation::{Dual, Problem};
 use steps::{Iterate, Steps};
 
 pub(crate) struct Pdhg<'a> {
@@ -178,7 +179,7 @@ impl<'a> Pdhg<'a> {
                     vectorized!(
                         for (strip, dual) in band.strips().zip(duals.chunks_mut(edges_len)) {
                             let steps = lattice.strip(&self.steps.edges, strip);
-                            lattice.differences(&self.extrapolated, strip, ascended);
+                            differences(lattice, &self.extrapolated, strip, ascended);
                             for (ascended, dual) in
                                 ascended.chunks_mut(steps.len()).zip(dual.chunks(steps.len()))
                             {
@@ -242,7 +243,7 @@ impl<'a> Pdhg<'a> {
         let mut norms = vec![0.0; lattice.width()];
         let mut total = 0.0;
         vectorized!(for (strip, dual) in self.edge_dual.chunks(edges.len()).enumerate() {
-            lattice.differences(&self.x, strip, &mut edges);
+            differences(lattice, &self.x, strip, &mut edges);
             let mut variation =
                 StripVariation { kind: problem.variation, lattice, strip, norms: &mut norms };
             total += problem.weight * variation.value(&edges)

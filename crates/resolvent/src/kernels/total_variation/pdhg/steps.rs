@@ -10,10 +10,10 @@
 //! Chambolle's steps. With `reach = x`, a primal step is that of Richardson and Lucy, and with
 //! `e = y / K x`, `σ_loss` is the curvature of the Poisson loss.
 
-use crate::kernels::total_variation::censoring::Reading;
-use crate::kernels::total_variation::problem::Problem;
+use crate::kernels::total_variation::differences::highest_neighbours;
 use crate::numeric::fourier::Convolution;
 use crate::numeric::vector::{dot, larger, update, vectorized, zeros};
+use crate::structures::total_variation::{Problem, Reading};
 
 /// A sample's reach is its height above the lower bound, plus its highest neighbour's, plus these
 /// shares of the blurred height and of the mean height, so that a dark sample can rise.
@@ -116,7 +116,7 @@ fn set_reach(
     let lattice = &problem.lattice;
     let least = MEAN_SHARE * (heights.iter().sum::<f64>() / heights.len() as f64).max(LEAST_MEAN);
     vectorized!(for (strip, reach) in reach.chunks_mut(lattice.strip_len()).enumerate() {
-        lattice.highest_neighbours(heights, strip, reach);
+        highest_neighbours(lattice, heights, strip, reach);
         let sources = [lattice.strip(heights, strip), lattice.strip(blurred, strip)];
         update(reach, sources, |neighbour, [own, blurred]| {
             factor * (own + neighbour + BLURRED_SHARE * blurred.abs() + least)
@@ -164,7 +164,7 @@ fn set_emphases(problem: &Problem<'_>, loss_dual: &[f64], emphases: &mut [f64]) 
 fn set_edge_steps(problem: &Problem<'_>, reach: &[f64], emphasis: f64, steps: &mut [f64]) {
     let lattice = &problem.lattice;
     vectorized!(for (strip, steps) in steps.chunks_mut(lattice.strip_len()).enumerate() {
-        lattice.highest_neighbours(reach, strip, steps);
+        highest_neighbours(lattice, reach, strip, steps);
         update(steps, [lattice.strip(reach, strip)], |neighbour, [own]| neighbour + own);
         let (shared, others) = steps.split_at_mut(lattice.width());
         for other in others.chunks(shared.len()) {

@@ -1,8 +1,8 @@
 //! How the brightness of the data is distributed, with the noise averaged out over small blocks.
 
-use crate::kernels::total_variation::problem::Problem;
 use crate::numeric::statistics::quantile;
 use crate::numeric::{EitherView, Real};
+use crate::structures::total_variation::Problem;
 use ndarray::ArrayView4;
 
 /// The sides of a block in a signal, an image and a volume. Each has 64 samples.

@@ -5,9 +5,8 @@ pub(super) mod patches;
 pub(super) mod periodogram;
 pub(super) mod white_noise;
 
-use crate::kernels::total_variation::censoring::Reading;
-use crate::kernels::total_variation::problem::Problem;
 use crate::numeric::vector::update;
+use crate::structures::total_variation::{Problem, Reading};
 use ndarray::Array3;
 
 /// One combination of the channels, as `[outer, middle, inner]` in working units.

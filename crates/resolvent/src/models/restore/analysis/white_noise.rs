@@ -3,11 +3,10 @@
 //! Second differences along every axis at once remove most of a picture and keep white noise. What
 //! is left of the picture gathers in textured blocks, so the quieter blocks tell the noise.
 
-use crate::kernels::total_variation::censoring::Reading;
-use crate::kernels::total_variation::problem::Problem;
 use crate::models::restore::Loss;
 use crate::numeric::statistics::median;
 use crate::numeric::{EitherView, Real};
+use crate::structures::total_variation::{Problem, Reading};
 use ndarray::{ArrayView4, Axis, Ix4, Slice};
 
 /// More blocks than this would not change the estimate.

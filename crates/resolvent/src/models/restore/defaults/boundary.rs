@@ -4,8 +4,8 @@
 //! long. Such a PSF is made for periodic deconvolution, which is right where the data ends alike
 //! on opposite sides.
 
-use crate::kernels::total_variation::problem::Problem;
 use crate::models::restore::analysis::Component;
+use crate::structures::total_variation::Problem;
 use ndarray::{ArrayView3, Axis};
 
 /// A PSF is large if it has this share of the data's length on every axis.

@@ -3,11 +3,11 @@
 //! Deblurring a light digs a dark ring around it, unless the scene may not fall below the field.
 //! The bound also does much to sharpen the lights.
 
-use crate::kernels::total_variation::problem::Problem;
 use crate::models::restore::Loss;
 use crate::models::restore::analysis::levels::Levels;
 use crate::models::restore::analysis::white_noise;
 use crate::numeric::scalar::to_digits;
+use crate::structures::total_variation::Problem;
 
 /// An even field's block means spread over at most this many deviations of a sample's noise, plus
 /// this share of the way to the brightest.

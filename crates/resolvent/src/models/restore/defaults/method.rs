@@ -1,8 +1,8 @@
 //! When the usual ADMM gives way to PDHG.
 
-use crate::kernels::total_variation::problem::Problem;
 use crate::models::restore::Loss;
 use crate::models::restore::analysis::levels::Levels;
+use crate::structures::total_variation::Problem;
 
 /// A field is dark if its darkest part has at most this share of the typical light.
 const DARK_SHARE: f64 = 0.003;

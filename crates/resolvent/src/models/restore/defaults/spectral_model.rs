@@ -5,10 +5,10 @@
 //! The blur's known shape `H` tells them apart: where it has wiped the scene out, only noise is left.
 
 use super::patch_noise::LOW_FREQUENCY;
-use crate::kernels::total_variation::lattice::Lattice;
 use crate::models::restore::analysis::periodogram::{Periodogram, WINDOW_LEAKAGE, smoothed};
 use crate::numeric::least_squares::LeastSquares;
 use crate::numeric::vector::dot;
+use crate::structures::total_variation::Lattice;
 use ndarray::{Array3, ArrayView3};
 use std::f64::consts::{PI, TAU};
 

@@ -10,13 +10,13 @@
 
 use super::patch_noise::{PatchNoise, chroma_share, low_band_power};
 use super::spectral_model::LinearFilter;
-use crate::kernels::total_variation::problem::Problem;
 use crate::models::restore::analysis::levels::Levels;
 use crate::models::restore::analysis::patches::Patches;
 use crate::models::restore::analysis::{Component, white_noise};
 use crate::models::restore::{Loss, Reading, TotalVariation};
 use crate::numeric::scalar::to_digits;
 use crate::numeric::vector::sum;
+use crate::structures::total_variation::Problem;
 use ndarray::Array3;
 
 /// A factor on the weight, and the exponents of further ones.

@@ -2,10 +2,11 @@
 
 use super::{Check, Offer, spectrum};
 use crate::error::Result;
-use crate::kernels::low_rank::{Factors, Matrix, Model, clipped};
+use crate::kernels::low_rank::clipped;
 use crate::numeric::parallel::map_tasks;
 use crate::numeric::tall::band_height;
 use crate::numeric::vector::{larger, peak, sum, update, vectorized};
+use crate::structures::low_rank::{Factors, Matrix, Model};
 use ndarray::{Array2, ArrayView2};
 use resolvent_dense::Products;
 

@@ -11,10 +11,11 @@ pub(crate) use spectrum::{gap_risk, norm_estimate};
 
 use crate::engine::Team;
 use crate::error::Result;
-use crate::kernels::low_rank::{Factors, Matrix, Model, sample};
+use crate::kernels::low_rank::sample;
 use crate::numeric::sparse::Compressed;
 use crate::numeric::vector::{dot, update};
 use crate::problem::best::Best;
+use crate::structures::low_rank::{Factors, Matrix, Model};
 use std::ops::Range;
 
 /// The relative rounding error that is allowed for in `⟨Q, M⟩`.

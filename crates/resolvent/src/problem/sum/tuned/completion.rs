@@ -3,11 +3,11 @@
 use super::spelling::{Base, Sampling, Spelling};
 use super::{Outcome, Request, Samples, only};
 use crate::error::Result;
-use crate::kernels::low_rank::{Factors, working_scale};
 use crate::numeric::sparse::Compressed;
 use crate::numeric::vector::{dot, scale, zeros};
 use crate::problem::best::Affine;
 use crate::problem::low_rank::{SparseStart, gap_risk, norm_estimate, solve_sparse};
+use crate::structures::low_rank::{Factors, working_scale};
 
 pub(super) const FEWEST_CELLS: usize = 2500;
 

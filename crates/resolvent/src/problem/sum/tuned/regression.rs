@@ -4,10 +4,10 @@ use super::spelling::{Base, Sampling, Spelling};
 use super::{Outcome, Request, Samples, only};
 use crate::engine::Team;
 use crate::error::Result;
-use crate::kernels::regression::{Design, Loss, Options, Problem};
 use crate::linear::Form;
 use crate::problem::best::Affine;
 use crate::problem::regression::PathSolver;
+use crate::structures::regression::{Design, Loss, Options, Problem};
 
 pub(super) const FEWEST_ENTRIES: usize = 20_000;
 

@@ -3,13 +3,14 @@
 use super::spelling::{Base, Spelling};
 use super::{Outcome, Request, Samples, only};
 use crate::error::Result;
-use crate::kernels::total_variation::lattice::Lattice;
-use crate::kernels::total_variation::problem::{Model, Problem};
-use crate::kernels::total_variation::{Boundary, Loss, Reading, Start, TotalVariation};
+use crate::kernels::total_variation::Start;
 use crate::linear::{Form, Padding};
 use crate::numeric::vector::{extremes, largest_size, scale};
 use crate::numeric::{EitherView, Precision};
 use crate::problem::total_variation::{self, Settings};
+use crate::structures::total_variation::{
+    Boundary, Lattice, Loss, Model, Problem, Reading, TotalVariation,
+};
 use ndarray::{ArrayD, ArrayViewD};
 
 pub(super) const FEWEST_SAMPLES: usize = 4096;

@@ -6,16 +6,15 @@
 
 use super::routing::flow_bounds;
 use super::{Certifier, ROUNDING, Scene};
-use crate::kernels::total_variation::Dual;
-use crate::kernels::total_variation::TotalVariation;
 use crate::kernels::total_variation::censoring::{
-    Reading, censor_minimizers, forgive_predictions, restrict_multipliers,
+    censor_minimizers, forgive_predictions, restrict_multipliers,
 };
 use crate::kernels::total_variation::divergence::Divergence;
 use crate::kernels::total_variation::variation::StripVariation;
 use crate::numeric::Real;
 use crate::numeric::parallel::map_tasks;
 use crate::numeric::vector::{larger, largest_size, peak, sum, update, vectorized};
+use crate::structures::total_variation::{Dual, Reading, TotalVariation};
 
 /// The bound that an offer gave.
 #[derive(Clone, Copy, Debug)]

@@ -10,13 +10,11 @@ mod routing;
 pub(super) use dual::DualBound;
 
 use crate::error::Result;
-use crate::kernels::total_variation::Dual;
-use crate::kernels::total_variation::lattice::Lattice;
-use crate::kernels::total_variation::problem::Problem;
 use crate::numeric::fourier::{Block, Convolution};
 use crate::numeric::parallel::Scratch;
 use crate::numeric::vector::zeros;
 use crate::problem::best::Best;
+use crate::structures::total_variation::{Dual, Lattice, Problem};
 use primal::Representable;
 
 /// Covers the rounding of transforms and sums in `f64`, relative to the size of what they add up.

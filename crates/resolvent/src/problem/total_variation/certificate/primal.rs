@@ -2,13 +2,13 @@
 
 use super::{Certifier, Scene};
 use crate::error::{Error, Result};
-use crate::kernels::total_variation::Loss;
-use crate::kernels::total_variation::censoring::{Reading, forgive_predictions};
-use crate::kernels::total_variation::problem::Problem;
+use crate::kernels::total_variation::censoring::forgive_predictions;
+use crate::kernels::total_variation::differences::differences;
 use crate::kernels::total_variation::variation::StripVariation;
 use crate::numeric::parallel::map_tasks;
 use crate::numeric::vector::{clamp, update, vectorized, zeros};
 use crate::numeric::{Precision, Real};
+use crate::structures::total_variation::{Loss, Problem, Reading};
 
 /// Under the Poisson loss, a prediction of zero is infinitely bad wherever there is a count. So a
 /// point is at least this, in working units.
@@ -136,7 +136,7 @@ impl Certifier<'_> {
                 let (edges, norms) = scratch.split_at_mut(lattice.edges_len());
                 let mut total = 0.0;
                 vectorized!(for strip in strips {
-                    lattice.differences(&self.field, strip, edges);
+                    differences(lattice, &self.field, strip, edges);
                     total += StripVariation { kind: self.problem.variation, lattice, strip, norms }
                         .value(edges);
                 });

@@ -5,8 +5,8 @@
 //! `|a − b| m n / (m + n)` on each line through them. When one cell is left its density is the
 //! mean, which is zero, and the flows of all rounds together have cancelled the field.
 
-use crate::kernels::total_variation::lattice::Lattice;
 use crate::numeric::vector::{larger, peak, update, vectorized};
+use crate::structures::total_variation::Lattice;
 
 /// For a field that sums to zero in each channel of the domain: on each axis, a bound on a flow
 /// with that divergence. It spoils the field.
@@ -84,7 +84,7 @@ fn merge(values: &mut [f64], count: usize, block: usize, length: f64, last_lengt
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::kernels::total_variation::Boundary;
+    use crate::structures::total_variation::Boundary;
 
     #[test]
     fn bounds_the_only_flow_on_a_line() {

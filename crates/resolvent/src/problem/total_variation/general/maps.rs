@@ -1,13 +1,14 @@
 //! The lattice's differences and blur as general linear maps.
 
 use crate::error::Result;
+use crate::kernels::total_variation::differences::differences;
 use crate::kernels::total_variation::divergence::Divergence;
-use crate::kernels::total_variation::lattice::Lattice;
 use crate::linear::LinearMap;
 use crate::numeric::Real;
 use crate::numeric::fourier::{Block, Convolution};
 use crate::numeric::parallel::map_tasks;
 use crate::numeric::vector::{copy, update, vectorized};
+use crate::structures::total_variation::Lattice;
 use std::ops::Range;
 
 /// From a field to one plane for each direction and channel. Those that do not count are zero.
@@ -51,7 +52,7 @@ impl<T: Real> LinearMap<T> for Differences {
         map_tasks(tasks, |(strips, mut planes)| {
             let mut edges = vec![T::zero(); lattice.edges_len()];
             vectorized!(for (place, strip) in strips.enumerate() {
-                lattice.differences(x, strip, &mut edges);
+                differences(lattice, x, strip, &mut edges);
                 for ((span, row), plane) in
                     self.spans(strip).zip(edges.chunks(width)).zip(&mut planes)
                 {

@@ -8,14 +8,13 @@ use super::{DEFAULT_TOLERANCE, Settings, rounding};
 use crate::engine::{FixedPointMap, Step};
 use crate::error::{Error, Result};
 use crate::functions::Function;
-use crate::kernels::total_variation::problem::Problem;
-use crate::kernels::total_variation::{Dual, Loss, TotalVariation};
 use crate::linear::Linear;
 use crate::numeric::vector::cast;
 use crate::numeric::{Precision, Real};
 use crate::problem::solver::{Defaults, Findings, Occasion, Route, Stepped};
 use crate::problem::timing::Proof;
 use crate::problem::{Algorithm, Problem as Sum, Running};
+use crate::structures::total_variation::{Dual, Loss, Problem, TotalVariation};
 use maps::{Differences, FramedBlur, clear_outside_frame};
 
 /// The relative gap at which rounding may end progress.

@@ -2,8 +2,7 @@
 
 use super::rules::Balance;
 use crate::kernels::total_variation::admm::Penalties;
-use crate::kernels::total_variation::problem::Problem;
-use crate::kernels::total_variation::{Loss, TotalVariation};
+use crate::structures::total_variation::{Loss, Problem, TotalVariation};
 
 // For an L2 loss the penalty on the differences is limited, since beyond that a step would smooth over more than the
 // whole domain.

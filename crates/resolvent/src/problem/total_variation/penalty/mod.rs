@@ -13,7 +13,7 @@ mod rules;
 
 use super::certificate::DualBound;
 use crate::kernels::total_variation::admm::{Measurement, Penalties};
-use crate::kernels::total_variation::problem::Problem;
+use crate::structures::total_variation::Problem;
 use base::Base;
 use rules::*;
 

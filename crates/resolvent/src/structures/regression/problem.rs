@@ -1,6 +1,5 @@
 //! A checked problem, apart from its weight.
 
-use super::gram::Penalty;
 use super::{Design, Loss};
 use crate::engine::Team;
 use crate::error::{Error, Result};
@@ -171,11 +170,6 @@ impl<'a> Problem<'a> {
             *correlation -= total * self.centres[feature];
         }
         correlations
-    }
-
-    pub(super) fn penalty_of(&self, weight: f64, feature: usize) -> Penalty {
-        let [l1, l2] = self.penalties(weight, feature);
-        Penalty { l1, l2, is_non_negative: self.options.is_non_negative }
     }
 
     /// What a coefficient is multiplied by in the penalty. Standardizing changes nothing else.

@@ -3,10 +3,7 @@
 //! The solver works in *working units*: each channel less its offset, over one power of two. That
 //! keeps `f32` accurate on data of any size, and changes the objective by a factor only.
 
-use super::censoring::Reading;
-use super::lattice::Lattice;
-use super::layout::Layout;
-use super::{Boundary, Loss, TotalVariation};
+use super::{Boundary, Lattice, Layout, Loss, Reading, TotalVariation};
 use crate::error::{Error, Result, require_non_negative};
 use crate::numeric::parallel::map_tasks;
 use crate::numeric::vector::{extremes, sum, update, vectorized, zeros};

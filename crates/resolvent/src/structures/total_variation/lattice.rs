@@ -5,9 +5,7 @@
 //! *domain*, a corner of the grid, and the data covers the *frame* inside the domain. The rest pads
 //! the grid to a fast size and is in no term of the objective, like the differences that wrap.
 
-use crate::numeric::Real;
 use crate::numeric::fourier::fast_length;
-use crate::numeric::vector::{larger, update};
 use std::ops::Range;
 
 /// What a blur sees beyond the edge of the data.
@@ -146,50 +144,6 @@ impl Lattice {
             self.frame[2].clone()
         } else {
             0..0
-        }
-    }
-
-    /// For each point of a strip, the greatest value of its neighbours on the periodic grid.
-    pub fn highest_neighbours(&self, field: &[f64], strip: usize, highest: &mut [f64]) {
-        let width = self.width();
-        for (highest, own) in highest.chunks_mut(width).zip(self.strip(field, strip).chunks(width))
-        {
-            highest[..width - 1].copy_from_slice(&own[1..]);
-            highest[width - 1] = own[0];
-            highest[0] = highest[0].max(own[width - 1]);
-            update(&mut highest[1..], [own], |after, [before]| larger(after, before));
-        }
-        for axis in (0..2).filter(|&axis| self.grid[axis] > 1) {
-            for shift in [1, self.grid[axis] - 1] {
-                let mut position = self.position(strip);
-                position[axis] = (position[axis] + shift) % self.grid[axis];
-                let neighbours = self.strip(field, position[0] * self.grid[1] + position[1]);
-                update(highest, [neighbours], |most, [neighbour]| larger(most, neighbour));
-            }
-        }
-    }
-
-    /// The strip's forward differences on the periodic grid, those that do not count included.
-    #[inline(always)]
-    pub fn differences<T: Real>(&self, field: &[T], strip: usize, edges: &mut [T]) {
-        let own = self.strip(field, strip);
-        let width = self.width();
-        let [outer, middle] = self.position(strip);
-        for (direction, edges) in self.directions.iter().zip(edges.chunks_mut(own.len())) {
-            let gain = T::of(direction.gain);
-            let difference = |_, [next, own]: [T; 2]| gain * (next - own);
-            if direction.axis == 2 {
-                for (edges, own) in edges.chunks_mut(width).zip(own.chunks(width)) {
-                    update(&mut edges[..width - 1], [&own[1..], own], difference);
-                    edges[width - 1] = gain * (own[0] - own[width - 1]);
-                }
-            } else {
-                let next = match direction.axis {
-                    0 => (outer + 1) % self.grid[0] * self.grid[1] + middle,
-                    _ => outer * self.grid[1] + (middle + 1) % self.grid[1],
-                };
-                update(edges, [self.strip(field, next), own], difference);
-            }
         }
     }
 }
