@@ -1,12 +1,12 @@
 //! Steps for `loss(k ∗ x, y) + weight · TV(x)` within bounds.
 
 pub(crate) mod admm;
-pub(crate) mod censoring;
+mod censoring;
 pub(crate) mod differences;
 pub(crate) mod divergence;
 mod loss;
 pub(crate) mod pdhg;
-pub(crate) mod variation;
+mod variation;
 
 /// Where an iteration begins, in working units.
 #[derive(Default)]

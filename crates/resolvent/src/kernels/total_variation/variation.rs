@@ -1,7 +1,7 @@
 //! Total variation on one strip of differences.
 
 use crate::numeric::Real;
-use crate::numeric::vector::{clamp, larger, peak, quick_sum, update};
+use crate::numeric::vector::{clamp, larger, quick_sum, update};
 use crate::structures::total_variation::{Lattice, TotalVariation};
 
 /// A strip's total variation, with a row of scratch.
@@ -24,19 +24,6 @@ impl<T: Real> StripVariation<'_, T> {
             total += quick_sum([&edges[..self.extent(row)]], |[edge]| edge.abs());
         }
         total
-    }
-
-    /// Zeroes the differences that do not count, and returns the dual norm of the rest.
-    #[inline(always)]
-    pub fn mask_and_measure(&mut self, edges: &mut [T]) -> f64 {
-        for (row, edges) in edges.chunks_mut(self.lattice.width()).enumerate() {
-            edges[self.extent(row)..].fill(T::zero());
-        }
-        if self.kind == TotalVariation::Anisotropic {
-            return peak([edges], |[edge]| edge.abs());
-        }
-        self.square_norms(edges);
-        peak([self.norms], |[square]| square).sqrt()
     }
 
     /// Projects onto the dual ball of `radius`, in which the differences that do not count are 0.

@@ -164,6 +164,11 @@ impl<'a> Problem<'a> {
         self.objective_unit() / self.scale * self.lattice.finest_spacing
     }
 
+    /// The sum of the sizes of the blur's taps.
+    pub fn kernel_size(&self) -> f64 {
+        self.kernel.as_ref().map_or(1.0, |kernel| kernel.iter().map(|tap| tap.abs()).sum())
+    }
+
     /// The precision of the data, which is that of the answer.
     pub fn precision(&self) -> Precision {
         match self.data {

@@ -5,12 +5,7 @@
 //! cancelled by a change of `p` whose size is bounded, and all three are scaled into their sets.
 
 use super::routing::flow_bounds;
-use super::{Certifier, ROUNDING, Scene};
-use crate::kernels::total_variation::censoring::{
-    censor_minimizers, forgive_predictions, restrict_multipliers,
-};
-use crate::kernels::total_variation::divergence::Divergence;
-use crate::kernels::total_variation::variation::StripVariation;
+use super::{Certifier, ROUNDING, Scene, differences, losses};
 use crate::numeric::Real;
 use crate::numeric::parallel::map_tasks;
 use crate::numeric::vector::{larger, largest_size, peak, sum, update, vectorized};
@@ -24,33 +19,30 @@ pub(crate) struct DualBound {
     pub shrinkage: f64,
 }
 
-/// A row of `q` that the readings allow, less `shift` at the measured samples.
-#[inline(always)]
-fn admit<T: Real>(offered: &[T], readings: &[Reading], shift: f64, multipliers: &mut [f64]) {
-    if readings.is_empty() {
-        return update(multipliers, [offered], |_, [q]| q.wide() - shift);
-    }
-    update(multipliers, [offered], |_, [q]| q.wide());
-    restrict_multipliers(readings, multipliers);
-    update(
-        multipliers,
-        [readings],
-        |q, [reading]| {
-            if reading == Reading::Measured { q - shift } else { q }
-        },
-    );
+/// What makes `q + r` sum to zero in each channel, as differences do.
+struct Balance {
+    /// To take off `q` at the measured samples.
+    shifts: Vec<f64>,
+    /// How far rounding may have left them from the exact ones.
+    doubt: f64,
 }
 
 impl Certifier<'_> {
     /// Keeps the bound that `dual` gives, if it is the best so far.
     pub fn offer_dual<T: Real>(&mut self, best: &mut Scene, dual: &Dual<'_, T>) -> DualBound {
         let bound = if self.blur.is_some() {
-            self.bound_with_blur(dual)
+            self.bound_by_routing(dual)
         } else {
             self.bound_without_blur(dual)
         };
         best.offer_bound(bound.value);
         bound
+    }
+
+    /// As [`Self::offer_dual`] for the total variation, but all of `p` is left to the routing.
+    pub fn offer_slopes_of_loss(&mut self, best: &mut Scene, loss: &[f64], bounds: &[f64]) {
+        let dual = Dual { loss, bounds, edges: &|_, edges| edges.fill(0.0) };
+        best.offer_bound(self.bound_by_routing(&dual).value);
     }
 
     /// For a fixed `p` the Lagrangian separates, and each sample is minimized in closed form.
@@ -69,36 +61,40 @@ impl Certifier<'_> {
                 let range = problem
                     .scene_range(row.channel)
                     .map(|end| problem.to_working(row.channel, end.clamp(low, high)));
-                problem.loss.tilted_minimizers(slopes, row.data, range.into(), minimizers);
-                censor_minimizers(row.readings, slopes, range.into(), minimizers);
+                let readings = row.readings;
+                losses::tilted_minimizers(
+                    problem.loss,
+                    slopes,
+                    row.data,
+                    readings,
+                    range,
+                    minimizers,
+                );
 
                 let tilt = sum([slopes, minimizers], |[slope, x]| slope * x);
-                let tilt_size = sum([minimizers, slopes], |[x, slope]| {
-                    x.abs() * (slope.abs() + problem.weight)
-                });
-                forgive_predictions(row.readings, row.data, minimizers);
-                let loss = problem.loss.total(minimizers, row.data);
+                let tilt_size = range[0].abs().max(range[1].abs())
+                    * sum([slopes], |[slope]| slope.abs() + scale * reach);
+                losses::forgive(readings, row.data, minimizers);
+                let loss = losses::total(problem.loss, minimizers, row.data);
                 loss + tilt - ROUNDING * (loss + tilt_size)
             },
         );
         DualBound { value, shrinkage: 1.0 - scale }
     }
 
-    fn bound_with_blur<T: Real>(&mut self, dual: &Dual<'_, T>) -> DualBound {
+    fn bound_by_routing<T: Real>(&mut self, dual: &Dual<'_, T>) -> DualBound {
         let problem = self.problem;
-        let lattice = &self.problem.lattice;
-        let shifts = self.balancing_shifts(dual);
-        let (loss_reach, shifted_peak) = self.load_loss_multiplier(dual.loss, &shifts);
-        // A shift that takes off nearly all of `q` leaves its own rounding behind.
-        let loss_peak = shifted_peak + largest_size(&shifts);
+        let Balance { shifts, doubt } = self.balance(dual);
+        let (gauge, loss_peak) = self.load_loss_multiplier(dual.loss, &shifts, doubt);
         if let Some(blur) = &self.blur {
             blur.apply(&mut self.field, true);
         }
+        let blur_error = (ROUNDING * loss_peak + doubt) * problem.kernel_size();
 
-        let mut scale = (loss_reach * (1.0 + ROUNDING)).max(1.0).recip();
+        let mut scale = (gauge * (1.0 + ROUNDING)).max(1.0).recip();
         let support = if problem.weight == 0.0 {
             // With no total variation to take up the rest, the bounds take all of it.
-            self.support(|row, multipliers| {
+            self.support(blur_error, |row, multipliers| {
                 update(multipliers, [&self.field[row..]], |_, [value]| -value)
             })
         } else {
@@ -106,43 +102,44 @@ impl Certifier<'_> {
                 vectorized!(update(&mut self.field, [dual.bounds], |value, [r]| value + r.wide()));
             }
             let reach = self.add_divergence(dual.edges);
-            let kernel_size = problem.kernel.iter().flatten().map(|value| value.abs()).sum::<f64>();
-            let rounding = ROUNDING * (loss_peak * kernel_size + reach);
-            let correction = self.correction_size(rounding);
+            let correction = self.correction_size(blur_error + ROUNDING * reach);
             scale = scale.min(self.ball_scale(reach + correction));
-            match dual.bounds {
-                [] => 0.0,
-                bounds => self.support(|row, multipliers| {
-                    update(multipliers, [&bounds[row..]], |_, [r]| r.wide())
-                }),
-            }
+            self.support_at(dual.bounds)
         };
 
-        let conjugate = self.sum_over_frame(
-            #[inline(always)]
-            |row, [multipliers, _]| {
-                let offered = &lattice.strip(dual.loss, row.strip)[row.span];
-                admit(offered, row.readings, shifts[row.channel], multipliers);
-                update::<f64, f64, 0>(multipliers, [], |q, []| scale * q);
-                let size = sum([multipliers, row.data], |[q, y]| {
-                    (q.abs() + loss_peak) * (q.abs() + y.abs())
-                });
-                problem.loss.conjugate(multipliers, row.data) + ROUNDING * size
-            },
-        );
+        let conjugate = self.conjugate(dual.loss, &shifts, doubt, scale);
         DualBound { value: -conjugate - scale * support, shrinkage: 1.0 - scale }
     }
 
-    /// Differences sum to zero, so `q + r` must too. Returns what to take off `q` at the measured
-    /// samples of each channel.
-    fn balancing_shifts<T: Real>(&self, dual: &Dual<'_, T>) -> Vec<f64> {
+    /// At least the loss's conjugate at `scale` times any `q` within `doubt` of the shifted offer.
+    pub(super) fn conjugate<T: Real>(
+        &self,
+        offered: &[T],
+        shifts: &[f64],
+        doubt: f64,
+        scale: f64,
+    ) -> f64 {
+        let problem = self.problem;
+        self.sum_over_frame(
+            #[inline(always)]
+            |row, [multipliers, _]| {
+                let offered = &problem.lattice.strip(offered, row.strip)[row.span];
+                losses::admit(offered, row.readings, shifts[row.channel], multipliers);
+                update::<f64, f64, 0>(multipliers, [], |q, []| scale * q);
+                losses::conjugate(problem.loss, multipliers, scale * doubt, row.data)
+            },
+        )
+    }
+
+    fn balance<T: Real>(&self, dual: &Dual<'_, T>) -> Balance {
         let problem = self.problem;
         let lattice = &self.problem.lattice;
         let mut totals = vec![0.0; lattice.channels];
         if problem.weight == 0.0 {
-            return totals;
+            return Balance { shifts: totals, doubt: 0.0 };
         }
 
+        let mut sizes = totals.clone();
         let mut admitted = vec![0.0; lattice.frame[2].len()];
         vectorized!(for row in 0..lattice.strips() * lattice.channels {
             let strip = row / lattice.channels;
@@ -150,23 +147,35 @@ impl Certifier<'_> {
             let start = row * lattice.width();
             let offered = &dual.loss[start..][lattice.frame_span(strip)];
             let admitted = &mut admitted[..offered.len()];
-            admit(offered, problem.readings(strip, channel), 0.0, admitted);
+            losses::admit(offered, problem.readings(strip, channel), 0.0, admitted);
             totals[channel] += sum([admitted], |[q]| q);
+            sizes[channel] += sum([admitted], |[q]| q.abs());
             if !dual.bounds.is_empty() {
                 let offered = &dual.bounds[start..][..lattice.domain_extent(strip)];
                 totals[channel] += sum([offered], |[r]| r);
+                sizes[channel] += sum([offered], |[r]| r.abs());
             }
         });
-        let shift = |(channel, total)| total / problem.count(channel, Reading::Measured) as f64;
-        totals.into_iter().enumerate().map(shift).collect()
+
+        for channel in 0..lattice.channels {
+            let measured = problem.count(channel, Reading::Measured) as f64;
+            totals[channel] /= measured;
+            sizes[channel] /= measured;
+        }
+        Balance { shifts: totals, doubt: ROUNDING * largest_size(&sizes) }
     }
 
-    /// Sets the field to the shifted `q`, and zero outside the frame. Returns its dual reach and
+    /// Sets the field to the shifted `q`, and zero outside the frame. Returns its gauge and
     /// its largest size.
-    fn load_loss_multiplier<T: Real>(&mut self, offered: &[T], shifts: &[f64]) -> (f64, f64) {
+    fn load_loss_multiplier<T: Real>(
+        &mut self,
+        offered: &[T],
+        shifts: &[f64],
+        doubt: f64,
+    ) -> (f64, f64) {
         let problem = self.problem;
         let lattice = &problem.lattice;
-        let mut reach = 0.0;
+        let mut gauge = 0.0;
         let mut largest = 0.0;
         let rows = self.field.chunks_mut(lattice.width()).zip(offered.chunks(lattice.width()));
         vectorized!(for (row, (values, offered)) in rows.enumerate() {
@@ -175,40 +184,23 @@ impl Certifier<'_> {
             let span = lattice.frame_span(strip);
             let readings = problem.readings(strip, channel);
             values.fill(0.0);
-            admit(&offered[span.clone()], readings, shifts[channel], &mut values[span]);
-            reach = larger(problem.loss.dual_reach(values), reach);
+            losses::admit(&offered[span.clone()], readings, shifts[channel], &mut values[span]);
+            gauge = larger(losses::dual_gauge(problem.loss, values, doubt), gauge);
             largest = larger(peak([values], |[q]| q.abs()), largest);
         });
-        (reach, largest)
+        (gauge, largest)
     }
 
     /// Adds `Dᵀp` to the field, and returns the dual norm of `p`, or infinity for a NaN.
     fn add_divergence(&mut self, edges: &(dyn Fn(usize, &mut [f64]) + Sync)) -> f64 {
-        let kind = self.problem.variation;
-        let lattice = &self.problem.lattice;
-        let scratch = &self.scratch;
-        let reaches = Divergence::new(lattice).run(
-            lattice,
+        let problem = self.problem;
+        differences::add_adjoint(
+            &problem.lattice,
+            problem.variation,
+            edges,
             &mut self.field,
-            std::iter::repeat(()),
-            |mut band, ()| {
-                scratch.with(lattice.edges_len() + lattice.width(), |scratch| {
-                    let (values, norms) = scratch.split_at_mut(lattice.edges_len());
-                    let mut reach = 0.0;
-                    vectorized!(for strip in band.strips() {
-                        edges(strip, values);
-                        reach = larger(
-                            StripVariation { kind, lattice, strip, norms }.mask_and_measure(values),
-                            reach,
-                        );
-                        band.add(strip, values);
-                    });
-                    reach
-                })
-            },
-        );
-        let is_finite = vectorized!(sum([&self.field], |[value]| value)).is_finite();
-        if is_finite { reaches.into_iter().fold(0.0, f64::max) } else { f64::INFINITY }
+            &self.scratch,
+        )
     }
 
     /// Bounds the dual norm of a change of `p` that cancels the field, which is known to within
@@ -222,20 +214,31 @@ impl Certifier<'_> {
         });
         match self.problem.variation {
             TotalVariation::Isotropic => {
-                (lattice.channels as f64 * sizes.map(|size| size * size).sum::<f64>()).sqrt()
+                (lattice.channels as f64).sqrt() * sizes.fold(0.0, f64::hypot)
             }
             TotalVariation::Anisotropic => sizes.fold(0.0, f64::max),
         }
     }
 
     /// The factor that brings a `p` of dual norm `reach` into the ball.
-    fn ball_scale(&self, reach: f64) -> f64 {
+    pub(super) fn ball_scale(&self, reach: f64) -> f64 {
         let reach = reach * (1.0 + ROUNDING);
         if reach <= self.problem.weight { 1.0 } else { self.problem.weight / reach }
     }
 
-    /// The support function of the bounds, at the `r` whose row from a field index `read` writes.
-    fn support(&self, read: impl Fn(usize, &mut [f64]) + Sync) -> f64 {
+    /// The support function of the bounds at an `r` that is a field, or empty for zero.
+    pub(super) fn support_at<T: Real>(&self, bounds: &[T]) -> f64 {
+        if bounds.is_empty() {
+            return 0.0;
+        }
+        self.support(0.0, |row, multipliers| {
+            update(multipliers, [&bounds[row..]], |_, [r]| r.wide())
+        })
+    }
+
+    /// At least that function at any `r` within `doubt` of the one whose rows `read` writes, from an
+    /// index into the field.
+    fn support(&self, doubt: f64, read: impl Fn(usize, &mut [f64]) + Sync) -> f64 {
         let lattice = &self.problem.lattice;
         let totals = map_tasks(lattice.bands(), |strips| {
             self.scratch.with(lattice.domain[2], |multipliers| {
@@ -248,12 +251,11 @@ impl Certifier<'_> {
                                 multipliers,
                             );
                             let (low, high) = self.problem.working_bounds(channel);
+                            let at = |r: f64| {
+                                if r == 0.0 { 0.0 } else { r * if r > 0.0 { high } else { low } }
+                            };
                             total += sum([multipliers], |[r]| {
-                                let term = if r == 0.0 {
-                                    0.0
-                                } else {
-                                    r * if r > 0.0 { high } else { low }
-                                };
+                                let term = larger(at(r - doubt), at(r + doubt));
                                 term + ROUNDING * term.abs()
                             });
                         }

@@ -1,9 +1,12 @@
 //! The proof of a restoration.
 //!
 //! Any method may offer points and multipliers, in any precision. They are checked here in `f64`
-//! against the original data, so that no error of the method can reach the bound.
+//! against the original data, with operators that no kernel uses. So no error of a method can reach
+//! the bound.
 
+mod differences;
 mod dual;
+mod losses;
 mod primal;
 mod routing;
 

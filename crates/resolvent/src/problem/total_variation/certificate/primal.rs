@@ -1,10 +1,7 @@
 //! The objective at exactly the point that the user would get.
 
-use super::{Certifier, Scene};
+use super::{Certifier, Scene, differences, losses};
 use crate::error::{Error, Result};
-use crate::kernels::total_variation::censoring::forgive_predictions;
-use crate::kernels::total_variation::differences::differences;
-use crate::kernels::total_variation::variation::StripVariation;
 use crate::numeric::parallel::map_tasks;
 use crate::numeric::vector::{clamp, update, vectorized, zeros};
 use crate::numeric::{Precision, Real};
@@ -16,6 +13,9 @@ const LEAST_POISSON_VALUE: f64 = 1e-14;
 
 /// Writes a strip of a point, in the data's units.
 type Point<'a> = &'a (dyn Fn(usize, &mut [f64]) + Sync);
+
+/// Lends a strip of a blurred point, in working units.
+pub(super) type Predicted<'a> = &'a (dyn Fn(usize) -> &'a [f64] + Sync);
 
 /// The values of the output's type that lie within the bounds.
 #[derive(Clone, Copy)]
@@ -108,6 +108,11 @@ impl Certifier<'_> {
                         representable.round(values);
                         if to_working {
                             problem.strip_to_working(values);
+                            // The padding is in no term, but its rounding would spread in a transform.
+                            let extent = lattice.domain_extent(strip);
+                            values
+                                .chunks_mut(lattice.width())
+                                .for_each(|row| row[extent..].fill(0.0));
                         }
                     }
                 );
@@ -115,7 +120,8 @@ impl Certifier<'_> {
         };
 
         write(&mut self.field, true);
-        let variation = self.variation();
+        let variation =
+            differences::variation(lattice, problem.variation, &self.field, &self.scratch);
         if let Some(blur) = &self.blur {
             blur.apply(&mut self.field, false);
         }
@@ -129,34 +135,32 @@ impl Certifier<'_> {
         });
     }
 
-    fn variation(&self) -> f64 {
-        let lattice = &self.problem.lattice;
-        let totals = map_tasks(lattice.bands(), |strips| {
-            self.scratch.with(lattice.edges_len() + lattice.width(), |scratch| {
-                let (edges, norms) = scratch.split_at_mut(lattice.edges_len());
-                let mut total = 0.0;
-                vectorized!(for strip in strips {
-                    differences(lattice, &self.field, strip, edges);
-                    total += StripVariation { kind: self.problem.variation, lattice, strip, norms }
-                        .value(edges);
-                });
-                total
-            })
-        });
-        totals.iter().sum()
+    fn loss(&self, predicted: Predicted<'_>) -> f64 {
+        let loss = self.problem.loss;
+        self.sum_over_misfits(
+            predicted,
+            #[inline(always)]
+            |predicted, data| losses::total(loss, predicted, data),
+        )
     }
 
-    fn loss<'p>(&self, predicted: &(dyn Fn(usize) -> &'p [f64] + Sync)) -> f64 {
+    /// Sums `term` over the rows of the predictions and the data. What costs nothing is made equal.
+    #[inline(always)]
+    pub(super) fn sum_over_misfits(
+        &self,
+        predicted: Predicted<'_>,
+        term: impl Fn(&[f64], &[f64]) -> f64 + Sync,
+    ) -> f64 {
         self.sum_over_frame(
             #[inline(always)]
             |row, [forgiven, _]| {
                 let mut predicted = &predicted(row.strip)[row.span];
                 if !row.readings.is_empty() {
                     forgiven.copy_from_slice(predicted);
-                    forgive_predictions(row.readings, row.data, forgiven);
+                    losses::forgive(row.readings, row.data, forgiven);
                     predicted = forgiven;
                 }
-                self.problem.loss.total(predicted, row.data)
+                term(predicted, row.data)
             },
         )
     }
