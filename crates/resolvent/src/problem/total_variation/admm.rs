@@ -1,6 +1,6 @@
 //! The usual route: ADMM with a Fourier solve, steered by the penalty schedule.
 
-use super::certificate::{Certifier, DualBound, Scene, strip_of};
+use super::certificate::{Certifier, DualBound, Scene, negligible_residual, strip_of};
 use super::penalty::{Need, Schedule, Verdict};
 use super::{DEFAULT_TOLERANCE, Settings, rounding};
 use crate::engine::{Relaxation, Step, StepReport};
@@ -109,7 +109,12 @@ impl<'a> FourierAdmm<'a> {
         if !self.schedule.is_falling() {
             objective = measurement.objective.min(objective);
         }
-        objective = objective.max(best.least_scale);
+        // An objective that tends to zero has no relative error, but is done once it is negligible.
+        let negligible =
+            rounding::cost_of_error(self.problem, 0.0, 0.1 * negligible_residual(self.problem));
+        if self.problem.weight == 0.0 {
+            objective = objective.max(negligible / tolerance);
+        }
 
         match self.schedule.observe(measurement, objective, self.reachable(tolerance, objective)) {
             Need::Nothing => {}

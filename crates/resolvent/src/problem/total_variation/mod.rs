@@ -2,6 +2,7 @@
 
 mod admm;
 mod certificate;
+mod extremes;
 mod general;
 mod pdhg;
 mod penalty;
@@ -56,8 +57,10 @@ pub(crate) fn solve(
     driver: &mut Driver<'_>,
     start: Instant,
 ) -> Result<Ending> {
-    let (certifier, mut best) = Certifier::new(problem)?;
+    let (mut certifier, mut best) = Certifier::new(problem)?;
     best.report_as(settings.objective);
+    extremes::offer(problem, &mut certifier, &mut best);
+
     let tolerance = driver.chosen_tolerance().unwrap_or(DEFAULT_TOLERANCE);
     if is_general(settings.method, problem.loss)? {
         let route = general::General::new(problem, certifier, settings, &first.x, tolerance)?;

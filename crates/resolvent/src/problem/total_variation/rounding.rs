@@ -13,12 +13,12 @@ const PROOF_UNITS: f64 = 64.0;
 const ITERATION_MARGIN: f64 = 16.0;
 const ANSWER_MARGIN: f64 = 4.0;
 
-/// About how much the objective grows when every sample is off by one, in working units.
-fn sensitivity(problem: &Problem<'_>, objective: f64) -> f64 {
+/// About how much the objective grows when every sample is off by `error`, in working units.
+pub(super) fn cost_of_error(problem: &Problem<'_>, objective: f64, error: f64) -> f64 {
     let lattice = &problem.lattice;
-    let slope =
-        problem.weight * lattice.directions.len() as f64 + f64::from(problem.loss == Loss::L1);
-    slope * lattice.field_len() as f64 + objective
+    let of_loss = if problem.loss == Loss::L1 { 1.0 } else { error };
+    let slope = problem.weight * lattice.directions.len() as f64 + of_loss;
+    error * (slope * lattice.field_len() as f64 + objective)
 }
 
 /// About what iterating in `precision` adds to the gap, in working units.
@@ -32,14 +32,14 @@ pub(super) fn of_iteration(problem: &Problem<'_>, objective: f64, precision: Pre
     } else {
         0.0
     };
-    precision.epsilon() * (sensitivity(problem, objective) + share * objective)
+    cost_of_error(problem, objective, precision.epsilon()) + precision.epsilon() * share * objective
 }
 
 /// The gap below which rounding may end progress: that of the iteration, the answer or the proof.
 pub(super) fn resolution(problem: &Problem<'_>, objective: f64, precision: Precision) -> f64 {
     let offsets = (0..problem.channels.len()).map(|channel| problem.scene_offset(channel).abs());
     let offset = offsets.fold(0.0, f64::max) / problem.scale;
-    let answer = (1.0 + offset) * problem.precision().epsilon() * sensitivity(problem, objective);
+    let answer = cost_of_error(problem, objective, (1.0 + offset) * problem.precision().epsilon());
     let lengths: usize = problem.lattice.domain.iter().sum();
     let proof = PROOF_UNITS * lengths as f64 * of_iteration(problem, objective, Precision::F64);
     (ITERATION_MARGIN * of_iteration(problem, objective, precision).max(proof))

@@ -9,22 +9,21 @@ mod dual;
 mod losses;
 mod primal;
 mod routing;
+mod zero;
 
 pub(super) use dual::DualBound;
+pub(super) use zero::negligible_residual;
 
 use crate::error::Result;
 use crate::numeric::fourier::{Block, Convolution};
 use crate::numeric::parallel::Scratch;
 use crate::numeric::vector::zeros;
 use crate::problem::best::Best;
-use crate::structures::total_variation::{Dual, Lattice, Problem};
+use crate::structures::total_variation::{Lattice, Problem};
 use primal::Representable;
 
 /// Covers the rounding of transforms and sums in `f64`, relative to the size of what they add up.
 const ROUNDING: f64 = 64.0 * f64::EPSILON;
-/// With a blur and no weight the optimum may be zero. The gap is then relative to this share of the
-/// best constant's objective.
-const LEAST_SCALE: f64 = 1e-6;
 
 /// The best point as a field in the data's units, or as one strip if it is constant.
 pub(super) type Scene = Best<Vec<f64>>;
@@ -42,13 +41,12 @@ pub(super) struct Certifier<'a> {
 }
 
 impl<'a> Certifier<'a> {
-    /// Starts from the best constant, and from zero as the lower bound. If the data itself is the
-    /// answer, starts from that, with its proof.
+    /// Starts from the mean of the data, and from zero as the lower bound.
     pub fn new(problem: &'a Problem<'a>) -> Result<(Self, Scene)> {
         let lattice = &problem.lattice;
         let blur =
             problem.kernel.as_ref().map(|kernel| Convolution::of_kernel(lattice.grid, kernel));
-        let mut certifier = Self {
+        let certifier = Self {
             problem,
             blur,
             representable: Representable::new(problem)?,
@@ -56,15 +54,7 @@ impl<'a> Certifier<'a> {
             scratch: Scratch::new(),
         };
 
-        let mut best = certifier.best_constant();
-        if problem.kernel.is_some() && problem.weight == 0.0 {
-            best.least_scale = LEAST_SCALE * best.objective();
-        }
-        if problem.kernel.is_none() && (problem.weight == 0.0 || lattice.directions.is_empty()) {
-            certifier.offer_data(&mut best);
-            let zero = Dual::<f64> { loss: &[], bounds: &[], edges: &|_, edges| edges.fill(0.0) };
-            certifier.offer_dual(&mut best, &zero);
-        }
+        let best = certifier.best_constant();
         Ok((certifier, best))
     }
 

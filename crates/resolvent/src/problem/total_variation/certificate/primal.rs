@@ -90,7 +90,7 @@ impl Certifier<'_> {
 
         // The blur sums to one, so it leaves a constant as it is.
         let mut best = Scene::new(strip, 0.0, problem.objective_unit());
-        best.offer_point(self.loss(&|_| &flat), |_| {});
+        self.keep_if_best(&mut best, &|_| &flat, 0.0, |_| {});
         best
     }
 
@@ -125,14 +125,30 @@ impl Certifier<'_> {
         if let Some(blur) = &self.blur {
             blur.apply(&mut self.field, false);
         }
-        let objective =
-            self.loss(&|strip| lattice.strip(&self.field, strip)) + problem.weight * variation;
-        best.offer_point(objective, |kept| {
+        let predicted = |strip| lattice.strip(&self.field, strip);
+        self.keep_if_best(best, &predicted, variation, |kept| {
             if kept.len() < lattice.field_len() {
                 *kept = zeros(lattice.field_len());
             }
             write(kept, false);
         });
+    }
+
+    fn keep_if_best(
+        &self,
+        best: &mut Scene,
+        predicted: Predicted<'_>,
+        variation: f64,
+        write: impl FnOnce(&mut Vec<f64>),
+    ) {
+        let loss = self.loss(predicted);
+        let objective = loss + self.problem.weight * variation;
+        best.offer_point(objective, write);
+
+        let may_be_zero = objective == best.objective() && best.lower_bound() <= 0.0;
+        if may_be_zero && self.is_exact(predicted, loss, variation) {
+            best.offer_zero_optimum();
+        }
     }
 
     fn loss(&self, predicted: Predicted<'_>) -> f64 {
