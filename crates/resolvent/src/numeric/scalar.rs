@@ -48,3 +48,33 @@ pub(crate) fn positive_root(b: f64, c: f64) -> f64 {
 pub(crate) fn normal_or_one(scale: f64) -> f64 {
     if scale.is_normal() { scale } else { 1.0 }
 }
+
+/// The sum, to about one rounding however much of it cancels (Ogita, Rump and Oishi's Sum2).
+pub(crate) fn accurate_sum(terms: impl IntoIterator<Item = f64>) -> f64 {
+    let mut total = 0.0;
+    let mut error = 0.0;
+    for term in terms {
+        let next = total + term;
+        let added = next - total;
+        error += (total - (next - added)) + (term - added);
+        total = next;
+    }
+    total + error
+}
+
+/// Two numbers whose sum is exactly `a · b`.
+pub(crate) fn exact_product(a: f64, b: f64) -> [f64; 2] {
+    [a * b, a.mul_add(b, -(a * b))]
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn what_cancels_leaves_the_last_digits() {
+        let near_one = 1.0 + 2.0_f64.powi(-40);
+        let terms = exact_product(near_one, near_one).into_iter().chain([1e20, -1.0, -1e20]);
+        assert_eq!(accurate_sum(terms), 2.0_f64.powi(-39) + 2.0_f64.powi(-80));
+    }
+}

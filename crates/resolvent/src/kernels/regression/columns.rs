@@ -35,7 +35,7 @@ pub(crate) enum Columns {
 }
 
 impl Columns {
-    /// Also returns their means, and turns the weighted residuals into what a sweep keeps.
+    /// Also returns their means less their shifts, and turns the weighted residuals into what a sweep keeps.
     /// `centring` is the inverse of the total curvature, or zero without an intercept, and `sweeps` a
     /// guess at how many will follow.
     pub fn gather(
@@ -49,8 +49,9 @@ impl Columns {
         let team = &problem.team;
         let (rows, mut gram, means) = if let Storage::Sparse(all) = &problem.design.0 {
             let entries = features.iter().enumerate().flat_map(|(line, &feature)| {
-                all.entries(feature)
-                    .map(move |(sample, value)| (line, sample, value * roots[sample]))
+                all.entries(feature).map(move |(sample, value)| {
+                    (line, sample, (value - problem.shifts[feature]) * roots[sample])
+                })
             });
             let columns = Compressed::from_entries((features.len(), roots.len()), entries);
 
@@ -161,7 +162,7 @@ fn centred_rows(
     let mut values = zeros(features.len() * roots.len());
     let mut means =
         map_tasks(values.chunks_mut(roots.len()).zip(features), |(values, &feature)| {
-            problem.design.add_column(feature, 1.0, values);
+            problem.design.add_column(feature, problem.shifts[feature], 1.0, values);
             centring * vectorized!(sum([values, roots], |[value, root]| value * root * root))
         });
     problem.team.sum(&mut means);

@@ -180,11 +180,18 @@ impl Sweep {
             _ => {
                 predictions.fill(intercept);
                 moved().for_each(|(_, (&feature, &change))| {
-                    problem.design.add_column(feature, change, &mut predictions)
+                    problem.design.add_column(
+                        feature,
+                        problem.shifts[feature],
+                        change,
+                        &mut predictions,
+                    )
                 });
             }
         }
-        Direction { coefficients, intercept, predictions, effort }
+        let shifted: f64 =
+            moved().map(|(_, (&feature, change))| problem.shifts[feature] * change).sum();
+        Direction { coefficients, intercept: intercept - shifted, predictions, effort }
     }
 }
 

@@ -1,6 +1,5 @@
 //! The losses, on one sample.
 
-use crate::functions::{Hinge, Logistic, Scalar};
 use crate::numeric::scalar::sigmoid;
 use crate::structures::regression::Loss;
 
@@ -64,35 +63,6 @@ impl Loss {
                     curvature: rounding.sharpness / fading.min(GREATEST_FADING),
                 }
             }
-        }
-    }
-
-    /// The nearest residual at which [`Self::dual_value`] is finite.
-    pub(crate) fn nearest_dual(self, target: f64, residual: f64) -> f64 {
-        if !residual.is_finite() {
-            return 0.0;
-        }
-        match self {
-            Self::Squared => residual,
-            Self::Logistic | Self::Hinge => target * (target * residual).clamp(0.0, 1.0),
-        }
-    }
-
-    /// Minus the conjugate at minus `residual`, where that is finite.
-    pub(crate) fn dual_value(self, target: f64, residual: f64) -> f64 {
-        match self {
-            Self::Squared => residual * (target - 0.5 * residual),
-            Self::Logistic => -Logistic::conjugate(-residual, [target, 0.0]),
-            Self::Hinge => -Hinge::conjugate(-residual, [target, 0.0]),
-        }
-    }
-
-    /// A bound on the curvature.
-    pub(crate) fn smoothness(self) -> f64 {
-        match self {
-            Self::Squared => 1.0,
-            Self::Logistic => Logistic::curvatures([1.0, 0.0]).1,
-            Self::Hinge => f64::INFINITY,
         }
     }
 }

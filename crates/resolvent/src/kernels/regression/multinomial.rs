@@ -7,7 +7,7 @@ use super::newton::{
 use crate::numeric::dense::product;
 use crate::numeric::parallel::map_tasks;
 use crate::numeric::vector::{add, dot};
-use crate::structures::regression::{Point, Problem};
+use crate::structures::regression::{Classes, Point, Problem};
 use ndarray::{Array2, s};
 
 // The Hessian is formed up to so many coordinates, and so many of them times samples.
@@ -16,9 +16,6 @@ const MOST_GRAM_ENTRIES: usize = 30_000_000;
 /// Where the classes are well apart, the loss is almost straight. This share of a feature's variance keeps the step finite.
 const LEAST_CURVATURE: f64 = 1e-12;
 const MOST_SWEEPS: usize = 200;
-
-/// A point for each class.
-pub(crate) type Classes = Vec<Point>;
 
 /// The mean loss on this process, and each class's probability for each sample.
 pub(crate) fn softmax(problem: &Problem<'_>, classes: &[Point]) -> (f64, Vec<Vec<f64>>) {
@@ -36,7 +33,7 @@ pub(crate) fn softmax(problem: &Problem<'_>, classes: &[Point]) -> (f64, Vec<Vec
     (loss, probabilities)
 }
 
-pub(crate) fn penalty(problem: &Problem<'_>, weight: f64, classes: &[Point]) -> f64 {
+fn penalty(problem: &Problem<'_>, weight: f64, classes: &[Point]) -> f64 {
     classes
         .iter()
         .flat_map(Point::support)
@@ -102,6 +99,7 @@ pub(crate) fn step(
         decrement: predicted_decrease.max(0.0).sqrt(),
         predicted_decrease,
         is_negligible: predicted_decrease <= NEGLIGIBLE_DECREASE * before,
+        refined_residuals: None,
     }
 }
 
@@ -142,18 +140,13 @@ impl<'a> Model<'a> {
         model
     }
 
-    /// What a coordinate's column has taken off. A sparse one stays sparse.
-    fn centre(&self, feature: usize) -> f64 {
-        if self.problem.design.is_sparse() { 0.0 } else { self.problem.centres[feature] }
-    }
-
     #[inline(always)]
     fn visit(&self, coordinate: Coordinate, mut visit: impl FnMut(usize, f64)) {
         let Some(feature) = coordinate.feature else {
             return (0..self.problem.targets.len()).for_each(|sample| visit(sample, 1.0));
         };
-        let centre = self.centre(feature);
-        self.problem.design.visit_column(feature, |sample, value| visit(sample, value - centre));
+        let shift = self.problem.shifts[feature];
+        self.problem.design.visit_column(feature, |sample, value| visit(sample, value - shift));
     }
 
     /// For each coordinate, the weighted sum of `term(class, sample, value)` over its column.
@@ -247,20 +240,28 @@ impl<'a> Model<'a> {
         end
     }
 
+    /// The predictions are updated, since the rounding of a large intercept would shake fresh ones.
     fn moved(&self, classes: &[Point], changes: &[f64], length: f64) -> Classes {
-        let mut moved = classes.to_vec();
+        let problem = self.problem;
+        let mut moves = vec![vec![0.0; problem.shifts.len()]; classes.len()];
+        let mut levels = vec![0.0; classes.len()];
         for (coordinate, change) in self.coordinates.iter().zip(changes) {
-            let point = &mut moved[coordinate.class];
-            if let Some(feature) = coordinate.feature {
-                point.coefficients[feature] += length * change;
-                point.intercept -= length * change * self.centre(feature);
-            } else {
-                point.intercept += length * change;
+            match coordinate.feature {
+                Some(feature) => moves[coordinate.class][feature] = length * change,
+                None => levels[coordinate.class] = length * change,
             }
         }
-        for point in &mut moved {
-            point.drop_rounding(self.problem);
-            point.predictions = self.problem.design.scores(&point.coefficients, point.intercept);
+
+        let mut moved = classes.to_vec();
+        for ((point, moves), level) in moved.iter_mut().zip(moves).zip(levels) {
+            add(&mut point.coefficients, 1.0, &moves);
+            point.intercept += level - dot(&moves, &problem.shifts);
+            add(
+                &mut point.predictions,
+                1.0,
+                &problem.design.scores(&problem.shifts, &moves, level),
+            );
+            point.drop_rounding(problem);
         }
         moved
     }

@@ -42,6 +42,9 @@ pub(crate) struct NewtonStep {
     pub predicted_decrease: f64,
     /// Whether that decrease is only rounding.
     pub is_negligible: bool,
+    /// If it is: the residuals at the quadratic model's minimum. A step too short to show in the
+    /// predictions still shows in these, so they are the better candidate for the dual.
+    pub refined_residuals: Option<Vec<f64>>,
 }
 
 /// The objective along a Newton direction.
@@ -120,10 +123,21 @@ impl<'a> Newton<'a> {
 
         let changes = direction.predictions.iter().zip(&model.curvatures);
         let squared: f64 = changes.map(|(change, curvature)| curvature * change * change).sum();
+        let is_negligible = predicted_decrease <= NEGLIGIBLE_DECREASE * before.abs();
+        let refine = |(sample, &sample_weight): (usize, &f64)| {
+            let change = model.curvatures[sample] * direction.predictions[sample];
+            if sample_weight > 0.0 {
+                (model.residuals[sample] - change) / sample_weight
+            } else {
+                0.0
+            }
+        };
         Ok(NewtonStep {
             decrement: squared.sqrt(),
             predicted_decrease,
-            is_negligible: predicted_decrease <= NEGLIGIBLE_DECREASE * before.abs(),
+            is_negligible,
+            refined_residuals: is_negligible
+                .then(|| problem.sample_weights.iter().enumerate().map(refine).collect()),
         })
     }
 

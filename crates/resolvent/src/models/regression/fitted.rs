@@ -100,5 +100,5 @@ pub fn predict<'a>(
     let design = design.into();
     require_length("a row of the design", design.shape().1, coefficients.len())
         .and(design.require_finite())?;
-    Ok(design.scores(coefficients, intercept))
+    Ok(design.scores(&vec![0.0; coefficients.len()], coefficients, intercept))
 }

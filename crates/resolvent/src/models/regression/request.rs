@@ -367,13 +367,7 @@ fn run(
     }
 
     let summary = path.solve(weight, driver, start)?;
-    let mut intercepts: Vec<_> =
-        path.points().iter().map(|point| point.intercept + problem.offset).collect();
-    if problem.is_multinomial() {
-        // Only their differences count.
-        let mean = intercepts.iter().sum::<f64>() / intercepts.len() as f64;
-        intercepts.iter_mut().for_each(|intercept| *intercept -= mean);
-    }
+    let intercepts = path.points().iter().map(|point| point.intercept + problem.offset).collect();
     Ok(Fitted {
         coefficients: path.coefficients(),
         intercepts,

@@ -12,7 +12,7 @@ use crate::engine::{Driver, Relaxation, Step, StepReport};
 use crate::error::Result;
 use crate::kernels::regression::{Newton, WorkingSet};
 use crate::structures::regression::{Loss, Point, Problem};
-use certificate::Certifier;
+use certificate::{Certifier, Correlation};
 
 const DEFAULT_TOLERANCE: f64 = 1e-6;
 
@@ -28,19 +28,23 @@ const FEATURES_PER_VIOLATOR: usize = 50;
 
 /// After this many Newton steps, a gap at rest counts as a stall.
 const PATIENCE: usize = 500;
+/// Without a penalty there is no bound until the correlations are down to rounding, which takes a few
+/// steps more than the objective does.
+const IDLE_STEPS_WITHOUT_BOUND: usize = 20;
 /// A ridge has no weight that zeroes all coefficients, so its path starts as if with this ratio.
 const LEAST_L1_RATIO: f64 = 1e-3;
 
-/// Without a penalty the optimum may be zero, so the gap is relative to at least this share of the trivial loss.
-const LEAST_SCALE: f64 = 1e-6;
-
-fn least_scale(problem: &Problem<'_>, weight: f64) -> f64 {
-    if weight == 0.0 { LEAST_SCALE * problem.trivial_loss() } else { 0.0 }
+/// About the least weight at which a dual with these correlations is feasible.
+fn greatest_weight(problem: &Problem<'_>, correlations: impl Iterator<Item = Correlation>) -> f64 {
+    let sizes = correlations.map(|(feature, own)| problem.usable_size(own) / problem.unit(feature));
+    let weight = sizes.fold(0.0, f64::max) / problem.options.l1_ratio.max(LEAST_L1_RATIO);
+    if weight.is_normal() { weight } else { 1.0 }
 }
 
-fn greatest_weight(problem: &Problem<'_>, dual_norm: f64) -> f64 {
-    let weight = dual_norm / problem.options.l1_ratio.max(LEAST_L1_RATIO);
-    if weight.is_normal() { weight } else { 1.0 }
+/// The gap below which a run may stall, after so many steps in a row that gained only rounding.
+fn resolution<Point>(step: &Step, idle_steps: usize, best: &Best<Point>) -> f64 {
+    let needed = if best.lower_bound() > 0.0 { 1 } else { IDLE_STEPS_WITHOUT_BOUND };
+    if idle_steps >= needed || step.index > PATIENCE { f64::INFINITY } else { 0.0 }
 }
 
 pub(crate) type PathSolver<'a> = Solver<WorkingSets<'a>>;
@@ -52,6 +56,8 @@ pub(crate) struct WorkingSets<'a> {
     certifier: Certifier<'a>,
     /// The relative gap of the kernel's present point alone.
     gap: f64,
+    /// The latest steps that gained only rounding.
+    idle_steps: usize,
 }
 
 impl<'a> PathSolver<'a> {
@@ -68,13 +74,14 @@ impl<'a> PathSolver<'a> {
         };
         let kernel = Newton::new(problem, start.clone(), template);
         let certifier = Certifier::new(problem, kernel.residuals());
-        let route = WorkingSets { problem, weight: 0.0, kernel, certifier, gap: 1.0 };
+        let route =
+            WorkingSets { problem, weight: 0.0, kernel, certifier, gap: 1.0, idle_steps: 0 };
         Self::new(route, Best::new(start, 0.0, 1.0))
     }
 
     /// From no coefficients: about the least weight that keeps them all at zero.
     pub fn greatest_weight(&self) -> f64 {
-        greatest_weight(self.route.problem, self.route.certifier.dual_norm())
+        greatest_weight(self.route.problem, self.route.certifier.correlations())
     }
 
     /// Replaces the present point. [`Self::aim`] follows.
@@ -91,7 +98,7 @@ impl<'a> PathSolver<'a> {
         self.route.weight = weight;
         self.route.kernel.restart();
         self.route.certifier.restart(&mut self.best, weight);
-        self.best.least_scale = least_scale(self.route.problem, weight);
+        self.route.idle_steps = 0;
         self.route.offer_point(&mut self.best);
     }
 }
@@ -134,19 +141,24 @@ impl Route for WorkingSets<'_> {
             self.certifier.correlations(),
         );
         let accuracy = self.forcing_term(&set, step.tolerance);
-        let newton = self.kernel.step(self.weight, &set.features, accuracy, step.relaxation)?;
+        let mut newton = self.kernel.step(self.weight, &set.features, accuracy, step.relaxation)?;
 
         self.certifier.offer_dual(self.kernel.residuals());
         self.offer_point(best);
+        if let Some(residuals) = newton.refined_residuals.take()
+            && !best.is_within(step.tolerance)
+        {
+            self.certifier.offer_dual(residuals);
+            self.offer_point(best);
+        }
         if self.kernel.update_multipliers(&newton, best.objective()) {
             self.certifier.offer_dual(self.kernel.residuals());
         }
 
-        // Without a penalty there is no bound until the very end, so a gap at rest says nothing.
-        let may_stall = (newton.is_negligible && self.weight > 0.0) || step.index > PATIENCE;
+        self.idle_steps = if newton.is_negligible { self.idle_steps + 1 } else { 0 };
         let report = StepReport::new(self.problem.team.norm(newton.decrement))
             .with_scale(best.objective().sqrt())
-            .with_resolution(if may_stall { f64::INFINITY } else { 0.0 });
+            .with_resolution(resolution(step, self.idle_steps, best));
         Ok(Stepped::new(report, Proof::Now))
     }
 

@@ -112,33 +112,39 @@ impl Design<'_> {
         by_storage!(self, view => view.len(), columns => columns.values.len())
     }
 
+    /// How many of a column's zeros are not stored.
+    pub(crate) fn omitted(&self, feature: usize) -> usize {
+        by_storage!(self, _view => 0, columns => columns.width - (columns.starts[feature + 1] - columns.starts[feature]))
+    }
+
     pub(crate) fn require_finite(&self) -> Result<()> {
         by_storage!(self, view => require_finite("design", view), _columns => Ok(()))
     }
 
-    /// Adds `factor` times a column.
-    pub(crate) fn add_column(&self, feature: usize, factor: f64, target: &mut [f64]) {
+    /// Adds `factor` times a column, whose stored values have `shift` taken off.
+    pub(crate) fn add_column(&self, feature: usize, shift: f64, factor: f64, target: &mut [f64]) {
         by_storage!(self,
-            view => aview_mut1(target).zip_mut_with(&view.column(feature), |total, value| *total += factor * value.wide()),
-            columns => columns.entries(feature).for_each(|(sample, value)| target[sample] += factor * value))
+            view => aview_mut1(target).zip_mut_with(&view.column(feature), |total, value| *total += factor * (value.wide() - shift)),
+            columns => columns.entries(feature).for_each(|(sample, value)| target[sample] += factor * (value - shift)))
     }
 
-    /// `⟨xᵢ, coefficients⟩ + intercept` for each sample. Only the features in use are read.
-    pub(crate) fn scores(&self, coefficients: &[f64], intercept: f64) -> Vec<f64> {
+    /// `⟨xᵢ, coefficients⟩ + intercept` for each sample, with `shifts` taken off the stored values. Only the
+    /// features in use are read.
+    pub(crate) fn scores(&self, shifts: &[f64], coefficients: &[f64], intercept: f64) -> Vec<f64> {
         let support = coefficients.iter().copied().enumerate().filter(|&(_, value)| value != 0.0);
         let support: Vec<_> = support.collect();
         let mut scores = vec![intercept; self.shape().0];
         by_storage!(self,
-            view => add_dense_scores(*view, &support, &mut scores),
-            _columns => support.iter().for_each(|&(feature, value)| self.add_column(feature, value, &mut scores)));
+            view => add_dense_scores(*view, shifts, &support, &mut scores),
+            _columns => support.iter().for_each(|&(feature, value)| self.add_column(feature, shifts[feature], value, &mut scores)));
         scores
     }
 
-    /// Each of `features` times `vector`.
-    pub(crate) fn correlate(&self, features: &[usize], vector: &[f64]) -> Vec<f64> {
+    /// Each of `features` times `vector`, with `shifts` taken off the stored values.
+    pub(crate) fn correlate(&self, shifts: &[f64], features: &[usize], vector: &[f64]) -> Vec<f64> {
         by_storage!(self,
-            view => dense_sums(*view, features, vector, &vec![0.0; view.ncols()], |value| value),
-            columns => each(features, |feature| columns.entries(feature).map(|(sample, value)| vector[sample] * value).sum()))
+            view => dense_sums(*view, features, vector, shifts, |value| value),
+            columns => each(features, |feature| columns.entries(feature).map(|(sample, value)| vector[sample] * (value - shifts[feature])).sum()))
     }
 
     /// Each feature's mean, and its mean square about that, under `weights` that sum to one.
@@ -203,6 +209,7 @@ impl Rows<'_> {
 /// Reads the matrix in the order in which it lies, by bands of samples.
 fn add_dense_scores<T: Real>(
     matrix: ArrayView2<'_, T>,
+    shifts: &[f64],
     support: &[(usize, f64)],
     scores: &mut [f64],
 ) {
@@ -212,13 +219,17 @@ fn add_dense_scores<T: Real>(
     map_tasks(bands, |(band, scores)| {
         if is_by_rows {
             for (row, score) in band.rows().into_iter().zip(scores) {
-                let terms = support.iter().map(|&(feature, value)| value * row[feature].wide());
+                let terms = support
+                    .iter()
+                    .map(|&(feature, value)| value * (row[feature].wide() - shifts[feature]));
                 *score += terms.sum::<f64>();
             }
         } else {
             vectorized!(for &(feature, value) in support {
-                aview_mut1(scores)
-                    .zip_mut_with(&band.column(feature), |score, x| *score += value * x.wide());
+                let shift = shifts[feature];
+                aview_mut1(scores).zip_mut_with(&band.column(feature), |score, x| {
+                    *score += value * (x.wide() - shift)
+                });
             });
         }
     });

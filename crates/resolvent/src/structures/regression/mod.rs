@@ -9,6 +9,9 @@ pub(crate) use problem::{Options, Point, Problem};
 
 use crate::functions::{Hinge, Logistic, Scalar};
 
+/// A point for each class.
+pub(crate) type Classes = Vec<Point>;
+
 /// How a prediction `z` is compared with a target `y`. The classifiers take the targets 1 and 0, or
 /// 1 and −1; below, they are 1 and −1.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

@@ -3,6 +3,7 @@
 use super::{Design, Loss};
 use crate::engine::Team;
 use crate::error::{Error, Result};
+use crate::numeric::scalar::{accurate_sum, exact_product};
 use crate::numeric::vector::{dot, scale};
 
 /// A feature whose spread is below this share of its mean is constant but for rounding.
@@ -34,6 +35,9 @@ pub(crate) struct Problem<'a> {
     pub sample_weights: Vec<f64>,
     /// Each feature's mean if there is an intercept, and else zero.
     pub centres: Vec<f64>,
+    /// What products take off each feature's values first, so that a large mean costs no digits: its
+    /// centre, unless that would fill in a sparse column.
+    pub shifts: Vec<f64>,
     /// Each feature's root mean square about its centre, which is zero for one that says nothing.
     pub spreads: Vec<f64>,
 }
@@ -89,7 +93,8 @@ impl<'a> Problem<'a> {
         let (centres, squares) = at_once.flatten().unwrap_or_else(|| {
             let mut centres = vec![0.0; features];
             if options.has_intercept {
-                centres = design.correlate(&(0..features).collect::<Vec<_>>(), &sample_weights);
+                centres =
+                    design.correlate(&centres, &(0..features).collect::<Vec<_>>(), &sample_weights);
                 team.sum(&mut centres);
             }
             let mut squares = design.mean_squares(&sample_weights, &centres);
@@ -107,6 +112,12 @@ impl<'a> Problem<'a> {
             if square.sqrt() > LEAST_SPREAD * centre.abs() { square.sqrt() } else { 0.0 }
         };
         let spreads = squares.into_iter().zip(&centres).map(spread).collect();
+        let mut omitted: Vec<_> =
+            (0..features).map(|feature| design.omitted(feature) as f64).collect();
+        team.sum(&mut omitted);
+        let shift = |(&centre, omitted): (&f64, f64)| if omitted == 0.0 { centre } else { 0.0 };
+        let shifts = centres.iter().zip(omitted).map(shift).collect();
+
         let last_class = if options.loss == Loss::Squared {
             0.0
         } else {
@@ -122,6 +133,7 @@ impl<'a> Problem<'a> {
             offset,
             sample_weights,
             centres,
+            shifts,
             spreads,
         })
     }
@@ -161,13 +173,13 @@ impl<'a> Problem<'a> {
             .zip(&self.sample_weights)
             .map(|(residual, weight)| residual * weight)
             .collect();
-        let mut correlations = self.design.correlate(features, &weighted);
+        let mut correlations = self.design.correlate(&self.shifts, features, &weighted);
         self.team.sum(&mut correlations);
 
         // A feature with a large mean would magnify the rounding that is left in this sum.
         let total = self.team.total(weighted.iter().sum());
         for (correlation, &feature) in correlations.iter_mut().zip(features) {
-            *correlation -= total * self.centres[feature];
+            *correlation -= total * (self.centres[feature] - self.shifts[feature]);
         }
         correlations
     }
@@ -231,21 +243,18 @@ impl Point {
             }
         }
         let intercept = if problem.options.has_intercept { intercept } else { 0.0 };
-        let predictions = problem.design.scores(&coefficients, intercept);
+
+        // The user's intercept has the offset in it, and is rounded with that.
+        let levels = coefficients.iter().zip(&problem.shifts).filter(|(own, _)| **own != 0.0);
+        let levels = levels.flat_map(|(&own, &shift)| exact_product(own, shift));
+        let level = accurate_sum(levels.chain([intercept + problem.offset, -problem.offset]));
+        let predictions = problem.design.scores(&problem.shifts, &coefficients, level);
         Self { coefficients, intercept, predictions }
     }
 
     /// The features in use, with their coefficients.
     pub fn support(&self) -> impl Iterator<Item = (usize, f64)> {
         self.coefficients.iter().copied().enumerate().filter(|&(_, value)| value != 0.0)
-    }
-
-    /// The size of what cancels in a prediction.
-    pub fn magnitude(&self, problem: &Problem<'_>) -> f64 {
-        let size = |(feature, value): (usize, f64)| {
-            value.abs() * (problem.centres[feature].abs() + problem.spreads[feature])
-        };
-        self.intercept.abs() + self.support().map(size).sum::<f64>()
     }
 
     /// Of two equal columns, one is left at a tie, which rounding may break.
@@ -257,16 +266,5 @@ impl Point {
                 *value = 0.0;
             }
         }
-    }
-
-    pub fn objective(&self, problem: &Problem<'_>, weight: f64) -> f64 {
-        let mut loss = 0.0;
-        for (sample, &prediction) in self.predictions.iter().enumerate() {
-            loss += problem.sample_weights[sample]
-                * problem.options.loss.value(problem.targets[sample], prediction);
-        }
-        let penalties =
-            self.support().map(|(feature, value)| problem.penalty(weight, feature, value));
-        problem.team.total(loss) + penalties.sum::<f64>()
     }
 }
