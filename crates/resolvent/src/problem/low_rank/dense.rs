@@ -4,7 +4,7 @@ use super::certificate::{Certifier, Data};
 use super::general::General;
 use super::schemes::{Continuation, Cycling, Scheme};
 use super::steps::Steps;
-use super::{DEFAULT_TOLERANCE, FIRST_SLACK, LowRank, run};
+use super::{DEFAULT_TOLERANCE, FIRST_SLACK, LowRank, ROUNDING_UNITS, run, unprovable_gap};
 use crate::engine::{Driver, Summary};
 use crate::error::{Error, Result};
 use crate::kernels::low_rank::{Accelerated, DouglasRachford, Huber};
@@ -19,8 +19,7 @@ const EXACT_CONTRAST: f64 = 1e3;
 const LEAST_CONTRAST: f64 = 10.0;
 /// Below this many entries, `f32` saves too little.
 const LEAST_SINGLE_ENTRIES: usize = 1_000_000;
-// Rounding may end progress at a relative gap of this many units times the contrast, within limits.
-const ROUNDING_UNITS: f64 = 16.0;
+// Rounding may end progress at a relative gap of some units times the contrast, within limits.
 const FINEST_RESOLUTION: f64 = 1e-9;
 const COARSEST_RESOLUTION: f64 = 1e-2;
 
@@ -42,6 +41,10 @@ pub(crate) fn solve_dense(
     start: Instant,
 ) -> Result<Solved> {
     let method = checked_method(model, method)?;
+    // Only the ratio of an exact split's weights matters.
+    let factor = if model.is_exact { model.rank_weight.log2().floor().exp2() } else { 1.0 };
+    let model =
+        Model { width: model.width / factor, rank_weight: model.rank_weight / factor, ..model };
     let contrast = if model.is_exact {
         EXACT_CONTRAST
     } else {
@@ -65,8 +68,11 @@ pub(crate) fn solve_dense(
     let certifier = Certifier { data, rank_weight: model.rank_weight, team: matrix.team.clone() };
     let resolution = (ROUNDING_UNITS * precision.epsilon() * contrast)
         .clamp(FINEST_RESOLUTION, COARSEST_RESOLUTION);
+    let entries = (matrix.all_rows * matrix.shape().1) as f64;
+    let loss_size = if model.is_exact { model.width * entries.sqrt() } else { matrix.norm };
+    let resolution = resolution.max(unprovable_gap(loss_size, model.rank_weight));
 
-    let unit = matrix.scale.powi(if model.is_exact { 1 } else { 2 });
+    let unit = factor * matrix.scale.powi(if model.is_exact { 1 } else { 2 });
     let route = LowRank { scheme, certifier, resolution, slack: FIRST_SLACK };
     let (low_rank, summary) = run(route, crate::problem::Affine::times(unit), driver, start)?;
     Ok(Solved { low_rank, summary, method, precision })

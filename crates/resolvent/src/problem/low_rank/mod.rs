@@ -16,6 +16,7 @@ use crate::engine::{Driver, Relaxation, Step, Summary, Team};
 use crate::error::Result;
 use crate::kernels::low_rank::{Accelerated, Observed};
 use crate::numeric::sparse::Compressed;
+use crate::numeric::vector::norm;
 use crate::structures::low_rank::Factors;
 use certificate::{Certifier, Data};
 use schemes::{Continuation, Scheme};
@@ -34,6 +35,15 @@ const SPECTRAL_MARGIN: f64 = 0.2;
 // bound is randomized.
 const SPARSE_RESOLUTION: f64 = 1e-7;
 const RANDOMIZED_RESOLUTION: f64 = 1e-4;
+
+/// Those that an iterate is off by.
+const ROUNDING_UNITS: f64 = 16.0;
+
+/// The relative gap that even `f64` may leave, where the loss's slope is the difference of matrices
+/// of this norm and must be within the rank weight.
+fn unprovable_gap(norm: f64, rank_weight: f64) -> f64 {
+    ROUNDING_UNITS * f64::EPSILON * norm / rank_weight
+}
 
 struct LowRank<'a> {
     scheme: Box<dyn Scheme + 'a>,
@@ -66,6 +76,7 @@ pub(crate) fn solve_sparse(
     let certifier =
         Certifier { data: Data::Sparse(data), rank_weight: weight, team: Team::default() };
     let resolution = if gap_risk(data) == 0.0 { SPARSE_RESOLUTION } else { RANDOMIZED_RESOLUTION };
+    let resolution = resolution.max(unprovable_gap(norm(&data.values), weight));
     run(LowRank { scheme, certifier, resolution, slack: FIRST_SLACK }, objective, driver, start)
 }
 

@@ -2,10 +2,9 @@
 
 use super::{Check, Offer, spectrum};
 use crate::error::Result;
-use crate::kernels::low_rank::clipped;
 use crate::numeric::parallel::map_tasks;
 use crate::numeric::tall::band_height;
-use crate::numeric::vector::{larger, peak, sum, update, vectorized};
+use crate::numeric::vector::{clamp, larger, peak, sum, update, vectorized};
 use crate::structures::low_rank::{Factors, Matrix, Model};
 use ndarray::{Array2, ArrayView2};
 use resolvent_dense::Products;
@@ -19,6 +18,7 @@ struct Sums {
     gram: Array2<f64>,
     loss: f64,
     linear: f64,
+    linear_size: f64,
     quadratic: f64,
     /// What each row of the point needs to meet the sign constraint.
     lifts: Vec<f64>,
@@ -55,6 +55,7 @@ pub(super) fn check(
         sums.gram += &band.gram;
         sums.loss += band.loss;
         sums.linear += band.linear;
+        sums.linear_size += band.linear_size;
         sums.quadratic += band.quadratic;
         sums.lifts.extend(band.lifts);
     }
@@ -62,12 +63,14 @@ pub(super) fn check(
     let team = &matrix.team;
     team.sum_lower(&mut sums.gram);
     let terms = team.total((matrix.block_height() + height / matrix.block_height()) as f64);
-    let [loss, linear, quadratic] = team.totals([sums.loss, sums.linear, sums.quadratic]);
+    let [loss, linear, linear_size, quadratic] =
+        team.totals([sums.loss, sums.linear, sums.linear_size, sums.quadratic]);
     let needs_lift = team.any(sums.lifts.iter().any(|&lift| lift > 0.0));
     Ok(Check {
         point: if needs_lift { point.raised(sums.lifts, team)? } else { point.clone() },
         loss,
         linear,
+        linear_size,
         quadratic: if model.is_exact { 0.0 } else { quadratic },
         spectral: spectrum::of_gram(sums.gram, terms as usize, margin)?,
     })
@@ -79,6 +82,7 @@ impl Sums {
             gram: Array2::zeros((columns, columns)),
             loss: 0.0,
             linear: 0.0,
+            linear_size: 0.0,
             quadratic: 0.0,
             lifts: Vec::new(),
         }
@@ -105,7 +109,7 @@ impl Sums {
                 } else {
                     offered
                 };
-                if data.is_nan() { 0.0 } else { clipped(lowered, model.width) }
+                if data.is_nan() { 0.0 } else { clamp(lowered, -model.width, model.width) }
             });
             update(
                 offered,
@@ -114,6 +118,7 @@ impl Sums {
             );
             self.linear +=
                 sum([own, data], |[own, data]| if data.is_nan() { 0.0 } else { own * data });
+            self.linear_size += sum([own, data], |[own, data]| larger((own * data).abs(), 0.0));
             self.quadratic += sum([own], |[own]| 0.5 * own * own);
         });
 
@@ -127,6 +132,6 @@ impl Sums {
 #[inline(always)]
 fn loss(model: Model, residual: f64) -> f64 {
     let size = larger(residual.abs(), 0.0);
-    let slope = clipped(residual, model.width).abs();
+    let slope = clamp(size, 0.0, model.width);
     if model.is_exact { model.width * size } else { slope * (size - 0.5 * slope) }
 }

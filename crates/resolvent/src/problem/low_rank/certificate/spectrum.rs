@@ -40,15 +40,20 @@ pub(super) fn of_sparse(matrix: Compressed<f64>, margin: f64) -> Result<f64> {
     let shortfall = (2.0 * margin).clamp(LEAST_SHORTFALL, GREATEST_SHORTFALL);
     let exponent = (LANCZOS_FACTOR * (matrix.width as f64).sqrt() / RISK).ln();
     let steps = (0.5 * exponent / shortfall.sqrt()) as usize + 2;
-    Ok((Linear::from_rows(matrix).lanczos(steps)? / (1.0 - shortfall)).sqrt())
+    Ok((Linear::from_rows(matrix).lanczos(steps)? / (1.0 - shortfall) + f64::MIN_POSITIVE).sqrt())
 }
 
 /// An upper bound on `‖G‖₂` from the lower triangle of `GᵀG`, each entry a sum of `terms` products
 /// at a time. For a large matrix it is about `margin` above the norm.
 pub(super) fn of_gram(mut gram: Array2<f64>, terms: usize, margin: f64) -> Result<f64> {
     let side = gram.nrows();
-    let rounding = f64::EPSILON * (terms + side + 64) as f64 * gram.diag().sum();
-    if side <= LARGEST_EIGEN_SIDE || rounding == 0.0 {
+    let trace = gram.diag().sum();
+    if !trace.is_finite() {
+        return Ok(f64::INFINITY);
+    }
+    // The last term covers products that underflowed.
+    let rounding = f64::EPSILON * (terms + side + 64) as f64 * trace + f64::MIN_POSITIVE;
+    if side <= LARGEST_EIGEN_SIDE || trace == 0.0 {
         return Ok((greatest_eigenvalue(gram.view())? + rounding).sqrt());
     }
 
