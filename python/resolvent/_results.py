@@ -30,7 +30,8 @@ class Result:
         converged, max_iterations, time_limit, interrupted, stalled or diverged. For `minimize`
         also infeasible or unbounded.
     criterion : str
-        What was compared with the tolerance, such as ``relative_gap``.
+        What was compared with the tolerance, such as ``relative_gap``. It is ``zero_optimum`` if
+        the objective is zero to rounding, so that the relative gap says nothing.
     objective, gap, relative_gap : float or None
         The optimum lies from ``objective - gap`` to ``objective``. None where unknown.
     trace : dict of arrays

@@ -96,7 +96,9 @@ def run(
     hooks = {"observer": observer, "watch": observer.watch if observer and callback else None}
     fields = solve({**solver, **options, **hooks})
     ending = f"{fields['status']} after {fields['iterations']} iterations"
-    if fields["relative_gap"] is not None:
+    if fields["criterion"] == "zero_optimum":
+        ending += ", at an objective that is zero to rounding"
+    elif fields["relative_gap"] is not None:
         ending += f", at a relative gap of {fields['relative_gap']:.1e}"
     if shows:
         print(f"\r{ending:70}", file=sys.stderr)

@@ -9,7 +9,7 @@ use anyhow::{Context, Result};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, ValueEnum};
 use resolvent::Precision;
-use resolvent::engine::{Driver, Progress, Status, Summary, Team};
+use resolvent::engine::{Driver, Progress, Status, StoppingRule, Summary, Team};
 use resolvent::problem::Algorithm;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
@@ -79,7 +79,9 @@ pub struct Tiles {
     pub count: usize,
     pub iterations: usize,
     pub seconds: f64,
-    /// The largest.
+    /// Those whose optimum is zero, and which so have no relative gap.
+    pub exact: usize,
+    /// The largest of the others.
     pub relative_gap: f64,
     /// The worst, as its place in [`ENDINGS`].
     pub ending: usize,
@@ -235,6 +237,7 @@ impl Outcome<'_> {
         let certificate = self.summary.certificate();
         let mut object = json!({
             "status": summary.status().to_string(),
+            "criterion": summary.stopping_rule().to_string(),
             "method": self.method,
             "precision": self.precision.to_string(),
             "iterations": summary.iterations(),
@@ -255,6 +258,7 @@ impl Outcome<'_> {
                 "gap": null,
                 "relative_gap": tiles.relative_gap,
                 "tiles": tiles.count,
+                "criterion": if tiles.exact == tiles.count { StoppingRule::ZeroOptimum } else { StoppingRule::RelativeGap }.to_string(),
                 "gap_is_for": "each tile",
             })
         });
@@ -267,9 +271,16 @@ impl Outcome<'_> {
     }
 
     pub fn verdict(&self) -> String {
-        if let Some(Tiles { count, seconds, relative_gap, .. }) = self.tiles {
+        if let Some(Tiles { count, exact, seconds, relative_gap, .. }) = self.tiles {
+            let gaps = match exact {
+                0 => format!("the relative gap of each tile is at most {relative_gap:.1e}"),
+                _ if exact == count => "the optimum of each tile is zero to rounding".into(),
+                _ => format!(
+                    "the optimum of {exact} is zero to rounding, and the relative gap of each other is at most {relative_gap:.1e}"
+                ),
+            };
             return format!(
-                "{} in {count} tiles and {seconds:.2} s: the relative gap of each tile is at most {relative_gap:.1e}; none is proved for the whole picture",
+                "{} in {count} tiles and {seconds:.2} s: {gaps}; none is proved for the whole picture",
                 self.status()
             );
         }
@@ -281,11 +292,12 @@ impl Outcome<'_> {
             summary.seconds()
         );
         if let Some(proof) = summary.certificate() {
-            text += &format!(
-                ": objective {}, relative gap {:.1e}",
-                rounded(proof.objective(), 7),
-                proof.relative_gap()
-            );
+            text += &format!(": objective {}, ", rounded(proof.objective(), 7));
+            if summary.stopping_rule() == StoppingRule::ZeroOptimum {
+                text += "which is zero to rounding";
+            } else {
+                text += &format!("relative gap {:.1e}", proof.relative_gap());
+            }
         }
         text
     }

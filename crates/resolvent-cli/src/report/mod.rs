@@ -14,7 +14,7 @@ use crate::output::rounded;
 use anyhow::Result;
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 use resolvent::Precision;
-use resolvent::engine::{Status, Summary};
+use resolvent::engine::{Status, StoppingRule, Summary};
 use std::io::Write;
 use std::path::Path;
 
@@ -83,6 +83,10 @@ impl Report {
                 p .lead {
                     strong { (ending) } " "
                     @match summary.certificate().filter(|proof| proof.gap().is_finite()) {
+                        Some(proof) if summary.stopping_rule() == StoppingRule::ZeroOptimum => {
+                            "The objective is " (rounded(proof.objective(), 7))
+                            ", which is zero to rounding: the result fits the data exactly."
+                        }
                         Some(proof) => {
                             "The objective is " (rounded(proof.objective(), 7)) ", which is at most "
                             (rounded_up(proof.gap())) " above the best possible. That is a relative gap of "

@@ -55,9 +55,16 @@ pub struct Summary {
 
 impl Summary {
     /// This run and a `later` one on the same clock, as one run on the sum of their problems.
+    ///
+    /// The rule is the relative gap if the sum meets that, and else the one that a part needed instead.
     pub(crate) fn followed_by(mut self, later: &Self) -> Self {
         if self.status == Status::Converged || later.status == Status::Diverged {
             self.status = later.status;
+            self.rule = match (self.rule, later.rule) {
+                (own, StoppingRule::RelativeGap) if later.status == Status::Converged => own,
+                (StoppingRule::AbsoluteGap, StoppingRule::ZeroOptimum) => StoppingRule::AbsoluteGap,
+                (_, rule) => rule,
+            };
         }
         let renumbered =
             |row: &Progress| Progress { iteration: self.iterations + row.iteration, ..*row };
@@ -66,6 +73,12 @@ impl Summary {
         self.seconds = later.seconds;
         self.residual = later.residual.or(self.residual);
         self.certificate = self.certificate.zip(later.certificate).map(|(a, b)| a.plus(b));
+
+        let is_relative = self.certificate.is_some_and(|sum| sum.relative_gap() <= self.tolerance);
+        if is_relative && matches!(self.rule, StoppingRule::AbsoluteGap | StoppingRule::ZeroOptimum)
+        {
+            self.rule = StoppingRule::RelativeGap;
+        }
         self
     }
 
@@ -115,5 +128,40 @@ impl Summary {
     /// A row for each step. Empty unless [`Driver::trace`](super::Driver::trace) was on.
     pub fn trace(&self) -> &[Progress] {
         &self.trace
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use StoppingRule::{AbsoluteGap, RelativeGap, ZeroOptimum};
+
+    fn part(rule: StoppingRule, objective: f64, lower_bound: f64) -> Summary {
+        Summary {
+            status: Status::Converged,
+            rule,
+            tolerance: 1e-4,
+            iterations: 1,
+            seconds: 0.0,
+            residual: None,
+            certificate: Some(Certificate::new(objective, lower_bound)),
+            trace: Vec::new(),
+        }
+    }
+
+    #[test]
+    fn several_parts_name_a_rule_that_holds_for_their_sum_in_any_order() {
+        let zero = part(ZeroOptimum, 1e-25, 0.0);
+        let stalled = Summary { status: Status::Stalled, ..part(RelativeGap, 1.0, 0.5) };
+        for (other, expected) in [
+            (part(RelativeGap, 1.0, 1.0 - 1e-5), RelativeGap),
+            (part(RelativeGap, 0.0, 0.0), ZeroOptimum),
+            (part(AbsoluteGap, 1e-3, 0.0), AbsoluteGap),
+            (zero.clone(), ZeroOptimum),
+            (stalled, RelativeGap),
+        ] {
+            assert_eq!(zero.clone().followed_by(&other).stopping_rule(), expected);
+            assert_eq!(other.followed_by(&zero).stopping_rule(), expected);
+        }
     }
 }

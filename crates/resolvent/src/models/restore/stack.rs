@@ -113,6 +113,10 @@ pub(super) fn solve<T: Real>(
     }
     let earlier = earlier.and_then(|earlier| earlier.state.as_ref());
 
+    // The parts' gaps add up.
+    let absolute_tolerance = driver.chosen_absolute_tolerance() / axes.parts() as f64;
+    driver = driver.absolute_tolerance(absolute_tolerance);
+
     let readings = classify(&data, known.as_ref(), saturation);
     let mut solved = Vec::new();
     for (part, setting) in settings.into_iter().enumerate() {

@@ -18,7 +18,7 @@ use crate::{job, progress};
 use anyhow::{Context, Result, ensure};
 use grid::{Cut, Span};
 use ndarray::{ArrayD, Axis, Dimension};
-use resolvent::engine::Driver;
+use resolvent::engine::{Driver, StoppingRule};
 use resolvent::models::restore::{Boundary, Choices};
 use std::ops::Range;
 use std::time::Instant;
@@ -155,7 +155,8 @@ impl Tally {
     const MOST_WARNINGS: usize = 4;
 
     fn new(count: usize) -> Self {
-        let tiles = Tiles { count, iterations: 0, seconds: 0.0, relative_gap: 0.0, ending: 0 };
+        let tiles =
+            Tiles { count, exact: 0, iterations: 0, seconds: 0.0, relative_gap: 0.0, ending: 0 };
         Self { tiles, pending: None, worst: None, shown: None, warnings: Vec::new() }
     }
 
@@ -164,6 +165,9 @@ impl Tally {
             .summary
             .certificate()
             .map_or(f64::MAX, |proof| proof.relative_gap().min(f64::MAX));
+        let is_exact = findings.summary.stopping_rule() == StoppingRule::ZeroOptimum;
+        let gap = if is_exact { 0.0 } else { gap };
+        self.tiles.exact += usize::from(is_exact);
         self.tiles.iterations += findings.summary.iterations();
         self.tiles.ending = self.tiles.ending.max(rank_of(findings.summary.status()));
         for warning in std::mem::take(&mut findings.warnings) {
@@ -192,8 +196,10 @@ impl Tally {
         tiling: &Tiling<'_>,
         start: Instant,
     ) -> Result<(Findings, Option<[Picture; 2]>, Tiles)> {
-        let mut all = Tiles { iterations: 0, seconds: start.elapsed().as_secs_f64(), ..self.tiles };
+        let mut all =
+            Tiles { exact: 0, iterations: 0, seconds: start.elapsed().as_secs_f64(), ..self.tiles };
         job::visit_all(tiling.job.team, self.tiles, |own| {
+            all.exact += own.exact;
             all.iterations += own.iterations;
             all.relative_gap = all.relative_gap.max(own.relative_gap);
             all.ending = all.ending.max(own.ending);
