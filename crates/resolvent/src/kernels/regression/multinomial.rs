@@ -240,7 +240,8 @@ impl<'a> Model<'a> {
         end
     }
 
-    /// The predictions are updated, since the rounding of a large intercept would shake fresh ones.
+    /// The intercepts follow from the predictions. The other way round, their rounding under large means
+    /// would shake those.
     fn moved(&self, classes: &[Point], changes: &[f64], length: f64) -> Classes {
         let problem = self.problem;
         let mut moves = vec![vec![0.0; problem.shifts.len()]; classes.len()];
@@ -255,13 +256,17 @@ impl<'a> Model<'a> {
         let mut moved = classes.to_vec();
         for ((point, moves), level) in moved.iter_mut().zip(moves).zip(levels) {
             add(&mut point.coefficients, 1.0, &moves);
-            point.intercept += level - dot(&moves, &problem.shifts);
+
             add(
                 &mut point.predictions,
                 1.0,
                 &problem.design.scores(&problem.shifts, &moves, level),
             );
             point.drop_rounding(problem);
+            if problem.options.has_intercept {
+                point.intercept = dot(&point.predictions, &problem.sample_weights)
+                    - dot(&point.coefficients, &problem.centres);
+            }
         }
         moved
     }

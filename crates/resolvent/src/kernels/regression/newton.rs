@@ -22,6 +22,10 @@ const INNER_ACCURACY: f64 = 0.03;
 const INNER_ROUNDING: f64 = 1e-15;
 const GREATEST_SHARPNESS: f64 = 1e3;
 
+/// A change is found only to the rounding of the coefficients. Without a penalty only their signs matter
+/// to it, so after a negligible step it is sought from coefficients that are smaller by this factor.
+const REFINEMENT: f64 = 1e-8;
+
 /// A first guess of the sweeps for each tenfold fall of their residual.
 const FIRST_EFFORT: f64 = 3.0;
 
@@ -34,6 +38,7 @@ pub(crate) struct Newton<'a> {
     rounding: Rounding,
     /// That of the last step's sweeps.
     effort: f64,
+    was_negligible: bool,
 }
 
 pub(crate) struct NewtonStep {
@@ -77,12 +82,14 @@ impl<'a> Newton<'a> {
             point,
             rounding: Rounding { multipliers, sharpness: 1.0 },
             effort: FIRST_EFFORT,
+            was_negligible: false,
         }
     }
 
     /// Prepares for another weight.
     pub fn restart(&mut self) {
         self.rounding.sharpness = 1.0;
+        self.was_negligible = false;
     }
 
     /// The candidate for the dual.
@@ -99,8 +106,9 @@ impl<'a> Newton<'a> {
         relaxation: f64,
     ) -> Result<NewtonStep> {
         let problem = self.problem;
+        let factor = if weight == 0.0 && self.was_negligible { REFINEMENT } else { 1.0 };
         let start: Vec<_> =
-            features.iter().map(|&feature| self.point.coefficients[feature]).collect();
+            features.iter().map(|&feature| factor * self.point.coefficients[feature]).collect();
         let model = self.quadratic_model();
         let driver = self.template.for_trial();
         let direction =
@@ -124,6 +132,7 @@ impl<'a> Newton<'a> {
         let changes = direction.predictions.iter().zip(&model.curvatures);
         let squared: f64 = changes.map(|(change, curvature)| curvature * change * change).sum();
         let is_negligible = predicted_decrease <= NEGLIGIBLE_DECREASE * before.abs();
+        self.was_negligible = is_negligible;
         let refine = |(sample, &sample_weight): (usize, &f64)| {
             let change = model.curvatures[sample] * direction.predictions[sample];
             if sample_weight > 0.0 {

@@ -36,7 +36,8 @@ pub(super) struct Steps {
 
 impl Steps {
     pub fn new(model: Model) -> Self {
-        let unit = model.width.recip();
+        // No entry of the multiplier is above its spectral norm.
+        let unit = model.width.min(model.rank_weight).recip();
         let (step, turns) =
             if model.is_exact { (unit, 0) } else { (FIRST_SMOOTH_STEP, 2 * MOST_CYCLES) };
         Self { step, unit, turns, has_turned: false, looks: Looks::default(), movement: [0.0; 2] }

@@ -236,6 +236,16 @@ pub(crate) struct Point {
 impl Point {
     /// The nearest point that the constraints allow, with its predictions from the design.
     pub fn feasible(problem: &Problem<'_>, coefficients: &[f64], intercept: f64) -> Self {
+        Self::feasible_above(problem, coefficients, intercept, 0.0)
+    }
+
+    /// The same, with `floor` taken off the predictions before they are rounded.
+    pub fn feasible_above(
+        problem: &Problem<'_>,
+        coefficients: &[f64],
+        intercept: f64,
+        floor: f64,
+    ) -> Self {
         let mut coefficients = coefficients.to_vec();
         for (coefficient, &spread) in coefficients.iter_mut().zip(&problem.spreads) {
             if spread == 0.0 || (*coefficient < 0.0 && problem.options.is_non_negative) {
@@ -247,7 +257,8 @@ impl Point {
         // The user's intercept has the offset in it, and is rounded with that.
         let levels = coefficients.iter().zip(&problem.shifts).filter(|(own, _)| **own != 0.0);
         let levels = levels.flat_map(|(&own, &shift)| exact_product(own, shift));
-        let level = accurate_sum(levels.chain([intercept + problem.offset, -problem.offset]));
+        let level =
+            accurate_sum(levels.chain([intercept + problem.offset, -problem.offset, -floor]));
         let predictions = problem.design.scores(&problem.shifts, &coefficients, level);
         Self { coefficients, intercept, predictions }
     }

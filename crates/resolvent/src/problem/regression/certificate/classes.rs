@@ -42,10 +42,12 @@ impl<'a> ClassCertifier<'a> {
         mut probabilities: Vec<Vec<f64>>,
     ) {
         let problem = self.problem;
-        // Only the intercepts' differences count.
+        // Only differences count. The intercepts are returned with a mean of zero, which under large means
+        // of the features would give all predictions a large common part.
         let level = classes.iter().map(|own| own.intercept).sum::<f64>() / classes.len() as f64;
-        let feasible =
-            |own: &Point| Point::feasible(problem, &own.coefficients, own.intercept - level);
+        let feasible = |own: &Point| {
+            Point::feasible_above(problem, &own.coefficients, own.intercept - level, -level)
+        };
         let classes: Classes = classes.iter().map(feasible).collect();
         best.offer_point(self.objective(weight, &classes), |kept| *kept = classes);
 
