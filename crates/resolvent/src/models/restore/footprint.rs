@@ -16,9 +16,8 @@ const DOUBLE: f64 = 1.55;
 const BLURRED_COUNTS: f64 = 1.9;
 /// For each axis and one more, with the methods that are there for comparison.
 const GENERAL: f64 = 130.0;
-/// For each axis, with total generalized variation.
-const TGV: f64 = 800.0;
-const TGV_MARGIN: usize = 16;
+/// In all, with total generalized variation.
+const TGV: f64 = 700.0;
 /// Below this tolerance, the iteration ends in `f64`.
 const LEAST_SINGLE_TOLERANCE: f64 = 1e-5;
 
@@ -26,7 +25,6 @@ const LEAST_SINGLE_TOLERANCE: f64 = 1e-5;
 #[derive(Clone, Debug)]
 pub struct Footprint {
     blur: Vec<usize>,
-    margin: usize,
     is_periodic: bool,
     /// With its colours.
     bytes_per_place: f64,
@@ -62,13 +60,12 @@ impl Footprint {
             bytes += CENSORING;
         }
         if is_tgv {
-            bytes = TGV * axes;
+            bytes = TGV;
         } else if !matches!(options.method, Algorithm::Auto | Algorithm::Admm) {
             bytes = GENERAL * (axes + 1.0);
         }
         Self {
             blur,
-            margin: if is_tgv && has_blur { TGV_MARGIN } else { 0 },
             is_periodic: options.boundary == Some(Boundary::Periodic),
             bytes_per_place: bytes * colours as f64,
         }
@@ -85,7 +82,7 @@ impl Footprint {
             if blur == 1 || self.is_periodic {
                 length as f64
             } else {
-                fast_length(length + blur - 1 + self.margin) as f64
+                fast_length(length + blur - 1) as f64
             }
         };
         let places: f64 = shape.iter().zip(&self.blur).map(grid).product();

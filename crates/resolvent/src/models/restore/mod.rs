@@ -37,7 +37,6 @@ mod request;
 mod restoration;
 mod samples;
 mod stack;
-mod tgv;
 
 pub use crate::structures::total_variation::{Boundary, Loss, Reading, TotalVariation};
 pub use clipping::Clipping;

@@ -5,7 +5,7 @@ use super::defaults::{boundary, floor, method, weight};
 use super::options::Options;
 use super::psf::{Sampling, measured};
 use super::restoration::{Part, State};
-use super::{BlurKind, Boundary, Loss, Psf, Regularizer, blind, samples, tgv};
+use super::{BlurKind, Boundary, Loss, Psf, Regularizer, blind, samples};
 use crate::engine::Driver;
 use crate::error::{Error, Result, require_non_negative, require_positive};
 use crate::kernels::total_variation::Start;
@@ -188,12 +188,16 @@ pub(super) fn solve(
         let reason = format!("{weight:e} is over {GREATEST_WEIGHT:e} times the size of the data");
         return Err(Error::parameter("weight", reason));
     }
+    // With no weight or no neighbours, both regularizers are nothing.
+    problem.has_slopes = setting.options.regularizer == Regularizer::Tgv
+        && problem.weight > 0.0
+        && !problem.lattice.directions.is_empty();
 
     let first = earlier.map_or_else(|| Ok(Start::default()), |state| state.start_for(&problem))?;
     let Options { method, penalty, precision, .. } = *setting.options;
     let is_free =
         method == Algorithm::Auto && penalty.is_none() && precision != Some(Precision::F32);
-    let has_dark_field = is_free && method::has_dark_field(&problem);
+    let has_dark_field = is_free && !problem.has_slopes && method::has_dark_field(&problem);
     let settings = Settings {
         method,
         has_dark_field,
@@ -202,17 +206,9 @@ pub(super) fn solve(
         rise: earlier.and_then(|state| state.rise),
         ..Settings::default()
     };
-    // With no weight or no neighbours, both regularizers are nothing.
-    let is_tgv = setting.options.regularizer == Regularizer::Tgv
-        && weight > 0.0
-        && !problem.lattice.directions.is_empty();
-    let ending = if is_tgv {
-        tgv::solve(&problem, precision, driver, start)?
-    } else {
-        with_threads(driver.thread_limit()?, problem.lattice.field_len(), || {
-            total_variation::solve(&problem, settings, first, driver, start)
-        })?
-    };
+    let ending = with_threads(driver.thread_limit()?, problem.lattice.field_len(), || {
+        total_variation::solve(&problem, settings, first, driver, start)
+    })?;
 
     let count = |reading| (0..problem.lattice.channels).map(|c| problem.count(c, reading)).sum();
     let (time, channel) = setting.axes.position(setting.index);

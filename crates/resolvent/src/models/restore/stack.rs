@@ -94,12 +94,7 @@ pub(super) fn solve<T: Real>(
     let mut chosen_saturation = None;
     let is_free = options.weights.is_empty() && options.saturation.is_none();
     // The L1 loss already gives outliers little say.
-    if is_free
-        && !options.psfs.is_empty()
-        && options.loss != Loss::L1
-        && !is_general
-        && !(is_tgv && are_counts)
-    {
+    if is_free && !options.psfs.is_empty() && options.loss != Loss::L1 && !is_general {
         chosen_saturation = saturation::detect(&data, known.as_ref(), &axes);
     }
     let saturation = options.saturation.or(chosen_saturation).unwrap_or(f64::INFINITY);

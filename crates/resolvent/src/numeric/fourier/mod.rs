@@ -156,13 +156,28 @@ impl<T: Real> Fourier<T> {
     /// The whole transform of a field.
     pub(crate) fn transform(&self, field: &[T]) -> Spectrum<T> {
         let mut spectrum = self.spectrum(field.len() / self.shape.iter().product::<usize>());
-        self.begin([field], [&mut spectrum]);
+        self.transform_into(field, &mut spectrum);
+        spectrum
+    }
+
+    pub(crate) fn transform_into(&self, field: &[T], spectrum: &mut [Block<T>]) {
+        self.begin([field], [spectrum]);
+        self.transform_tiles(spectrum, [1, 0]);
+    }
+
+    /// The inverse of [`Self::transform_into`]. It spoils the spectrum.
+    pub(crate) fn invert_into(&self, spectrum: &mut [Block<T>], field: &mut [T]) {
+        self.transform_tiles(spectrum, [0, 1]);
+        self.finish([spectrum], [field]);
+    }
+
+    /// `counts` are as for [`descend`].
+    fn transform_tiles(&self, spectrum: &mut [Block<T>], counts: [usize; 2]) {
         map_tasks(spectrum.chunks_mut(self.tiles_per_task() * self.strips()), |tiles| {
             for tile in tiles.chunks_mut(self.strips()) {
-                descend(&self.columns, 0, 0, [tile], [1, 0], &mut |_, _| {});
+                descend(&self.columns, 0, 0, [tile], counts, &mut |_, _| {});
             }
         });
-        spectrum
     }
 
     /// The transform of a kernel whose centre is at `size / 2`.

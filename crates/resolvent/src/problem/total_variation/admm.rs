@@ -1,6 +1,7 @@
 //! The usual route: ADMM with a Fourier solve, steered by the penalty schedule.
 
-use super::certificate::{Certifier, DualBound, Scene, negligible_residual, strip_of};
+use super::certificate::{Certifier, DualBound, Scene, slopes_of, strip_of};
+use super::descent::Descent;
 use super::penalty::{Need, Schedule, Verdict};
 use super::{DEFAULT_TOLERANCE, Settings, rounding};
 use crate::engine::{Relaxation, Step, StepReport};
@@ -46,6 +47,7 @@ pub(super) struct FourierAdmm<'a> {
     may_widen: bool,
     /// Whether the schedule has asked for the coming proof.
     awaits_proof: bool,
+    descent: Descent,
 }
 
 impl<'a> FourierAdmm<'a> {
@@ -62,6 +64,7 @@ impl<'a> FourierAdmm<'a> {
         let precision = if needs_double { Precision::F64 } else { Precision::F32 };
         let penalty_unit = problem.weight_unit() / problem.scale * problem.lattice.finest_spacing;
         let fixed = settings.penalty.map(|penalty| penalty / penalty_unit);
+        let descent = Descent::new(certifier.constant_objective);
         Self {
             problem,
             certifier,
@@ -70,6 +73,7 @@ impl<'a> FourierAdmm<'a> {
             precision: settings.precision.unwrap_or(precision),
             may_widen: settings.precision.is_none(),
             awaits_proof: false,
+            descent,
         }
     }
 
@@ -109,12 +113,6 @@ impl<'a> FourierAdmm<'a> {
         if !self.schedule.is_falling() {
             objective = measurement.objective.min(objective);
         }
-        // An objective that tends to zero has no relative error, but is done once it is negligible.
-        let negligible =
-            rounding::cost_of_error(self.problem, 0.0, 0.1 * negligible_residual(self.problem));
-        if self.problem.weight == 0.0 {
-            objective = objective.max(negligible / tolerance);
-        }
 
         match self.schedule.observe(measurement, objective, self.reachable(tolerance, objective)) {
             Need::Nothing => {}
@@ -152,7 +150,8 @@ impl<'a> FourierAdmm<'a> {
 
         self.schedule.begin_cycle();
         let scene = |strip| strip_of(best, &self.problem.lattice, strip);
-        with_kernel!(&mut self.kernel, admm => admm.restart(&scene, self.schedule.penalties()), ());
+        let slopes = slopes_of(best, &self.problem.lattice);
+        with_kernel!(&mut self.kernel, admm => admm.restart(&scene, slopes, self.schedule.penalties()), ());
     }
 }
 
@@ -184,8 +183,15 @@ impl Route for FourierAdmm<'_> {
         }
 
         let precision = if self.may_widen { Precision::F64 } else { self.precision };
-        let resolution = rounding::resolution(self.problem, best.objective(), precision);
-        let proof = if self.awaits_proof { Proof::Now } else { Proof::Later };
+        let resolution = if self.descent.seems_zero(best, best.objective()) {
+            0.0
+        } else {
+            rounding::resolution(self.problem, best.objective(), precision)
+        };
+        let is_vanishing = measures
+            && !self.schedule.is_falling()
+            && self.descent.wants_proof(best, measurement.objective, step.index);
+        let proof = if self.awaits_proof || is_vanishing { Proof::Now } else { Proof::Later };
         Ok(Stepped::new(report.with_resolution(best.unit * resolution), proof))
     }
 
@@ -224,6 +230,6 @@ impl Route for FourierAdmm<'_> {
         {
             self.learn(best, bound, occasion.tolerance);
         }
-        Ok(Findings::default())
+        Ok(self.descent.observe(best, occasion.steps))
     }
 }

@@ -1,7 +1,8 @@
-//! The routes for `loss(k ∗ x, y) + weight · TV(x)`. They share one certifier.
+//! The routes for `loss(k ∗ x, y) + weight · TV(x)`. They share one certifier. Only ADMM takes slopes.
 
 mod admm;
 mod certificate;
+mod descent;
 mod extremes;
 mod general;
 mod pdhg;
@@ -76,6 +77,10 @@ pub(crate) fn solve(
 
     let route = admm::FourierAdmm::new(problem, certifier, settings, first, tolerance);
     let (ending, route) = run(problem, route, best, Algorithm::Admm, driver, start)?;
+    if problem.has_slopes {
+        // A warm start is for total variation, which has no use for these multipliers.
+        return Ok(Ending { precision: route.precision, ..ending });
+    }
     let rise = Some(route.schedule.rise);
     Ok(Ending { precision: route.precision, rise, multipliers: route.into_multipliers(), ..ending })
 }
@@ -95,6 +100,7 @@ fn run<R: Route<Point = Vec<f64>>>(
     if scene.len() < problem.lattice.field_len() {
         scene = scene.repeat(problem.lattice.strips());
     }
+    scene.truncate(problem.lattice.field_len());
     let precision = Precision::F64;
     let ending = Ending { summary, method, precision, scene, multipliers: Vec::new(), rise: None };
     Ok((ending, solver.route))

@@ -6,6 +6,7 @@
 //! [`MOST_ROUNDS`] times, which keeps convergence.
 
 use super::certificate::{Certifier, Scene};
+use super::descent::Descent;
 use super::{DEFAULT_TOLERANCE, rounding};
 use crate::engine::{Relaxation, Step, StepReport};
 use crate::error::Result;
@@ -39,6 +40,7 @@ pub(super) struct DarkField<'a> {
     balance: f64,
     /// An estimate of the point's relative error at the last certificate.
     error: f64,
+    descent: Descent,
 }
 
 impl<'a> DarkField<'a> {
@@ -47,7 +49,8 @@ impl<'a> DarkField<'a> {
         let mut kernel =
             Pdhg::new(problem, Convolution::new(problem.lattice.grid, transfer), start);
         kernel.fit_steps(1.0, 0.0);
-        Self { problem, certifier, kernel, balance: 1.0, error: 1.0 }
+        let descent = Descent::new(certifier.constant_objective);
+        Self { problem, certifier, kernel, balance: 1.0, error: 1.0, descent }
     }
 
     /// For a warm start.
@@ -105,6 +108,6 @@ impl Route for DarkField<'_> {
             self.kernel.with_dual(|dual| self.certifier.offer_dual(best, dual));
             self.error = self.kernel.complementarity() / best.objective();
         }
-        Ok(Findings::default())
+        Ok(self.descent.observe(best, occasion.steps))
     }
 }

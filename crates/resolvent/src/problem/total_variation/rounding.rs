@@ -14,7 +14,7 @@ const ITERATION_MARGIN: f64 = 16.0;
 const ANSWER_MARGIN: f64 = 4.0;
 
 /// About how much the objective grows when every sample is off by `error`, in working units.
-pub(super) fn cost_of_error(problem: &Problem<'_>, objective: f64, error: f64) -> f64 {
+fn cost_of_error(problem: &Problem<'_>, objective: f64, error: f64) -> f64 {
     let lattice = &problem.lattice;
     let of_loss = if problem.loss == Loss::L1 { 1.0 } else { error };
     let slope = problem.weight * lattice.directions.len() as f64 + of_loss;

@@ -83,6 +83,14 @@ impl Lattice {
         self.directions.len() * self.strip_len()
     }
 
+    /// For each plane of the symmetrized gradient, the two directions that it joins.
+    pub fn direction_pairs(&self) -> Vec<[usize; 2]> {
+        let count = self.directions.len();
+        let mixed =
+            (0..count).flat_map(|first| (first + 1..count).map(move |second| [first, second]));
+        (0..count).map(|own| [own; 2]).chain(mixed).collect()
+    }
+
     /// The number of data points in one channel.
     pub fn frame_len(&self) -> usize {
         self.frame.iter().map(Range::len).product()

@@ -1,13 +1,27 @@
 //! `loss(k ∗ x, y) + weight · TV(x)` within bounds, on a periodic lattice.
+//!
+//! Total generalized variation (Bredies, Kunisch and Pock) has further unknowns, the *slopes* `w`, with
+//! a field for each direction. In place of `TV(x)` it is
+//!
+//! ```text
+//! ‖D x − w‖ + SECOND_ORDER · ‖E w‖
+//! ```
+//!
+//! `E` is the symmetrized gradient, by backward differences. It has a plane `∂ᵢwᵢ` for each direction,
+//! and then `(∂ⱼwᵢ + ∂ᵢwⱼ) / √2` for each `i < j`. Unless the boundary is periodic, a plane does not
+//! count at either end of its own axes, so that a ramp costs nothing.
 
 mod lattice;
 mod layout;
 mod problem;
 
 pub use lattice::Boundary;
-pub(crate) use lattice::Lattice;
+pub(crate) use lattice::{Direction, Lattice};
 pub(crate) use layout::Layout;
 pub(crate) use problem::{Model, Problem};
+
+/// The weight of the second order over that of the first, in samples of the finest spacing.
+pub(crate) const SECOND_ORDER: f64 = 2.0;
 
 /// How a prediction `m` is compared with the data `y`. The terms are summed over all samples.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -56,10 +70,10 @@ pub enum TotalVariation {
 
 /// A candidate for the dual, in working units.
 pub(crate) struct Dual<'a, T> {
-    /// The loss's multiplier (`q`), as a field. Not read without a blur.
+    /// The loss's multiplier (`q`), as a field. Without a blur it may be empty.
     pub loss: &'a [T],
-    /// The bounds' (`r`), as a field. Not read without a blur, and empty for zero.
+    /// The bounds' (`r`), as a field. Empty for zero. Total variation without a blur needs none.
     pub bounds: &'a [T],
-    /// Writes a strip of the total variation's (`p`).
+    /// Writes a strip of the total variation's (`p`), or with slopes of the second order's (`s`).
     pub edges: &'a (dyn Fn(usize, &mut [f64]) + Sync),
 }

@@ -68,6 +68,8 @@ pub(crate) struct Problem<'a> {
     pub kernel: Option<Array3<f64>>,
     pub loss: Loss,
     pub variation: TotalVariation,
+    /// Whether the variation is the generalized one.
+    pub has_slopes: bool,
     /// In working units, and for the lattice's differences.
     pub weight: f64,
     /// In the data's units.
@@ -80,7 +82,7 @@ pub(crate) struct Problem<'a> {
 }
 
 impl<'a> Problem<'a> {
-    /// The problem with a weight of zero. `data` is finite, also where it is missing.
+    /// The problem with a weight of zero and no slopes. `data` is finite, also where it is missing.
     pub fn new(
         data: EitherView<'a, IxDyn>,
         readings: Option<ArrayViewD<'_, Reading>>,
@@ -146,6 +148,7 @@ impl<'a> Problem<'a> {
             readings,
             loss: model.loss,
             variation: model.variation,
+            has_slopes: false,
             weight: 0.0,
             bounds,
             background: model.background,
@@ -226,17 +229,22 @@ impl<'a> Problem<'a> {
         readings.filter(|&&reading| reading == wanted).count()
     }
 
-    /// Whether the solution without bounds might break them. Without a blur it stays in the range
-    /// of the data, since clipping to that range lowers both terms.
+    /// Whether the solution without bounds might break them. Without a blur or slopes it stays in
+    /// the range of the data, since clipping to that range lowers both terms.
     pub fn bounds_matter(&self) -> bool {
         let (low, high) = self.bounds;
-        match self.kernel {
-            Some(_) => low.is_finite() || high.is_finite(),
-            None => (0..self.channels.len()).any(|channel| {
-                let [least, greatest] = self.scene_range(channel);
-                least < low || greatest > high
-            }),
+        if self.kernel.is_some() || self.has_slopes {
+            return low.is_finite() || high.is_finite();
         }
+        (0..self.channels.len()).any(|channel| {
+            let [least, greatest] = self.scene_range(channel);
+            least < low || greatest > high
+        })
+    }
+
+    /// The number of the slopes' values.
+    pub fn slopes_len(&self) -> usize {
+        if self.has_slopes { self.lattice.directions.len() * self.lattice.field_len() } else { 0 }
     }
 
     /// A strip of the data in its own units. Outside the frame, the nearest sample stands in.

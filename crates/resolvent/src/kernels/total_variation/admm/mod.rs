@@ -11,6 +11,8 @@
 
 mod entrywise;
 mod fused;
+mod second_order;
+mod slope_system;
 mod splits;
 mod sweep;
 mod system;
@@ -23,6 +25,7 @@ use crate::numeric::memory::Aligned;
 use crate::numeric::parallel::{Scratch, map_tasks};
 use crate::numeric::vector::{cast, copy, update, vectorized, zeros};
 use crate::structures::total_variation::{Dual, Loss, Problem};
+use slope_system::SlopeSystem;
 use splits::Splits;
 use system::System;
 
@@ -81,16 +84,24 @@ impl Measurement {
     }
 }
 
+enum Solve<T> {
+    Scene(Box<System<T>>),
+    WithSlopes(Box<SlopeSystem<T>>),
+}
+
 pub(crate) struct Admm<'a, T> {
     splits: Splits<'a, T>,
-    system: System<T>,
+    system: Solve<T>,
     penalties: Penalties,
     state: Aligned<T>,
+    /// The scene, and then its slopes.
     x: Aligned<T>,
     /// With a split on the blurred image: its target before the solve, and that image after it.
     blurred: Aligned<T>,
     /// The right-hand side of the solve.
     source: Aligned<T>,
+    /// With slopes, those of the two norms, strip by strip.
+    targets: Aligned<T>,
     /// Whether `x` and `blurred` belong to the present state.
     solved: bool,
     /// The folded loss at the last solve that measured it.
@@ -112,15 +123,20 @@ impl<'a, T: Real> Admm<'a, T> {
         let mut data = field(true);
         problem.write_field(&mut data);
 
-        let mut x = field(true);
+        let mut x = Aligned::zeros(lattice.field_len() + problem.slopes_len());
         if start.x.is_empty() {
-            copy(&mut x, &data);
+            copy(&mut x[..data.len()], &data);
         } else {
-            copy(&mut x, &start.x);
+            copy(&mut x[..data.len()], &start.x);
         }
-        let system = System::new(lattice, transfer, folds.then_some(&data));
+        let system = if problem.has_slopes {
+            Solve::WithSlopes(Box::new(SlopeSystem::new(lattice, transfer)))
+        } else {
+            Solve::Scene(Box::new(System::new(lattice, transfer, folds.then_some(&data))))
+        };
         let splits =
             Splits::new(problem, if folds && transfer.is_some() { field(false) } else { data });
+        let targets_len = if problem.has_slopes { lattice.strips() * splits.second.end } else { 0 };
         let mut state = Aligned::zeros(lattice.strips() * splits.strip_len());
         if start.multipliers.len() == state.len() {
             copy(&mut state, &start.multipliers);
@@ -128,7 +144,8 @@ impl<'a, T: Real> Admm<'a, T> {
 
         let mut admm = Self {
             blurred: field(!folds && problem.kernel.is_some()),
-            source: field(true),
+            source: Aligned::zeros(x.len()),
+            targets: Aligned::zeros(targets_len),
             splits,
             system,
             penalties,
@@ -145,7 +162,11 @@ impl<'a, T: Real> Admm<'a, T> {
 
     /// Turns a state that holds the multipliers into one that also holds `x`.
     fn begin_at_x(&mut self) {
-        self.system.blur(&self.x, &mut self.blurred);
+        let scene = &self.x[..self.blurred.len()];
+        match &mut self.system {
+            Solve::Scene(system) => system.blur(scene, &mut self.blurred),
+            Solve::WithSlopes(system) => system.blur(scene, &mut self.blurred),
+        }
         let splits = &self.splits;
         let lattice = &self.splits.problem.lattice;
         let bands =
@@ -190,20 +211,21 @@ impl<'a, T: Real> Admm<'a, T> {
     }
 
     fn solve(&mut self, measure: bool) {
-        if !std::mem::replace(&mut self.solved, true) {
-            self.folded_loss = self.system.solve(
-                self.penalties,
-                &self.source,
-                &mut self.x,
-                &mut self.blurred,
-                measure,
-            );
+        if std::mem::replace(&mut self.solved, true) {
+            return;
+        }
+        let Self { penalties, source, x, blurred, .. } = self;
+        match &mut self.system {
+            Solve::Scene(system) => {
+                self.folded_loss = system.solve(*penalties, source, x, blurred, measure)
+            }
+            Solve::WithSlopes(system) => system.solve(*penalties, source, x, blurred),
         }
     }
 
     /// Lends the multipliers of the solve, `ρ (A x − z + u)`, which meet the dual's equality. The
-    /// bounds keep theirs only where they bind. With no blur the equality comes free, and `ρ u`,
-    /// which is in the dual ball, is better.
+    /// bounds keep theirs only where they bind. With no blur and no slopes the equality comes free, and
+    /// `ρ u`, which is in the dual ball, is better.
     #[inline(always)]
     fn with_dual_strip(&self, strip: usize, visit: impl FnOnce(&[T])) {
         let splits = &self.splits;
@@ -215,7 +237,7 @@ impl<'a, T: Real> Admm<'a, T> {
             let state = &self.state[strip * length..][..length];
             vectorized!({
                 splits.multipliers(strip, self.penalties, state, dual, norms);
-                if splits.problem.kernel.is_some() {
+                if splits.problem.kernel.is_some() || splits.problem.has_slopes {
                     let blurred =
                         (!self.blurred.is_empty()).then(|| lattice.strip(&self.blurred, strip));
                     splits.image(strip, &self.x, blurred, image);
@@ -253,9 +275,10 @@ impl<'a, T: Real> Admm<'a, T> {
 }
 
 /// A squared loss goes into the linear system if it holds on the whole grid. Without a blur it
-/// may as well, since the padding is cut off from the domain.
+/// may as well, since the padding is cut off from the domain. The system with slopes folds no blur.
 pub(crate) fn folds_loss(problem: &Problem<'_>) -> bool {
-    let holds_everywhere = problem.lattice.periodic || problem.kernel.is_none();
+    let holds_everywhere =
+        problem.kernel.is_none() || (problem.lattice.periodic && !problem.has_slopes);
     problem.loss == Loss::L2 && holds_everywhere && !problem.is_censored()
 }
 
@@ -269,7 +292,7 @@ impl<'a, T: Real> Admm<'a, T> {
         measurement
     }
 
-    /// The candidate for the point, as a field.
+    /// The candidate for the point: a field, and then its slopes.
     pub fn point(&mut self) -> &[T] {
         self.solve(true);
         &self.x
@@ -277,36 +300,65 @@ impl<'a, T: Real> Admm<'a, T> {
 
     /// Lends the candidate for the dual.
     pub fn with_dual<R>(&mut self, visit: impl FnOnce(&Dual<'_, T>) -> R) -> R {
+        let problem = self.splits.problem;
         let mut loss = Vec::new();
         let mut bounds = Vec::new();
-        if self.splits.problem.kernel.is_some() {
+        if problem.kernel.is_some() || problem.has_slopes {
             self.solve(true);
-            loss = self.dual_field(self.splits.loss.clone());
             bounds = self.dual_field(self.splits.bounds.clone());
-            if loss.is_empty() {
+        }
+        if problem.kernel.is_some() {
+            loss = self.dual_field(self.splits.loss.clone());
+            if let (true, Solve::Scene(system)) = (loss.is_empty(), &mut self.system) {
                 loss = zeros(self.x.len());
-                self.system.misfit(self.penalties, &self.source, &mut loss);
+                system.misfit(self.penalties, &self.source, &mut loss);
             }
         }
 
+        let (first, gain) = if problem.has_slopes {
+            (self.splits.second.start, second_order::GAIN)
+        } else {
+            (0, 1.0)
+        };
         let edges = |strip, edges: &mut [f64]| {
-            self.with_dual_strip(strip, |dual| update(edges, [dual], |_, [p]| p.wide()))
+            self.with_dual_strip(strip, |dual| {
+                update(edges, [&dual[first..]], |_, [p]| gain * p.wide())
+            })
         };
         visit(&Dual { loss: &loss, bounds: &bounds, edges: &edges })
     }
 
-    /// Starts again from a scene in the data's units, with the present multipliers.
-    pub fn restart<'s>(&mut self, scene: &dyn Fn(usize) -> &'s [f64], penalties: Penalties) {
+    /// Starts again from a scene in the data's units, with the present multipliers. `slopes` are in
+    /// working units, and empty for zeros.
+    pub fn restart<'s>(
+        &mut self,
+        scene: &dyn Fn(usize) -> &'s [f64],
+        slopes: &[f64],
+        penalties: Penalties,
+    ) {
         let problem = self.splits.problem;
         self.keep_only_multipliers();
         let mut values = vec![0.0; problem.lattice.strip_len()];
-        for (strip, x) in self.x.chunks_mut(values.len()).enumerate() {
+        let (own_scene, own_slopes) = self.x.split_at_mut(problem.lattice.field_len());
+        own_slopes.fill(T::zero());
+        copy(&mut own_slopes[..slopes.len()], slopes);
+        for (strip, x) in own_scene.chunks_mut(values.len()).enumerate() {
             values.copy_from_slice(scene(strip));
             problem.strip_to_working(&mut values);
             update(x, [&values], |_, [value]| T::of(value));
         }
         self.penalties = penalties;
         self.begin_at_x();
+    }
+
+    /// Applies `fault` to all that a step keeps. Unless `is_solved`, the next candidate is solved for anew.
+    #[cfg(test)]
+    pub fn corrupt(&mut self, is_solved: bool, fault: impl Fn(&mut [T])) {
+        self.solve(true);
+        self.solved = is_solved;
+        for values in [&mut self.state, &mut self.x, &mut self.blurred, &mut self.source] {
+            fault(values);
+        }
     }
 
     /// The same state in `f64`.

@@ -1,16 +1,17 @@
 //! The terms that are split off, on one strip.
 //!
-//! A strip of the state holds a block for each split: the differences, then the misfit unless the
-//! loss is folded into the linear system, then the image itself if the bounds matter.
+//! A strip of the state holds a block for each split: the differences, then the second order if there
+//! are slopes, then the misfit unless the loss is folded into the linear system, then the image itself if
+//! the bounds matter.
 
 use super::Penalties;
-use crate::kernels::total_variation::admm::Measurement;
+use super::second_order::SecondOrder;
 use crate::kernels::total_variation::censoring::restrict_multipliers;
 use crate::kernels::total_variation::differences::differences;
 use crate::kernels::total_variation::variation::StripVariation;
 use crate::numeric::Real;
 use crate::numeric::memory::Aligned;
-use crate::numeric::vector::{clamp, larger, peak, quick_sum, update};
+use crate::numeric::vector::{clamp, update};
 use crate::structures::total_variation::{Problem, Reading};
 use std::ops::Range;
 
@@ -19,8 +20,10 @@ pub(crate) struct Splits<'a, T> {
     /// The data as a field, unless it is in the linear system.
     pub data: Aligned<T>,
     pub edges: Range<usize>,
+    pub second: Range<usize>,
     pub loss: Range<usize>,
     pub bounds: Range<usize>,
+    pub(super) second_order: Option<SecondOrder<'a, T>>,
     /// A row of ones, and then one of zeros.
     ones: Vec<T>,
     /// For the least and the greatest multiplier: a row of infinities, one of zeros, and one for the frame.
@@ -31,8 +34,10 @@ impl<'a, T: Real> Splits<'a, T> {
     pub fn new(problem: &'a Problem<'a>, data: Aligned<T>) -> Self {
         let lattice = &problem.lattice;
         let edges = 0..lattice.edges_len();
-        let loss =
-            edges.end..edges.end + if super::folds_loss(problem) { 0 } else { lattice.strip_len() };
+        let second_order = problem.has_slopes.then(|| SecondOrder::new(problem));
+        let second = edges.end..edges.end + second_order.as_ref().map_or(0, SecondOrder::len);
+        let loss = second.end
+            ..second.end + if super::folds_loss(problem) { 0 } else { lattice.strip_len() };
         let bounds =
             loss.end..loss.end + if problem.bounds_matter() { lattice.strip_len() } else { 0 };
         let ones = [T::one(), T::zero()].map(|value| vec![value; lattice.width()]).concat();
@@ -42,7 +47,7 @@ impl<'a, T: Real> Splits<'a, T> {
             rows[2 * lattice.width()..][lattice.frame[2].clone()].fill(limit);
             rows
         });
-        Self { problem, data, edges, loss, bounds, ones, limits }
+        Self { problem, data, edges, second, loss, bounds, second_order, ones, limits }
     }
 
     pub fn strip_len(&self) -> usize {
@@ -52,7 +57,7 @@ impl<'a, T: Real> Splits<'a, T> {
     #[inline(always)]
     pub fn blocks(&self, penalties: Penalties) -> [(Range<usize>, f64); 3] {
         [
-            (self.edges.clone(), penalties.edges),
+            (self.edges.start..self.second.end, penalties.edges),
             (self.loss.clone(), penalties.loss),
             (self.bounds.clone(), penalties.bounds),
         ]
@@ -101,6 +106,10 @@ impl<'a, T: Real> Splits<'a, T> {
         let lattice = &self.problem.lattice;
         let own = lattice.strip(x, strip);
         differences(lattice, x, strip, &mut image[self.edges.clone()]);
+        if let Some(second_order) = &self.second_order {
+            let (edges, block) = image[..self.second.end].split_at_mut(self.second.start);
+            second_order.image(strip, &x[lattice.field_len()..], edges, block);
+        }
         if !self.loss.is_empty() {
             let sources = [blurred.unwrap_or(own), lattice.strip(&self.data, strip)];
             update(&mut image[self.loss.clone()], sources, |_, [predicted, y]| predicted - y);
@@ -119,6 +128,7 @@ impl<'a, T: Real> Splits<'a, T> {
         norms: &mut [T],
     ) {
         self.edge_multipliers(strip, penalties, state, multipliers, norms);
+        self.second_multipliers(strip, penalties, state, multipliers, norms);
         self.later_multipliers(strip, penalties, state, multipliers);
     }
 
@@ -138,7 +148,28 @@ impl<'a, T: Real> Splits<'a, T> {
         variation.project(&state[self.edges.clone()], radius, &mut multipliers[self.edges.clone()]);
     }
 
-    /// Those of the blocks after the differences.
+    #[inline(always)]
+    pub fn second_multipliers(
+        &self,
+        strip: usize,
+        penalties: Penalties,
+        state: &[T],
+        multipliers: &mut [T],
+        norms: &mut [T],
+    ) {
+        if let Some(second_order) = &self.second_order {
+            let block = self.second.clone();
+            second_order.project(
+                strip,
+                &state[block.clone()],
+                penalties,
+                norms,
+                &mut multipliers[block],
+            );
+        }
+    }
+
+    /// Those of the loss and the bounds.
     #[inline(always)]
     pub fn later_multipliers(
         &self,
@@ -175,29 +206,12 @@ impl<'a, T: Real> Splits<'a, T> {
         }
     }
 
-    /// Adds the differences' share of the objective, the slack and the violation.
+    /// The weighted norm of a strip's differences.
     #[inline(always)]
-    pub fn measure_edges(
-        &self,
-        strip: usize,
-        penalties: Penalties,
-        [image, state, multipliers]: [&[T]; 3],
-        norms: &mut [T],
-        total: &mut Measurement,
-    ) {
+    pub fn edge_norm(&self, strip: usize, edges: &[T], norms: &mut [T]) -> f64 {
         let problem = self.problem;
-        let lattice = &self.problem.lattice;
-        let edges = [
-            &image[self.edges.clone()],
-            &state[self.edges.clone()],
-            &multipliers[self.edges.clone()],
-        ];
-        let variation = problem.weight
-            * StripVariation { kind: problem.variation, lattice, strip, norms }.value(edges[0]);
-        total.objective += variation;
-        total.slack +=
-            variation - penalties.edges * quick_sum([edges[0], edges[2]], |[a, u]| a * u);
-        total.violation =
-            larger(penalties.edges * peak(edges, |[a, s, u]| (a - s + u).abs()), total.violation);
+        let lattice = &problem.lattice;
+        problem.weight
+            * StripVariation { kind: problem.variation, lattice, strip, norms }.value(edges)
     }
 }

@@ -2,13 +2,21 @@
 
 use super::entrywise::{Absolute, Bounds, Poisson, Row, Squared, Stepping};
 use super::fused::Fused;
+use super::second_order::SecondOrder;
 use super::splits::Splits;
 use super::{Admm, Penalties};
 use crate::kernels::total_variation::admm::Measurement;
 use crate::kernels::total_variation::divergence::Band;
 use crate::numeric::Real;
-use crate::numeric::vector::{quick_sum, update, vectorized, widest};
+use crate::numeric::vector::{peak, quick_sum, update, vectorized, widest};
 use crate::structures::total_variation::{Loss, TotalVariation};
+
+/// Which norm a block is in.
+#[derive(Clone, Copy, PartialEq)]
+enum Order {
+    First,
+    Second,
+}
 
 struct Sweep<'a, T> {
     splits: &'a Splits<'a, T>,
@@ -40,27 +48,33 @@ impl<T: Real> Admm<'_, T> {
         };
 
         let mut blurred = self.blurred.chunks_mut(lattice.band_strips() * lattice.strip_len());
+        let norms_len = splits.second.end.max(1);
+        let mut targets = self.targets.chunks_mut(lattice.band_strips() * norms_len);
         let shares = self
             .state
             .chunks_mut(lattice.band_strips() * splits.strip_len())
-            .map(|states| (states, blurred.next()));
-        let parts = self.divergence.run(
-            lattice,
-            &mut self.source,
-            shares,
-            |mut band, (states, blurred)| {
+            .map(|states| (states, blurred.next(), targets.next()));
+        let (source, slope_sources) = self.source.split_at_mut(lattice.field_len());
+        let parts =
+            self.divergence.run(lattice, source, shares, |mut band, (states, blurred, targets)| {
                 scratch.with(3 * splits.strip_len() + 2 * lattice.width(), |scratch| {
                     let mut blurred = blurred.unwrap_or_default().chunks_mut(lattice.strip_len());
+                    let mut targets = targets.unwrap_or_default().chunks_mut(norms_len);
                     let mut total = Measurement::default();
                     widest!(for (strip, state) in
                         band.strips().zip(states.chunks_mut(splits.strip_len()))
                     {
                         sweep.strip(strip, state, blurred.next(), scratch, &mut band, &mut total);
+                        if let Some(targets) = targets.next() {
+                            targets.copy_from_slice(&scratch[..norms_len]);
+                        }
                     });
                     total
                 })
-            },
-        );
+            });
+        if let Some(second_order) = &splits.second_order {
+            second_order.write_sources(&self.targets, slope_sources);
+        }
 
         self.penalties = penalties;
         self.solved = false;
@@ -69,6 +83,7 @@ impl<T: Real> Admm<'_, T> {
 }
 
 impl<T: Real> Sweep<'_, T> {
+    /// Leaves the strip's targets at the start of `scratch`.
     #[inline(always)]
     fn strip(
         &self,
@@ -83,9 +98,9 @@ impl<T: Real> Sweep<'_, T> {
         let (image, spare) = scratch.split_at_mut(state.len());
         splits.image(strip, self.x, blurred.as_deref(), image);
 
-        let edges = splits.edges.clone();
-        if !self.fuse(strip, &mut state[edges.clone()], &mut image[edges], total) {
-            self.edges_in_passes(strip, state, image, spare, total);
+        self.norm(Order::First, strip, state, image, spare, total);
+        if splits.second_order.is_some() {
+            self.norm(Order::Second, strip, state, image, spare, total);
         }
         self.loss(strip, state, image, spare, total);
         self.bounds(strip, state, image, total);
@@ -97,58 +112,34 @@ impl<T: Real> Sweep<'_, T> {
         self.aim(strip, image, blurred, band);
     }
 
-    /// For a norm that joins any number of rows.
-    fn edges_in_passes(
+    /// Sweeps the block of a norm: in one pass, if that joins a usual number of rows.
+    fn norm(
         &self,
-        strip: usize,
-        state: &mut [T],
-        step: &mut [T],
-        spare: &mut [T],
-        total: &mut Measurement,
-    ) {
-        let Self { splits, relaxation, before, after, .. } = *self;
-        let length = splits.edges.len();
-        let state = &mut state[..length];
-        let step = &mut step[..length];
-        let (old, spare) = spare.split_at_mut(length);
-        let (new, norms) = spare.split_at_mut(length);
-        let norms = &mut norms[..splits.problem.lattice.width()];
-
-        vectorized!({
-            splits.edge_multipliers(strip, before, state, old, norms);
-            if self.measure {
-                splits.measure_edges(strip, before, [step, state, old], norms, total);
-            }
-            relax(state, step, old, relaxation);
-            splits.edge_multipliers(strip, before, state, new, norms);
-
-            total.squared_residual += before.edges * quick_sum([step], |[step]| step * step);
-            if self.measure {
-                let drift = |[step, old, new]: [T; 3]| (relaxation * step - (new - old)).powi(2);
-                total.drift += before.edges * quick_sum([step, old, new], drift);
-            }
-            reflect(state, new, step, T::of(before.edges / after.edges));
-        });
-    }
-
-    /// Sweeps the differences in one pass, and says so, if their norm joins a usual number of rows.
-    fn fuse(
-        &self,
+        order: Order,
         strip: usize,
         state: &mut [T],
         image: &mut [T],
+        spare: &mut [T],
         total: &mut Measurement,
-    ) -> bool {
-        let problem = self.splits.problem;
-        let width = self.splits.problem.lattice.width();
+    ) {
+        let splits = self.splits;
+        let width = splits.problem.lattice.width();
+        let second_order = splits.second_order.as_ref().filter(|_| order == Order::Second);
         let fused = Fused {
-            weight: problem.weight,
+            weight: second_order.map_or(splits.problem.weight, SecondOrder::weight),
             relaxation: self.relaxation.wide(),
             penalties: (self.before.edges, self.after.edges),
             measure: self.measure,
         };
-        let counts = |row: usize| self.splits.counts(strip, row);
-        let measurement = match (problem.variation, state.len() / width) {
+        let counts = |row: usize| match second_order {
+            Some(second_order) => second_order.counts(strip, row),
+            None => splits.counts(strip, row),
+        };
+
+        let block =
+            if order == Order::First { splits.edges.clone() } else { splits.second.clone() };
+        let [state, image] = [&mut state[block.clone()], &mut image[block]];
+        let measurement = match (splits.problem.variation, state.len() / width) {
             (TotalVariation::Anisotropic, _) | (_, 1) => {
                 let rows = state.chunks_mut(width).zip(image.chunks_mut(width)).enumerate();
                 let parts = rows.map(|(row, (state, image))| {
@@ -159,10 +150,54 @@ impl<T: Real> Sweep<'_, T> {
             (_, 2) => fused.sweep::<T, 2>(state, image, counts),
             (_, 3) => fused.sweep::<T, 3>(state, image, counts),
             (_, 6) => fused.sweep::<T, 6>(state, image, counts),
-            _ => return false,
+            _ => self.norm_in_passes(second_order, strip, state, image, spare),
         };
         *total = total.join(measurement);
-        true
+    }
+
+    /// For an isotropic norm that joins any number of rows: the second order's, or else the first's.
+    fn norm_in_passes(
+        &self,
+        second_order: Option<&SecondOrder<'_, T>>,
+        strip: usize,
+        state: &mut [T],
+        step: &mut [T],
+        spare: &mut [T],
+    ) -> Measurement {
+        let Self { splits, relaxation, before, after, .. } = *self;
+        let (old, spare) = spare.split_at_mut(state.len());
+        let (new, norms) = spare.split_at_mut(state.len());
+        let norms = &mut norms[..splits.problem.lattice.width()];
+        let project = |state: &[T], multipliers: &mut [T], norms: &mut [T]| {
+            vectorized!(match second_order {
+                Some(own) => own.project(strip, state, before, norms, multipliers),
+                None => splits.edge_multipliers(strip, before, state, multipliers, norms),
+            })
+        };
+
+        let mut own = Measurement::default();
+        vectorized!({
+            project(state, old, norms);
+            if self.measure {
+                own.objective = match second_order {
+                    Some(second_order) => second_order.norm(strip, step, norms),
+                    None => splits.edge_norm(strip, step, norms),
+                };
+                own.slack = own.objective - before.edges * quick_sum([step, old], |[a, u]| a * u);
+                own.violation =
+                    before.edges * peak([step, state, old], |[a, s, u]| (a - s + u).abs());
+            }
+            relax(state, step, old, relaxation);
+            project(state, new, norms);
+
+            own.squared_residual = before.edges * quick_sum([step], |[step]| step * step);
+            if self.measure {
+                let drift = |[step, old, new]: [T; 3]| (relaxation * step - (new - old)).powi(2);
+                own.drift = before.edges * quick_sum([step, old, new], drift);
+            }
+            reflect(state, new, step, T::of(before.edges / after.edges));
+        });
+        own
     }
 
     fn stepping(&self, penalties: (f64, f64)) -> Stepping {

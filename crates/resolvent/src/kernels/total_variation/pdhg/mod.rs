@@ -264,6 +264,14 @@ impl<'a> Pdhg<'a> {
         total
     }
 
+    /// Applies `fault` to all that a step keeps.
+    #[cfg(test)]
+    pub fn corrupt(&mut self, fault: impl Fn(&mut [f64])) {
+        for values in [&mut self.x, &mut self.loss_dual, &mut self.edge_dual, &mut self.gradient] {
+            fault(values);
+        }
+    }
+
     /// The multipliers as ADMM keeps them: for each strip the differences', the loss's and the bounds'.
     pub fn multipliers(&mut self) -> Vec<f32> {
         self.set_bound_multipliers();

@@ -30,7 +30,9 @@ struct Balance {
 impl Certifier<'_> {
     /// Keeps the bound that `dual` gives, if it is the best so far.
     pub fn offer_dual<T: Real>(&mut self, best: &mut Scene, dual: &Dual<'_, T>) -> DualBound {
-        let bound = if self.blur.is_some() {
+        let bound = if self.problem.has_slopes {
+            self.bound_with_slopes(dual)
+        } else if self.blur.is_some() {
             self.bound_by_routing(dual)
         } else {
             self.bound_without_blur(dual)
@@ -39,10 +41,15 @@ impl Certifier<'_> {
         bound
     }
 
-    /// As [`Self::offer_dual`] for the total variation, but all of `p` is left to the routing.
+    /// As [`Self::offer_dual`], but the regularizer's multipliers are left to the routing.
     pub fn offer_slopes_of_loss(&mut self, best: &mut Scene, loss: &[f64], bounds: &[f64]) {
         let dual = Dual { loss, bounds, edges: &|_, edges| edges.fill(0.0) };
-        best.offer_bound(self.bound_by_routing(&dual).value);
+        let bound = if self.problem.has_slopes {
+            self.bound_with_slopes(&dual)
+        } else {
+            self.bound_by_routing(&dual)
+        };
+        best.offer_bound(bound.value);
     }
 
     /// For a fixed `p` the Lagrangian separates, and each sample is minimized in closed form.

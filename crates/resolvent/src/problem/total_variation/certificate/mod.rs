@@ -9,10 +9,10 @@ mod dual;
 mod losses;
 mod primal;
 mod routing;
+mod second_order;
 mod zero;
 
 pub(super) use dual::DualBound;
-pub(super) use zero::negligible_residual;
 
 use crate::error::Result;
 use crate::numeric::fourier::{Block, Convolution};
@@ -21,21 +21,32 @@ use crate::numeric::vector::zeros;
 use crate::problem::best::Best;
 use crate::structures::total_variation::{Lattice, Problem};
 use primal::Representable;
+use second_order::Trends;
 
 /// Covers the rounding of transforms and sums in `f64`, relative to the size of what they add up.
 const ROUNDING: f64 = 64.0 * f64::EPSILON;
 
-/// The best point as a field in the data's units, or as one strip if it is constant.
+/// The best point as a field in the data's units, or as one strip if it is constant. Any slopes follow
+/// the field, in working units.
 pub(super) type Scene = Best<Vec<f64>>;
 
 pub(super) fn strip_of<'a>(best: &'a Scene, lattice: &Lattice, strip: usize) -> &'a [f64] {
-    lattice.strip(&best.point, if best.point.len() == lattice.field_len() { strip } else { 0 })
+    lattice.strip(&best.point, if best.point.len() >= lattice.field_len() { strip } else { 0 })
+}
+
+/// Empty for zeros.
+pub(super) fn slopes_of<'a>(best: &'a Scene, lattice: &Lattice) -> &'a [f64] {
+    best.point.get(lattice.field_len()..).unwrap_or_default()
 }
 
 pub(super) struct Certifier<'a> {
     problem: &'a Problem<'a>,
+    /// That of the start, which is the mean of the data. No proof uses it.
+    pub constant_objective: f64,
     blur: Option<Convolution<f64>>,
     representable: Representable,
+    /// With slopes, if the measured samples determine them.
+    trends: Option<Trends>,
     field: Vec<f64>,
     scratch: Scratch<f64>,
 }
@@ -46,15 +57,22 @@ impl<'a> Certifier<'a> {
         let lattice = &problem.lattice;
         let blur =
             problem.kernel.as_ref().map(|kernel| Convolution::of_kernel(lattice.grid, kernel));
-        let certifier = Self {
+        let mut certifier = Self {
             problem,
+            constant_objective: 0.0,
             blur,
             representable: Representable::new(problem)?,
+            trends: None,
             field: zeros(lattice.field_len()),
             scratch: Scratch::new(),
         };
 
+        if problem.has_slopes {
+            certifier.trends = certifier.trends();
+        }
+
         let best = certifier.best_constant();
+        certifier.constant_objective = best.objective();
         Ok((certifier, best))
     }
 

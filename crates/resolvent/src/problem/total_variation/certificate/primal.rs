@@ -3,7 +3,7 @@
 use super::{Certifier, Scene, differences, losses};
 use crate::error::{Error, Result};
 use crate::numeric::parallel::map_tasks;
-use crate::numeric::vector::{clamp, update, vectorized, zeros};
+use crate::numeric::vector::{cast, clamp, update, vectorized, zeros};
 use crate::numeric::{Precision, Real};
 use crate::structures::total_variation::{Loss, Problem, Reading};
 
@@ -53,12 +53,14 @@ impl Representable {
 }
 
 impl Certifier<'_> {
-    /// Keeps a field in working units, moved into the bounds, if it is the best point so far.
+    /// Keeps a field in working units, moved into the bounds, if it is the best point so far. Its slopes
+    /// follow it, unless they are zero.
     pub fn offer_point<T: Real>(&mut self, best: &mut Scene, x: &[T]) {
         let problem = self.problem;
         let least =
             if problem.loss == Loss::Poisson { LEAST_POISSON_VALUE } else { f64::NEG_INFINITY };
-        self.offer(best, &|strip, values| {
+        let slopes = cast(&x[problem.lattice.field_len()..]);
+        self.offer(best, &slopes, &|strip, values| {
             let width = problem.lattice.width();
             let rows = values.chunks_mut(width).zip(problem.lattice.strip(x, strip).chunks(width));
             vectorized!(for (channel, (values, x)) in rows.enumerate() {
@@ -73,7 +75,7 @@ impl Certifier<'_> {
     /// Offers the data itself.
     pub fn offer_data(&mut self, best: &mut Scene) {
         let problem = self.problem;
-        self.offer(best, &|strip, values| {
+        self.offer(best, &[], &|strip, values| {
             problem.read_raw(strip, values);
             update::<f64, f64, 0>(values, [], |datum, []| datum - problem.background);
         });
@@ -94,7 +96,7 @@ impl Certifier<'_> {
         best
     }
 
-    fn offer(&mut self, best: &mut Scene, point: Point<'_>) {
+    fn offer(&mut self, best: &mut Scene, slopes: &[f64], point: Point<'_>) {
         let problem = self.problem;
         let lattice = &self.problem.lattice;
         let representable = self.representable;
@@ -120,8 +122,11 @@ impl Certifier<'_> {
         };
 
         write(&mut self.field, true);
-        let variation =
-            differences::variation(lattice, problem.variation, &self.field, &self.scratch);
+        let variation = if problem.has_slopes {
+            self.generalized_variation(slopes)
+        } else {
+            differences::variation(lattice, problem.variation, &self.field, &self.scratch)
+        };
         if let Some(blur) = &self.blur {
             blur.apply(&mut self.field, false);
         }
@@ -130,7 +135,9 @@ impl Certifier<'_> {
             if kept.len() < lattice.field_len() {
                 *kept = zeros(lattice.field_len());
             }
+            kept.truncate(lattice.field_len());
             write(kept, false);
+            kept.extend(slopes);
         });
     }
 

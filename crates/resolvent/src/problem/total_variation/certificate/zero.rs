@@ -13,7 +13,7 @@ use crate::structures::total_variation::Problem;
 const NEAR_ROUNDING: f64 = 1e-12;
 
 /// The largest residual that counts as rounding, in working units.
-pub(in super::super) fn negligible_residual(problem: &Problem<'_>) -> f64 {
+fn negligible_residual(problem: &Problem<'_>) -> f64 {
     // A coarse answer excuses a misfit, but not the lack of a balance between misfit and variation.
     let precision = if problem.weight == 0.0 { problem.precision() } else { Precision::F64 };
     let mut level = 0.0_f64;

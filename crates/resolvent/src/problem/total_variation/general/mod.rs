@@ -4,6 +4,7 @@ mod maps;
 
 use super::admm::{LEAST_SINGLE_TOLERANCE, ROUNDING_MARGIN};
 use super::certificate::{Certifier, Scene};
+use super::descent::Descent;
 use super::{DEFAULT_TOLERANCE, Settings, rounding};
 use crate::engine::{FixedPointMap, Step};
 use crate::error::{Error, Result};
@@ -48,6 +49,7 @@ pub(super) struct General<'a> {
     algorithm: Algorithm,
     may_widen: bool,
     needs_double: bool,
+    descent: Descent,
 }
 
 enum Either {
@@ -97,6 +99,7 @@ impl<'a> General<'a> {
             } else {
                 Either::F64(Self::terms(problem, &certifier, start)?.method(algorithm).launch()?)
             };
+        let descent = Descent::new(certifier.constant_objective);
         Ok(Self {
             problem,
             certifier,
@@ -104,6 +107,7 @@ impl<'a> General<'a> {
             algorithm,
             may_widen: settings.precision.is_none(),
             needs_double: false,
+            descent,
         })
     }
 
@@ -223,6 +227,6 @@ impl Route for General<'_> {
                 offer(running, &mut self.certifier, self.problem, best, occasion.steps > 0)?
             }
         }
-        Ok(Findings::default())
+        Ok(self.descent.observe(best, occasion.steps))
     }
 }

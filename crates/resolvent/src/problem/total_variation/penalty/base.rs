@@ -57,6 +57,9 @@ impl Tuning {
     /// Where bounds bind, their slack overstates the error.
     const BOUNDED: Self = Self { balance: 3.0, ..Self::OPEN };
     const ROBUST: Self = Self { loss_balance: Balance { gain: 0.12, bias: 0.0 }, ..Self::CURVED };
+    /// Slopes leave far less in the differences than the data has.
+    const SLOPES: Self = Self { edge_factor: 1.2, ..Self::OPEN };
+    const ROBUST_SLOPES: Self = Self { loss_balance: Self::ROBUST.loss_balance, ..Self::SLOPES };
     /// On a linear program the iterates spiral, and a quick response only follows the swings.
     const POLYHEDRAL: Self = Self {
         balance: 0.35,
@@ -69,6 +72,8 @@ impl Tuning {
 
     fn of(problem: &Problem<'_>, folded: bool) -> Self {
         match (problem.kernel.is_some(), problem.loss, problem.variation) {
+            (_, Loss::L1, _) if problem.has_slopes => Self::ROBUST_SLOPES,
+            _ if problem.has_slopes => Self::SLOPES,
             (false, _, _) if folded => Self::DENOISING,
             (false, _, _) => Self::CURVED,
             (true, Loss::L1, TotalVariation::Anisotropic) => Self::POLYHEDRAL,
@@ -123,6 +128,7 @@ impl Base {
         };
 
         let violation_cost = match (blurred, problem.lattice.periodic, problem.loss) {
+            _ if problem.has_slopes => 1.5,
             (true, true, Loss::L2) => 0.5,
             (true, true, _) => 1.0,
             (true, false, Loss::L1) => 10.0,

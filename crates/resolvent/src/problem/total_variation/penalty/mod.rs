@@ -53,7 +53,8 @@ pub(super) struct Schedule {
     base: Base,
     folded: bool,
     censored: bool,
-    blurred: bool,
+    /// Whether the dual must meet an equality, as under a blur or with slopes.
+    has_equality: bool,
     /// How far the level's logarithm falls in as many steps as the rise took.
     fall_span: f64,
 
@@ -94,7 +95,7 @@ impl Schedule {
         earlier: Option<Rise>,
     ) -> Self {
         let base = Base::new(problem, folded);
-        let blurred = problem.kernel.is_some();
+        let has_equality = problem.kernel.is_some() || problem.has_slopes;
 
         let mut rate = 0.0;
         let rise = if let Some(penalty) = fixed {
@@ -111,8 +112,8 @@ impl Schedule {
             base,
             folded,
             censored: problem.is_censored(),
-            blurred,
-            fall_span: if blurred && !problem.lattice.periodic {
+            has_equality,
+            fall_span: if problem.has_slopes || (has_equality && !problem.lattice.periodic) {
                 OPEN_FALL_SPAN
             } else {
                 FALL_SPAN
@@ -180,7 +181,7 @@ impl Schedule {
 
     /// Steers by a measurement. The gap is relative to `objective`.
     pub fn observe(&mut self, measurement: &Measurement, objective: f64, tolerance: f64) -> Need {
-        let violation = if self.blurred {
+        let violation = if self.has_equality {
             measurement.violation / self.base.weight
         } else {
             measurement.squared_residual * self.penalties().edges / objective
@@ -283,7 +284,7 @@ impl Schedule {
 
         // Falling further removes the shrinkage and little else.
         let gap = (objective - bound.value) / objective;
-        let is_in_reach = !self.blurred || gap - bound.shrinkage < tolerance;
+        let is_in_reach = !self.has_equality || gap - bound.shrinkage < tolerance;
         let is_closing = gap < CLEAR_IMPROVEMENT * self.last_gap;
         self.last_gap = gap;
         if !(is_in_reach && is_closing && self.level > LEAST_LEVEL) {

@@ -54,7 +54,7 @@ pub const BALANCING_STEPS: f64 = 100.0;
 
 // A fall begins with a jump. Its rate is a span over the steps that the rise took, since a problem
 // that took long to solve takes long to prove, and a hasty fall freezes the dual. An open boundary
-// under a blur needs a slower one.
+// under a blur needs a slower one, and so do slopes.
 pub const FALL_JUMP: f64 = 0.05;
 pub const FALL_SPAN: f64 = 70.0;
 pub const OPEN_FALL_SPAN: f64 = 19.0;
