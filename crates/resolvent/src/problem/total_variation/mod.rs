@@ -4,6 +4,8 @@ mod admm;
 mod certificate;
 mod descent;
 mod extremes;
+#[cfg(test)]
+mod faults;
 mod general;
 mod pdhg;
 mod penalty;
