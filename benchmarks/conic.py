@@ -143,8 +143,8 @@ def compare(models: Models) -> None:
         )
         print(f"{name:22}", *shown, f"{results[0][2] / results[1][2]:5.2f}×", flush=True)
     print(
-        f"Decided: ours {counts[0]}, the peer's {counts[1]}. Where both decide, our time over its is "
-        f"{totals[0] / totals[1]:.2f} in all, and {np.median(ratios):.2f} at the median."
+        f"Decided: ours {counts[0]}, the peer's {counts[1]}. Where both decide, our time over its "
+        f"is {totals[0] / totals[1]:.2f} in all, and {np.median(ratios):.2f} at the median."
     )
 
 

@@ -36,7 +36,8 @@ class Resolvent(ConicSolver):
     """Solves LPs, QPs and programs on second-order, semidefinite, exponential and power cones.
 
     Keywords of ``problem.solve`` go to `resolvent.minimize`; ``tol`` is 1e-8 by default, and 1e-6
-    for a semidefinite program. Its result is ``problem.solver_stats.extra_stats``. An infeasible problem's duals hold the ray.
+    for a semidefinite program. Its result is ``problem.solver_stats.extra_stats``.
+    An infeasible problem's duals hold the ray.
 
     Examples
     --------
@@ -99,7 +100,7 @@ class Resolvent(ConicSolver):
         with warnings.catch_warnings():
             # CVXPY reports the status.
             warnings.simplefilter("ignore", ConvergenceWarning)
-            solution = _minimize(terms, float(data[settings.OFFSET]), start, options)
+            solution = minimize(terms + float(data[settings.OFFSET]), start, **options)
         cache[self.name()] = solution
         return solution, order
 
@@ -192,14 +193,3 @@ def _constraint(matrix: Any, offsets: Any, cones: Any) -> Sum:
 
     cone = functions.SeparableSum([part for part in parts if part[1] > 0])
     return Sum([(cone.translate(-offsets), as_map(-matrix))])
-
-
-def _minimize(terms, constant, start, options):  # TEMPORARY
-    from . import _solvers
-
-    run = _solvers.run
-    _solvers.run = lambda *a, **k: run(*a, constant=constant, **k)
-    try:
-        return minimize(terms, start, **options)
-    finally:
-        _solvers.run = run

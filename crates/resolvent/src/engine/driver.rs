@@ -211,29 +211,6 @@ impl<'a> Driver<'a> {
         Driver { time_limit: self.time_limit, cancel: self.cancel.clone(), ..Driver::new() }
     }
 
-    /// A driver for one of several solves that began at `start`, which reports to this one's observers.
-    pub(crate) fn lend(&mut self, start: Instant) -> Driver<'_> {
-        let cancel = if self.was_interrupted { CancelToken::new() } else { self.cancel.clone() };
-        if self.was_interrupted {
-            cancel.cancel();
-        }
-        let time_limit = self.time_limit.map(|limit| limit.saturating_sub(start.elapsed()));
-        let earlier = start.elapsed().as_secs_f64();
-        let own = Driver {
-            time_limit,
-            cancel,
-            relaxation: self.relaxation.clone(),
-            observers: Vec::new(),
-            watch: None,
-            ..*self
-        };
-        own.observer(move |progress| {
-            let flow = self.notify(&Progress { seconds: earlier + progress.seconds, ..*progress });
-            self.was_interrupted |= flow.is_break();
-            flow
-        })
-    }
-
     /// Whether the run is cancelled or out of time.
     pub(crate) fn is_spent(&self, start: Instant, team: &Team) -> bool {
         self.limit_since(start, team).is_some()

@@ -10,7 +10,7 @@ const SIGN_PATTERNS: usize = 3;
 
 impl Linear<f64> {
     /// Writes `|A| sizes`, or `|A|ᵀ sizes`. A product or a sum of maps counts factor by factor. For a map
-    /// of the library's without entries it writes an upper bound, and for a user's a lower one.
+    /// of the library's without entries it writes an upper bound, and for a user's or a deep one a lower one.
     pub(crate) fn activity(
         &self,
         is_adjoint: bool,
@@ -43,6 +43,10 @@ impl Linear<f64> {
             Form::Convolution { kernel, .. } => {
                 let taps: f64 = kernel.iter().map(|tap| tap.abs()).sum();
                 totals.fill(taps.max(self.norm_bound()) * largest_size(sizes));
+            }
+            // The bound on a deep map's norm can be exponentially loose, and would excuse any miss.
+            Form::Other if self.map.as_deep().is_some() => {
+                self.probed_activity(is_adjoint, sizes, totals)?;
             }
             Form::ComplexDiagonals(_) | Form::OnGrid { .. } | Form::Other => {
                 totals.fill(self.norm_bound() * norm(sizes));

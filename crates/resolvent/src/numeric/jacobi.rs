@@ -67,9 +67,9 @@ fn rotate(side: usize, matrix: &mut Square, vectors: &mut Square, p: usize, q: u
     }
     (matrix[p][p], matrix[q][q]) = (diagonal[0], diagonal[1]);
     (matrix[p][q], matrix[q][p]) = (0.0, 0.0);
-    for index in 0..side {
-        matrix[index][p] = matrix[p][index];
-        matrix[index][q] = matrix[q][index];
+    let (row_p, row_q) = (matrix[p], matrix[q]);
+    for (index, row) in matrix.iter_mut().enumerate().take(side) {
+        (row[p], row[q]) = (row_p[index], row_q[index]);
     }
 }
 

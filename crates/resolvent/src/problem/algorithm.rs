@@ -63,8 +63,8 @@ algorithms! {
     Theta = "theta",
     /// For one plain term and one equality: a point at a map.
     AugmentedLagrangian = "augmented-lagrangian",
-    /// For piecewise quadratic terms with sparse or small matrices, such as linear and quadratic programs:
-    /// the proximal method of multipliers with interior Newton steps.
+    /// Clarabel's interior-point method, for terms with a conic form and sparse or small matrices: linear and
+    /// quadratic programs, and those on second-order, exponential and power cones.
     InteriorPoint = "interior-point",
     /// For a squared or logistic loss of a matrix, with an L1 norm: Newton steps on a working set of columns.
     ProximalNewton = "proximal-newton",

@@ -13,6 +13,10 @@ impl Affine {
     pub fn times(factor: f64) -> Self {
         Self { factor, offset: 0.0 }
     }
+
+    pub fn plus(self, constant: f64) -> Self {
+        Self { offset: self.offset + constant, ..self }
+    }
 }
 
 impl Default for Affine {
@@ -31,8 +35,6 @@ pub(crate) struct Best<Point> {
     pub unit: f64,
     /// A constant that the objective has besides, in the data's units.
     offset: f64,
-    /// What the gap is at least relative to, where the optimum may be zero.
-    pub least_scale: f64,
     /// Whether the certifier has found the optimum to be zero to within rounding, at the best point.
     is_zero: bool,
 }
@@ -40,15 +42,7 @@ pub(crate) struct Best<Point> {
 impl<Point> Best<Point> {
     /// `point` only holds the place. `lower_bound` is what is known without any work.
     pub fn new(point: Point, lower_bound: f64, unit: f64) -> Self {
-        Self {
-            point,
-            objective: f64::INFINITY,
-            lower_bound,
-            unit,
-            offset: 0.0,
-            least_scale: 0.0,
-            is_zero: false,
-        }
+        Self { point, objective: f64::INFINITY, lower_bound, unit, offset: 0.0, is_zero: false }
     }
 
     /// Makes the certificate one of `affine` of the objective.
@@ -81,7 +75,6 @@ impl<Point> Best<Point> {
     }
 
     /// Takes note that the best point's residuals are rounding, and that the optimum is not below zero.
-    #[allow(dead_code)]
     pub(super) fn offer_zero_optimum(&mut self) {
         self.is_zero = true;
     }
@@ -97,13 +90,6 @@ impl<Point> Best<Point> {
         self.lower_bound = bound;
     }
 
-    /// Closes a gap that is negative by no more than the objective's own `rounding`.
-    pub(super) fn forgive(&mut self, rounding: f64) {
-        if (0.0..=rounding).contains(&(self.lower_bound - self.objective)) {
-            self.lower_bound = self.objective;
-        }
-    }
-
     /// Forgets both values, for a problem that has changed.
     pub(super) fn forget(&mut self, lower_bound: f64) {
         self.objective = f64::INFINITY;
@@ -116,7 +102,6 @@ impl<Point> Best<Point> {
             self.unit * self.objective + self.offset,
             self.unit * self.lower_bound + self.offset,
         )
-        .with_least_scale(self.unit * self.least_scale)
         .with_zero_optimum(self.is_zero && self.offset == 0.0)
     }
 

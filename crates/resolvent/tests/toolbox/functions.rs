@@ -53,6 +53,7 @@ fn catalogue<T: Real>() -> Result<Vec<Function<T>>> {
         Function::nuclear_ball((3, 3), 2.0)?,
         Function::second_order_cone(),
         Function::psd_cone(3)?,
+        Function::power_cone(0.3)?,
         Function::l2().scale(3.0)?.translate(&values(9))?.tilt(&values(10))?,
         Function::l1().scale(0.3)?.translate(&values(9))?.tilt(&values(10))?,
         Function::simplex(1.0)?.translate(&times(100.0, &values(9)))?,

@@ -62,6 +62,10 @@ fn tuned<'a>(problem: &Problem<f64>, forms: &'a Forms, size: usize) -> Option<Tu
     if !is_free || !may_be_tuned || forms.hidden.iter().any(Option::is_some) {
         return None;
     }
+    // The tuned certifiers do not allow for a constant that cancels the objective.
+    if problem.constant < 0.0 {
+        return None;
+    }
     let tuned = Tuned::recognize(&forms.defined, size)?;
     let is_wanted = if problem.algorithm == Algorithm::Auto {
         tuned.pays()

@@ -73,8 +73,14 @@ impl Completion {
                 .into_iter()
                 .collect()
         });
-        let (mut factors, summary) =
-            solve_sparse(&self.data, self.weight, first, self.objective, driver, request.start)?;
+        let (mut factors, summary) = solve_sparse(
+            &self.data,
+            self.weight,
+            first,
+            self.objective.plus(request.constant),
+            driver,
+            request.start,
+        )?;
 
         factors.left *= self.unit;
         if self.shape.0 < self.shape.1 {

@@ -41,6 +41,7 @@ struct Request<'a, 'd> {
     spellings: &'a [Spelling],
     /// A start that is not zero.
     x: Option<&'a [f64]>,
+    constant: f64,
     driver: Driver<'d>,
     start: Instant,
 }
@@ -102,7 +103,8 @@ impl<'a> Tuned<'a> {
         if let Some(x) = x {
             crate::error::require_finite("starting point", &ndarray::aview1(x))?;
         }
-        let request = Request { spellings: &self.spellings, x, driver, start };
+        let request =
+            Request { spellings: &self.spellings, x, constant: problem.constant, driver, start };
         let outcome = match &self.structure {
             Structure::Restoration(found) => found.solve(request, problem.precision)?,
             Structure::Regression(found) => found.solve(request)?,

@@ -64,7 +64,7 @@ impl Regression {
 
     pub fn solve(
         &self,
-        Request { spellings, x, driver, start }: Request<'_, '_>,
+        Request { spellings, x, constant, driver, start }: Request<'_, '_>,
     ) -> Result<Outcome> {
         let of_loss = &spellings[self.loss];
         let matrix = of_loss.core.as_ref().expect("it was recognized");
@@ -106,7 +106,7 @@ impl Regression {
                 solver = warm;
             }
         }
-        solver.best.report_as(Affine { factor, offset: 0.0 });
+        solver.best.report_as(Affine { factor, offset: constant });
         let summary = driver.run_since(start, &mut solver)?;
         Ok(Outcome {
             x: solver.best.point.coefficients,

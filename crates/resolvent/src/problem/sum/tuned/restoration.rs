@@ -120,7 +120,7 @@ impl Restoration {
     }
 
     pub fn solve(&self, request: Request<'_, '_>, precision: Option<Precision>) -> Result<Outcome> {
-        let Request { spellings, x, driver, start } = request;
+        let Request { spellings, x, constant, driver, start } = request;
         let data =
             ArrayViewD::from_shape(&self.shape[..], &self.samples.data).expect("the same size");
         let readings = ArrayViewD::from_shape(&self.shape[..], &self.readings).ok();
@@ -140,8 +140,11 @@ impl Restoration {
                     .for_each(|(own, &value)| *own = problem.to_working(0, value));
             }
         }
-        let settings =
-            Settings { precision, objective: self.samples.objective, ..Settings::default() };
+        let settings = Settings {
+            precision,
+            objective: self.samples.objective.plus(constant),
+            ..Settings::default()
+        };
         let mut driver = driver.converting(|field| {
             let mut x = Vec::new();
             read_rows(lattice, &field, (0, 1), &mut x);
