@@ -1,0 +1,85 @@
+"""Statuses and values through CVXPY. These also run on its oldest version that we allow."""
+
+import cvxpy as cp
+import numpy as np
+import pytest
+from resolvent.cvxpy import Resolvent
+
+
+def solved(objective, constraints=(), **options):
+    problem = cp.Problem(objective, list(constraints))
+    problem.solve(solver=Resolvent(), **options)
+    return problem
+
+
+def test_an_infeasible_program_has_no_point_and_a_ray():
+    x = cp.Variable(2)
+    low, high = x >= 1, cp.sum(x) <= 1
+    problem = solved(cp.Minimize(x[0]), [low, high])
+    assert (problem.status, problem.value, x.value) == ("infeasible", np.inf, None)
+    assert high.dual_value > 0
+    assert low.dual_value == pytest.approx([high.dual_value] * 2, rel=1e-12)
+
+
+def test_an_unbounded_program_has_no_point():
+    x = cp.Variable(2)
+    problem = solved(cp.Minimize(x[0] - x[1]), [x >= 0])
+    assert (problem.status, problem.value, x.value) == ("unbounded", -np.inf, None)
+
+
+def test_an_infinite_bound_holds_for_every_point():
+    x = cp.Variable(2)
+    problem = solved(cp.Minimize(cp.sum_squares(x - 3)), [x <= np.array([1, np.inf])])
+    assert problem.status == "optimal"
+    assert x.value == pytest.approx([1, 3], abs=1e-6)
+
+
+def test_an_infinite_bound_can_hold_for_no_point():
+    x = cp.Variable(2)
+    problem = solved(cp.Minimize(cp.sum_squares(x)), [x <= np.array([1, -np.inf])])
+    assert problem.status == "infeasible"
+
+
+@pytest.mark.parametrize("least", [-30.0, 0.0, 30.0])
+def test_an_exponential_has_its_least_value_at_the_bound(least):
+    x = cp.Variable()
+    problem = solved(cp.Minimize(cp.exp(x)), [x >= least])
+    assert problem.status == "optimal"
+    assert problem.solution.opt_val == pytest.approx(np.exp(least), rel=1e-6, abs=0)
+
+
+@pytest.mark.parametrize("share", [0.2, 0.5, 0.9])
+def test_a_power_cone_splits_a_budget_by_its_exponent(share):
+    x, y, mean = cp.Variable(), cp.Variable(), cp.Variable()
+    problem = solved(cp.Maximize(mean), [cp.PowCone3D(x, y, mean, share), x + y <= 1])
+    assert problem.status == "optimal"
+    assert problem.value == pytest.approx(share**share * (1 - share) ** (1 - share), rel=1e-7)
+
+
+@pytest.mark.parametrize("radius", [1.0, 0.01])
+def test_the_least_ellipse_around_a_regular_polygon_is_its_circle(radius):
+    angles = 2 * np.pi * np.arange(7) / 7
+    corners = radius * np.stack([np.cos(angles), np.sin(angles)], axis=1)
+    shape, shift = cp.Variable((2, 2), PSD=True), cp.Variable(2)
+    inside = [cp.norm(shape @ corner + shift) <= 1 for corner in corners]
+    problem = solved(cp.Maximize(cp.log_det(shape)), inside)
+    assert problem.status == "optimal"
+    assert radius * shape.value == pytest.approx(np.eye(2), abs=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
+def test_a_short_run_is_inaccurate_only_if_it_is_near():
+    random = np.random.default_rng(0)
+    matrix, data = random.normal(size=(30, 10)), random.normal(size=30)
+    x = cp.Variable(10)
+    objective = cp.Minimize(cp.norm(matrix @ x - data) + cp.norm1(x))
+    optimum = cp.Problem(objective).solve(solver=cp.CLARABEL)
+
+    statuses = set()
+    for steps in range(1, 15):
+        problem = solved(objective, max_iterations=steps)
+        statuses.add(problem.status)
+        assert np.isfinite(x.value).all()
+        if problem.status != "user_limit":
+            assert problem.value == pytest.approx(optimum, rel=1e-3)
+    assert statuses == {"user_limit", "optimal_inaccurate", "optimal"}
