@@ -49,7 +49,7 @@ pub(crate) fn normal_or_one(scale: f64) -> f64 {
     if scale.is_normal() { scale } else { 1.0 }
 }
 
-/// The sum, to about one rounding however much of it cancels (Ogita, Rump and Oishi's Sum2).
+/// The sum, as if added up in twice the precision (Ogita, Rump and Oishi's Sum2).
 pub(crate) fn accurate_sum(terms: impl IntoIterator<Item = f64>) -> f64 {
     let mut total = 0.0;
     let mut error = 0.0;
@@ -74,7 +74,7 @@ mod tests {
     #[test]
     fn what_cancels_leaves_the_last_digits() {
         let near_one = 1.0 + 2.0_f64.powi(-40);
-        let terms = exact_product(near_one, near_one).into_iter().chain([1e20, -1.0, -1e20]);
+        let terms = exact_product(near_one, near_one).into_iter().chain([1e6, -1.0, -1e6]);
         assert_eq!(accurate_sum(terms), 2.0_f64.powi(-39) + 2.0_f64.powi(-80));
     }
 }

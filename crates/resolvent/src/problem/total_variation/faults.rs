@@ -34,6 +34,8 @@ const OPTIMA: [(Loss, &[f64], bool, f64); 12] = [
     (Loss::Poisson, BLUR, true, 7.2802734),
 ];
 const REFERENCE_ERROR: f64 = 1e-7;
+/// A fault strikes at this squared residual, where a slight one could tip the bound over the optimum.
+const SETTLED: f64 = 1e-14;
 
 const FAULTS: [fn(&mut [f64]); 9] = [
     |_| {},
@@ -100,16 +102,19 @@ fn assert_brackets(best: &Scene, case: Case, fault: usize) {
 fn a_corrupted_admm_cannot_close_the_gap() {
     for case in cases() {
         let problem = case.problem();
-        let penalties = Penalties { edges: 1.0, loss: 1.0, bounds: 1.0 };
+        let penalties =
+            Penalties { edges: problem.weight, loss: problem.weight, bounds: problem.weight };
 
         for (index, fault) in FAULTS.into_iter().enumerate() {
             for is_solved in [true, false] {
                 let (mut certifier, mut best) = Certifier::new(&problem).unwrap();
                 let mut admm =
                     Admm::<f64>::new(&problem, certifier.transfer(), penalties, &Start::default());
-                for _ in 0..1500 {
-                    admm.step(1.5, penalties, false);
-                }
+                assert!(
+                    (0..100_000)
+                        .any(|_| admm.step(1.5, penalties, false).squared_residual < SETTLED),
+                    "{case:?}"
+                );
                 admm.corrupt(is_solved, fault);
                 for _ in 0..5 {
                     certifier.offer_point(&mut best, admm.point());

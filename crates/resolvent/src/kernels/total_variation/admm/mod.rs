@@ -351,11 +351,12 @@ impl<'a, T: Real> Admm<'a, T> {
         self.begin_at_x();
     }
 
-    /// Applies `fault` to all that a step keeps. Unless `is_solved`, the next candidate is solved for anew.
+    /// Applies `fault` to all that a step keeps. That is after the next solve if `is_solved`, and else before.
     #[cfg(test)]
     pub fn corrupt(&mut self, is_solved: bool, fault: impl Fn(&mut [T])) {
-        self.solve(true);
-        self.solved = is_solved;
+        if is_solved {
+            self.solve(true);
+        }
         for values in [&mut self.state, &mut self.x, &mut self.blurred, &mut self.source] {
             fault(values);
         }
