@@ -77,7 +77,7 @@ def test_a_short_run_is_inaccurate_only_if_it_is_near():
 
     statuses = set()
     for steps in range(1, 15):
-        problem = solved(objective, max_iterations=steps)
+        problem = solved(objective, max_iter=steps)
         statuses.add(problem.status)
         assert np.isfinite(x.value).all()
         if problem.status != "user_limit":
