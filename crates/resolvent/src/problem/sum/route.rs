@@ -117,7 +117,8 @@ impl<'a> SumRoute<'a> {
             return true;
         }
         let gap = best.certificate().relative_gap();
-        let is_nearer = self.nearest.as_ref().is_none_or(|(distance, _)| gap <= distance.relative);
+        let is_nearer =
+            self.nearest.as_ref().is_none_or(|(distance, _)| gap <= NEAR * distance.relative);
         self.ending.is_none()
             && best.objective().is_finite()
             && (self.expects_gap || self.objective.is_finite() || is_nearer)
@@ -428,12 +429,10 @@ impl Route for SumRoute<'_> {
         drop(primal);
         let error = distance.map_or(tolerance, |distance| distance.relative);
         let is_near = ends_round || error <= NEAR * tolerance;
-        if ends_round
-            || is_near
-                && !is_feasible
-                && self.pace.is_repair_due(error, steps)
-                && self.certifier.can_polish()
-        {
+        // A run that ends short with half of its digits still gets a try at a gap.
+        let is_due = is_near && self.pace.is_repair_due(error, steps)
+            || occasion.is_forced && error <= tolerance.sqrt();
+        if ends_round || is_due && !is_feasible && self.certifier.can_polish() {
             to_repair = Some(error);
         }
         let mut polished = None;
