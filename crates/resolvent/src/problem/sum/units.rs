@@ -288,7 +288,9 @@ mod tests {
         );
 
         let odd = columns(&|kernel| kernel.column_mut(7).mapv_inplace(|own| own * 1e-9))?;
-        assert!((0.5..2.0).contains(&(odd[7] * 1e-9 / odd[20])), "{odd:?}");
+        // The column's largest entry ends within √2 of one, in a row that has grown to even out its neighbours.
+        let expected = (-0.5_f64).exp() / 2.0_f64.sqrt()..2.0_f64.sqrt();
+        assert!(expected.contains(&(odd[7] * 1e-9 / odd[20])), "{odd:?}");
         Ok(())
     }
 }
