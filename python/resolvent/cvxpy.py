@@ -37,7 +37,7 @@ class Resolvent(ConicSolver):
 
     Keywords of ``problem.solve`` go to `resolvent.minimize`; ``tol`` is 1e-8 by default, and 1e-6
     for a semidefinite program. Its result is ``problem.solver_stats.extra_stats``.
-    An infeasible problem's duals hold the ray.
+    An infeasible problem's duals hold the ray, unless CVXPY is old enough to drop them, as 1.6 is.
 
     Examples
     --------

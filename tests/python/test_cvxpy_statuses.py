@@ -17,8 +17,13 @@ def test_an_infeasible_program_has_no_point_and_a_ray():
     low, high = x >= 1, cp.sum(x) <= 1
     problem = solved(cp.Minimize(x[0]), [low, high])
     assert (problem.status, problem.value, x.value) == ("infeasible", np.inf, None)
-    assert high.dual_value > 0
-    assert low.dual_value == pytest.approx([high.dual_value] * 2, rel=1e-12)
+
+    # Older versions of CVXPY drop the duals of an infeasible problem, so this reads the ray itself.
+    ray = -problem.solver_stats.extra_stats.ray[1]
+    assert ray[0] > 0
+    assert ray == pytest.approx([ray[0]] * 3, rel=1e-12)
+    if tuple(map(int, cp.__version__.split(".")[:2])) >= (1, 9):
+        assert [*low.dual_value, high.dual_value] == pytest.approx(ray)
 
 
 def test_an_unbounded_program_has_no_point():
