@@ -1,12 +1,4 @@
-//! The exponential cone.
-
-use super::power::{project_triples, triples};
-use super::{Builtin, Convex, Form, Function, Properties, Prox, Workspace, at_most, rounding};
-use crate::error::Result;
-use crate::numeric::Real;
-use crate::numeric::vector::{largest_size, norm};
-use std::ops::Range;
-use std::sync::Arc;
+//! The projection onto the exponential cone.
 
 /// Beyond this ratio `a / b`, a boundary point is on one of the cone's flat edges to within rounding.
 const GREATEST_RATIO: f64 = 1e16;
@@ -14,19 +6,9 @@ const MOST_STEPS: usize = 200;
 
 type Triple = [f64; 3];
 
-impl<T: Real> Function<T> {
-    /// The indicator of the closure of `b · exp(a / b) ≤ c` with `b > 0`, for each three consecutive
-    /// entries `(a, b, c)`.
-    pub fn exponential_cone() -> Self {
-        Self::builtin(ExponentialCone)
-    }
-}
-
-struct ExponentialCone;
-
 /// The boundary's rays are `(ρ, 1, exp ρ)`. The one that the point projects onto is the root of a rising
 /// function of ρ on an interval (Friberg, *Projection onto the exponential cone*).
-fn project([a, b, c]: Triple) -> Triple {
+pub(super) fn project([a, b, c]: Triple) -> Triple {
     if b > 0.0 && b * (a / b).exp() <= c {
         return [a, b, c];
     }
@@ -73,53 +55,11 @@ fn project([a, b, c]: Triple) -> Triple {
     if ratio > 0.0 { on_ray } else { [on_ray[0], on_ray[1], on_ray[2].max(c)] }
 }
 
-impl<T: Real> Convex<T> for ExponentialCone {
-    fn value(&self, _: &[T]) -> Result<f64> {
-        unreachable!("an indicator's value comes from its projection")
-    }
-
-    fn prox(
-        &self,
-        point: &[T],
-        _: Prox<'_, T>,
-        result: &mut [T],
-        _: &mut Workspace<T>,
-    ) -> Result<f64> {
-        project_triples("the exponential cone", point, result, project)
-    }
-
-    fn properties(&self) -> Properties {
-        Properties {
-            is_indicator: true,
-            is_homogeneous: true,
-            ..Properties::named("the exponential cone")
-        }
-    }
-
-    fn conjugate(&self, y: &[T]) -> Result<Option<f64>> {
-        let inside = Function::exponential_cone().prox(y, 1.0)?;
-        Ok(Some(at_most::<T>(largest_size(&inside), rounding::<T>() * norm(y))))
-    }
-}
-
-impl<T: Real> Builtin<T> for ExponentialCone {
-    fn recast(self: Arc<Self>) -> Arc<dyn Builtin<T::Other>> {
-        self
-    }
-
-    fn form(&self) -> Form<'_, T> {
-        Form::ExponentialCone
-    }
-
-    fn pieces(&self, length: usize) -> Option<Vec<(Function<T>, Range<usize>)>> {
-        triples(length, Function::exponential_cone)
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
     use crate::numeric::random;
+    use crate::numeric::vector::norm;
 
     #[test]
     fn a_point_splits_into_orthogonal_parts_in_the_cone_and_its_polar() {

@@ -38,6 +38,7 @@ mod rescaled;
 mod separable_sum;
 mod sets;
 pub(crate) mod singular;
+mod triples;
 mod variation;
 
 pub(crate) use affine::Change;
