@@ -14,6 +14,7 @@ pub(crate) trait Scalar: Send + Sync + 'static {
     fn prox(point: f64, step: f64, parameters: [f64; 2]) -> f64;
 
     /// The closure of the domain.
+    #[inline(always)]
     fn domain(_parameters: [f64; 2]) -> (f64, f64) {
         (f64::NEG_INFINITY, f64::INFINITY)
     }
@@ -26,6 +27,7 @@ pub(crate) trait Scalar: Send + Sync + 'static {
     }
 
     /// The closure of the conjugate's domain.
+    #[inline(always)]
     fn slopes(_parameters: [f64; 2]) -> (f64, f64) {
         (f64::NEG_INFINITY, f64::INFINITY)
     }
@@ -126,13 +128,45 @@ impl<S: Scalar> Entrywise<S> {
         });
     }
 
+    #[inline(always)]
+    fn nearest_point(x: f64, parameters: [f64; 2]) -> f64 {
+        let (low, high) = S::domain(parameters);
+        clamp(x, low, high)
+    }
+
+    #[inline(always)]
+    fn nearest_slope(y: f64, parameters: [f64; 2]) -> f64 {
+        let (low, high) = S::slopes(parameters);
+        clamp(y, low, high)
+    }
+
+    /// The conjugate, which takes a `y` within the rounding of `T` of its domain.
+    #[inline(always)]
+    fn conjugate_term<T: Real>(y: f64, parameters: [f64; 2]) -> f64 {
+        let (low, high) = S::slopes(parameters);
+        let size = |end: f64| if end.is_finite() { end.abs() } else { 0.0 };
+        let inside = clamp(y, low, high);
+        if (y - inside).abs() <= super::rounding::<T>() * (size(low) + size(high)) {
+            S::conjugate(inside, parameters)
+        } else {
+            f64::INFINITY
+        }
+    }
+
+    #[inline(always)]
+    fn gauge(y: f64, parameters: [f64; 2]) -> f64 {
+        let (low, high) = S::slopes(parameters);
+        let end = if y > 0.0 { high } else { low };
+        if y * end > 0.0 { y / end } else { 0.0 }
+    }
+
     /// The sum of `f` over the entries, or with `is_peak` its greatest value.
     #[inline(always)]
     fn reduce<T: Real>(
         &self,
         values: &[T],
         is_peak: bool,
-        f: impl Fn(f64, [f64; 2]) -> f64 + Sync,
+        f: impl Fn(f64, [f64; 2]) -> f64 + Sync + Copy,
     ) -> f64 {
         let work = |span: std::ops::Range<usize>| {
             let mut terms = [0.0; RUN];
@@ -140,7 +174,7 @@ impl<S: Scalar> Entrywise<S> {
             for first in span.clone().step_by(RUN) {
                 let terms = &mut terms[..RUN.min(span.end - first)];
                 crate::numeric::vector::copy(terms, &values[first..]);
-                vectorized!(self.change(first, terms, &f));
+                vectorized!(self.change(first, terms, f));
                 total = join(total, terms, is_peak);
             }
             total
@@ -189,26 +223,11 @@ impl<S: Scalar, T: Real> Convex<T> for Entrywise<S> {
     }
 
     fn conjugate(&self, y: &[T]) -> Result<Option<f64>> {
-        let term = |y: f64, parameters: [f64; 2]| {
-            let (low, high) = S::slopes(parameters);
-            let size = |end: f64| if end.is_finite() { end.abs() } else { 0.0 };
-            let inside = clamp(y, low, high);
-            if (y - inside).abs() <= super::rounding::<T>() * (size(low) + size(high)) {
-                S::conjugate(inside, parameters)
-            } else {
-                f64::INFINITY
-            }
-        };
-        Ok(Some(self.reduce(y, false, term)))
+        Ok(Some(self.reduce(y, false, Self::conjugate_term::<T>)))
     }
 
     fn dual_gauge(&self, y: &[T]) -> Result<f64> {
-        let gauge = |y: f64, parameters: [f64; 2]| {
-            let (low, high) = S::slopes(parameters);
-            let end = if y > 0.0 { high } else { low };
-            if y * end > 0.0 { y / end } else { 0.0 }
-        };
-        Ok(self.reduce(y, true, gauge))
+        Ok(self.reduce(y, true, Self::gauge))
     }
 }
 
@@ -269,12 +288,10 @@ impl<S: Scalar, T: Real> Builtin<T> for Entrywise<S> {
     }
 
     fn project(&self, side: Side, values: &mut [T]) -> Option<Result<()>> {
-        let project = |value: f64, parameters| {
-            let (low, high) =
-                if side == Side::Primal { S::domain(parameters) } else { S::slopes(parameters) };
-            clamp(value, low, high)
-        };
-        for_blocks(values, &|first, block| self.change(first, block, project));
+        for_blocks(values, &|first, block| match side {
+            Side::Primal => vectorized!(self.change(first, block, Self::nearest_point)),
+            Side::Dual => vectorized!(self.change(first, block, Self::nearest_slope)),
+        });
         Some(Ok(()))
     }
 

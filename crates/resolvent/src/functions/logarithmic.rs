@@ -65,6 +65,7 @@ impl Scalar for NegativeEntropy {
         Form::Entropy
     }
 
+    #[inline(always)]
     fn domain(_: [f64; 2]) -> (f64, f64) {
         (0.0, f64::INFINITY)
     }
@@ -81,6 +82,7 @@ impl Scalar for NegativeEntropy {
         step * omega(point / step - 1.0 - step.ln())
     }
 
+    #[inline(always)]
     fn conjugate(y: f64, _: [f64; 2]) -> f64 {
         (y - 1.0).exp()
     }

@@ -84,10 +84,12 @@ impl Scalar for Huber {
         if inner.abs() <= width { inner } else { point - (step * width).copysign(point) }
     }
 
+    #[inline(always)]
     fn slopes([width, _]: [f64; 2]) -> (f64, f64) {
         (-width, width)
     }
 
+    #[inline(always)]
     fn conjugate(y: f64, _: [f64; 2]) -> f64 {
         0.5 * y * y
     }
@@ -118,10 +120,12 @@ impl Scalar for Hinge {
         point + label * clamp(1.0 - label * point, 0.0, step)
     }
 
+    #[inline(always)]
     fn slopes([label, _]: [f64; 2]) -> (f64, f64) {
         margin_slopes(label)
     }
 
+    #[inline(always)]
     fn conjugate(y: f64, [label, _]: [f64; 2]) -> f64 {
         label * y
     }
@@ -145,10 +149,12 @@ impl Scalar for SquaredHinge {
         point - Self::slope(point, label) * step / (1.0 + 2.0 * step)
     }
 
+    #[inline(always)]
     fn slopes([label, _]: [f64; 2]) -> (f64, f64) {
         if label > 0.0 { (f64::NEG_INFINITY, 0.0) } else { (0.0, f64::INFINITY) }
     }
 
+    #[inline(always)]
     fn conjugate(y: f64, [label, _]: [f64; 2]) -> f64 {
         label * y + 0.25 * y * y
     }
@@ -203,10 +209,12 @@ impl Scalar for Logistic {
         label * margin
     }
 
+    #[inline(always)]
     fn slopes([label, _]: [f64; 2]) -> (f64, f64) {
         margin_slopes(label)
     }
 
+    #[inline(always)]
     fn conjugate(y: f64, _: [f64; 2]) -> f64 {
         -binary_entropy(y.abs())
     }
@@ -236,10 +244,12 @@ impl Scalar for Quantile {
         point - clamp(point, step * (level - 1.0), step * level)
     }
 
+    #[inline(always)]
     fn slopes([level, _]: [f64; 2]) -> (f64, f64) {
         (level - 1.0, level)
     }
 
+    #[inline(always)]
     fn conjugate(_: f64, _: [f64; 2]) -> f64 {
         0.0
     }
@@ -248,6 +258,7 @@ impl Scalar for Quantile {
 pub(crate) struct KullbackLeibler;
 
 impl Scalar for KullbackLeibler {
+    #[inline(always)]
     fn domain(_: [f64; 2]) -> (f64, f64) {
         (0.0, f64::INFINITY)
     }
@@ -269,10 +280,12 @@ impl Scalar for KullbackLeibler {
         positive_root(point - step, step * count)
     }
 
+    #[inline(always)]
     fn slopes(_: [f64; 2]) -> (f64, f64) {
         (f64::NEG_INFINITY, 1.0)
     }
 
+    #[inline(always)]
     fn conjugate(y: f64, [count, _]: [f64; 2]) -> f64 {
         if count == 0.0 { 0.0 } else { -count * (-y).ln_1p() }
     }

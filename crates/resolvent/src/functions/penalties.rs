@@ -108,10 +108,12 @@ impl Scalar for Slope {
         point - step * slope
     }
 
+    #[inline(always)]
     fn slopes([slope, _]: [f64; 2]) -> (f64, f64) {
         (slope, slope)
     }
 
+    #[inline(always)]
     fn conjugate(_: f64, _: [f64; 2]) -> f64 {
         0.0
     }
@@ -141,10 +143,12 @@ impl Scalar for Absolute {
         point - clamp(point, -step * weight, step * weight)
     }
 
+    #[inline(always)]
     fn slopes([weight, _]: [f64; 2]) -> (f64, f64) {
         (-weight, weight)
     }
 
+    #[inline(always)]
     fn conjugate(_: f64, _: [f64; 2]) -> f64 {
         0.0
     }
@@ -167,10 +171,12 @@ impl Scalar for ElasticNet {
         Absolute::prox(point, step, weights) * (1.0 + step * weights[1]).recip()
     }
 
+    #[inline(always)]
     fn slopes([l1, l2]: [f64; 2]) -> (f64, f64) {
         if l2 == 0.0 { (-l1, l1) } else { (f64::NEG_INFINITY, f64::INFINITY) }
     }
 
+    #[inline(always)]
     fn conjugate(y: f64, [l1, l2]: [f64; 2]) -> f64 {
         if y.abs() <= l1 { 0.0 } else { (y.abs() - l1).powi(2) / (2.0 * l2) }
     }
@@ -192,6 +198,7 @@ impl Scalar for LogBarrier {
         Form::LogBarrier
     }
 
+    #[inline(always)]
     fn domain(_: [f64; 2]) -> (f64, f64) {
         (0.0, f64::INFINITY)
     }
@@ -208,10 +215,12 @@ impl Scalar for LogBarrier {
         positive_root(point, step)
     }
 
+    #[inline(always)]
     fn slopes(_: [f64; 2]) -> (f64, f64) {
         (f64::NEG_INFINITY, 0.0)
     }
 
+    #[inline(always)]
     fn conjugate(y: f64, _: [f64; 2]) -> f64 {
         -1.0 - y.abs().ln()
     }
@@ -234,15 +243,18 @@ impl Scalar for Interval {
         clamp(point, low, high)
     }
 
+    #[inline(always)]
     fn domain([low, high]: [f64; 2]) -> (f64, f64) {
         (low, high)
     }
 
+    #[inline(always)]
     fn slopes([low, high]: [f64; 2]) -> (f64, f64) {
         let cone = super::Interval { low, high }.barrier_cone();
         (cone.low, cone.high)
     }
 
+    #[inline(always)]
     fn conjugate(y: f64, [low, high]: [f64; 2]) -> f64 {
         if y == 0.0 { 0.0 } else { (y * low).max(y * high) }
     }
