@@ -86,6 +86,10 @@ impl Summary {
         self.status = status;
     }
 
+    pub(crate) fn set_tolerance(&mut self, tolerance: f64) {
+        self.tolerance = tolerance;
+    }
+
     pub(crate) fn set_seconds(&mut self, seconds: f64) {
         self.seconds = seconds;
     }

@@ -10,6 +10,7 @@ use super::{Footprint, Loss, Psf, Reading, Regularizer};
 use crate::engine::Driver;
 use crate::error::{Error, Result, require_positive};
 use crate::numeric::Real;
+use crate::problem::total_variation::DEFAULT_TOLERANCE;
 use crate::problem::total_variation::is_general;
 use ndarray::{ArrayD, ArrayViewD, Zip};
 use std::time::Instant;
@@ -108,9 +109,13 @@ pub(super) fn solve<T: Real>(
     }
     let earlier = earlier.and_then(|earlier| earlier.state.as_ref());
 
-    // The parts' gaps add up.
-    let absolute_tolerance = driver.chosen_absolute_tolerance() / axes.parts() as f64;
-    driver = driver.absolute_tolerance(absolute_tolerance);
+    // The parts' gaps add up, and each may meet either tolerance. With half of both, their sum meets one.
+    let tolerance = driver.chosen_tolerance().unwrap_or(DEFAULT_TOLERANCE);
+    let absolute_tolerance = driver.chosen_absolute_tolerance();
+    if absolute_tolerance > 0.0 && axes.parts() > 1 {
+        let share = absolute_tolerance / axes.parts() as f64;
+        driver = driver.tolerance(0.5 * tolerance).absolute_tolerance(0.5 * share);
+    }
 
     let readings = classify(&data, known.as_ref(), saturation);
     let mut solved = Vec::new();
@@ -133,7 +138,7 @@ pub(super) fn solve<T: Real>(
         solved.push(own);
     }
 
-    let mut outcome = join(solved, &axes, options);
+    let mut outcome = join(solved, &axes, options, tolerance);
     outcome.choices.saturation = chosen_saturation;
     outcome.warnings.extend(doubts_about_the_whole(data.shape(), known.as_ref(), options));
     outcome.readings = readings;
@@ -224,8 +229,9 @@ fn doubts_about_the_whole(
     warnings
 }
 
-fn join(mut solved: Vec<Solved>, axes: &Axes, options: &Options) -> Outcome {
+fn join(mut solved: Vec<Solved>, axes: &Axes, options: &Options, tolerance: f64) -> Outcome {
     let mut summary = solved[0].part.summary.clone();
+    summary.set_tolerance(tolerance);
     for own in &solved[1..] {
         summary = summary.followed_by(&own.part.summary);
     }
