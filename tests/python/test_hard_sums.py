@@ -159,3 +159,33 @@ def test_problems_as_they_arise_get_no_false_verdict(first):
     assert not {name: cases for name, cases in verdicts.items() if name.startswith("false")}
     assert len(verdicts["stopped (optimal)"]) <= 2
     assert len(verdicts["solved"]) > 80
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_quadratic_that_is_convex_only_to_rounding_has_a_zero_optimum(seed):
+    random = np.random.default_rng(seed)
+    root, rows = random.standard_normal((1, 4)), random.standard_normal((2, 4))
+    found = rv.minimize(rv.LeastSquares(rows, [1, -2]) + rv.Quadratic(root.T @ root, np.zeros(4)))
+    assert found.status == "converged"
+    assert np.r_[root, rows] @ found.x == pytest.approx([0, 1, -2], abs=1e-9)
+
+
+@pytest.mark.parametrize("constant", [1e3, -1.0])
+def test_a_constant_counts_in_the_gap_of_a_tuned_kernel(constant):
+    picture = np.random.default_rng(0).random((70, 70))
+    terms = S.translate(picture) + rv.TotalVariation(picture.shape, 0.05)
+    plain = rv.minimize(terms, tol=1e-9)
+    assert_proved(rv.minimize(terms + constant), plain.objective + constant)
+
+
+def test_a_deep_map_gets_a_true_gap():
+    random = np.random.default_rng(0)
+    turn = np.linalg.qr(random.standard_normal((12, 12)))[0]
+    x = rv.Variable(12)
+    state, matrix = x, np.eye(12)
+    for _ in range(300):
+        state = 0.5 * (turn @ state) + 0.4 * state + x
+        matrix = 0.5 * turn @ matrix + 0.4 * matrix + np.eye(12)
+    data = random.standard_normal(12)
+    found = rv.minimize(S(state - data) + rv.Box(0)(x))
+    assert_proved(found, scipy.optimize.nnls(matrix, data)[1] ** 2 / 2)

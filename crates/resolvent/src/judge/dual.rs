@@ -12,7 +12,7 @@ use super::{Judge, Kind, Piece, Primal, VALUE_UNITS, relative};
 use crate::error::Result;
 use crate::functions::Side;
 use crate::numeric::parallel::Loan;
-use crate::numeric::vector::{add, copy, dot, scale, update, weighted_size};
+use crate::numeric::vector::{add, copy, dot, peak, scale, update, vectorized, weighted_size};
 
 /// A candidate for the dual.
 #[derive(Clone, Default)]
@@ -76,8 +76,8 @@ impl Judge {
     /// Whether the objective at a feasible point is zero to rounding, and the bound is not below zero by more.
     pub fn is_zero_optimum(&self, x: &[f64], primal: &Primal<'_>, dual: &Dual<'_>) -> Result<bool> {
         let bound = self.lower_bound(dual);
-        let has_room = -bound <= self.zero() * weighted_size(&dual.columns.activity, x);
-        Ok(has_room
+        let room = self.zero() * weighted_size(&dual.columns.activity, x) + dual.rounding;
+        Ok(-bound <= room
             && self.upper_bound(primal).is_finite()
             && self.objective_vanishes(x, primal)?)
     }
@@ -119,11 +119,16 @@ impl Judge {
             Kind::Linear => return Ok(Tangent::default()),
             Kind::Quadratic(hessian) => {
                 hessian.apply(v, &mut scratch)?;
-                return Ok(Tangent {
-                    value: dot(&scratch, u) - 0.5 * dot(&scratch, v),
-                    size: weighted_size(&scratch, u) + weighted_size(&scratch, v),
-                    rounding: 2.0 * hessian.rounding(v, v, None, self.epsilon)?,
-                });
+                let value = dot(&scratch, u) - 0.5 * dot(&scratch, v);
+                let size = weighted_size(&scratch, u) + weighted_size(&scratch, v);
+
+                // The matrix is convex only to rounding, so far from its anchor a tangent may lie above it.
+                let mut distances = self.spares.lend(u.len());
+                update(&mut distances, [u, v], |_, [u, v]| (u - v).abs());
+                hessian.activity(false, &distances, &mut scratch)?;
+                let size = size + 0.5 * dot(&scratch, &distances);
+                let rounding = 2.0 * hessian.rounding(v, v, None, self.epsilon)?;
+                return Ok(Tangent { value, size, rounding });
             }
             // Each multiplier of a box meets the distance to its own bound, so that large bounds do not cancel.
             Kind::Known if piece.is_set() && piece.base.planes() == Some(1) => {
@@ -194,9 +199,7 @@ impl Judge {
         let mut activity = self.spares.lend(self.columns);
         self.matrix.adjoint(y, &mut residual)?;
         self.matrix.activity(true, sizes, &mut activity)?;
-        let errors =
-            residual.iter().zip(activity.iter()).map(|(&miss, &size)| relative(miss, size));
-        let error = errors.fold(0.0, f64::max);
+        let error = vectorized!(peak([&residual, &activity], |[miss, size]| relative(miss, size)));
         Ok(Columns { residual, activity, error })
     }
 
@@ -233,16 +236,23 @@ impl Piece {
         if !self.slope.is_empty() {
             add(scratch, -1.0, &self.slope);
         }
-        update::<f64, f64, 0>(scratch, [], |value, []| value / self.weight);
+        if self.weight != 1.0 {
+            vectorized!(update::<f64, f64, 0>(scratch, [], |value, []| value / self.weight));
+        }
         copy(v, scratch);
         self.base.project(Side::Dual, v)?;
 
-        if *v != *scratch {
-            for (index, row) in self.span.clone().enumerate() {
-                if v[index] != scratch[index] {
-                    y[index] = self.slope_at(row) + self.weight * v[index];
-                }
-            }
+        let weight = self.weight;
+        if self.slope.is_empty() {
+            vectorized!(update(y, [v, scratch], |y, [v, was]| if v == was {
+                y
+            } else {
+                weight * v
+            }));
+        } else {
+            let moved =
+                |y, [v, was, slope]: [f64; 3]| if v == was { y } else { slope + weight * v };
+            update(y, [v, scratch, &self.slope], moved);
         }
         Ok(())
     }

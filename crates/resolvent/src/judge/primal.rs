@@ -1,10 +1,10 @@
 //! The objective at a point, and how nearly the point is feasible.
 
-use super::{Judge, Kind, Piece, relative};
+use super::{Judge, Kind, Matrix, Piece, relative};
 use crate::error::Result;
 use crate::functions::{Form, Side};
 use crate::numeric::parallel::Loan;
-use crate::numeric::vector::{add, copy, dot, sum, update, weighted_size};
+use crate::numeric::vector::{add, copy, dot, peak, sum, update, vectorized, weighted_size};
 
 /// A prox with this step is the nearest minimizer. With any other, the test that uses it only fails more often.
 const ENDLESS_STEP: f64 = 1e100;
@@ -93,12 +93,11 @@ impl Judge {
         inside: Loan<'a, f64>,
         is_point: bool,
     ) -> Result<Rows<'a>> {
-        let mut error = 0.0_f64;
+        let mut error = 0.0;
         if *image != *inside {
             let activity = self.row_activity(x, is_point)?;
-            for row in 0..self.rows {
-                error = error.max(relative(image[row] - inside[row], activity[row]));
-            }
+            let rows = [&image[..], &inside, &activity];
+            error = vectorized!(peak(rows, |[own, inside, size]| relative(own - inside, size)));
         }
         Ok(Rows { image, inside, error })
     }
@@ -131,6 +130,14 @@ impl Judge {
         })
     }
 
+    /// The worst backward error of `P u = 0`, for a `u` with this activity.
+    pub(super) fn bending(&self, hessian: &Matrix, u: &[f64], activity: &[f64]) -> Result<f64> {
+        let [mut bent, mut sizes] = [0; 2].map(|_| self.spares.lend(u.len()));
+        hessian.apply(u, &mut bent)?;
+        hessian.activity(false, activity, &mut sizes)?;
+        Ok(peak([&bent, &sizes], |[miss, size]| relative(miss, size)))
+    }
+
     /// Whether the objective is zero to rounding. A piece counts at its least value if each of its rows is
     /// zero to rounding, measured from a minimizer.
     pub fn objective_vanishes(&self, x: &[f64], primal: &Primal<'_>) -> Result<bool> {
@@ -143,6 +150,10 @@ impl Judge {
             // The logistic loss has no minimizer. Its residual is that of a probability, beside one.
             if matches!(piece.base.form(), Form::Logistic) && piece.slope.is_empty() {
                 if value.total <= piece.weight * self.zero() {
+                    continue;
+                }
+            } else if let (Some(hessian), []) = (piece.hessian(), &piece.slope[..]) {
+                if self.bending(hessian, u, &activity[piece.span.clone()])? <= self.zero() {
                     continue;
                 }
             } else if let Some(minimizer) = piece.nearest_minimizer(u)? {

@@ -1,7 +1,7 @@
 //! Rays that prove a problem infeasible or unbounded. Their equations must hold to rounding, so a ray is exact
 //! for data that differs from the given only in its last digits.
 
-use super::{Columns, Judge, Kind, Rows, relative};
+use super::{Columns, Judge, Kind, Rows};
 use crate::error::Result;
 use crate::functions::Side;
 use crate::numeric::vector::{copy, dot, update, weighted_size};
@@ -79,12 +79,7 @@ impl Judge {
             let u = &mut inside[piece.span.clone()];
             let activity = &activity[piece.span.clone()];
             if let Kind::Quadratic(hessian) = &piece.kind {
-                let [mut bent, mut sizes] = [0; 2].map(|_| self.spares.lend(u.len()));
-                hessian.apply(u, &mut bent)?;
-                hessian.activity(false, activity, &mut sizes)?;
-                for (&miss, &size) in bent.iter().zip(sizes.iter()) {
-                    bending = bending.max(relative(miss, size));
-                }
+                bending = bending.max(self.bending(hessian, u, activity)?);
             } else {
                 let own = piece.weight * piece.base.support(Side::Dual, u)?;
                 slope.value += own;
