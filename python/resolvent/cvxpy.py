@@ -86,8 +86,11 @@ class Resolvent(ConicSolver):
             terms = functions.Quadratic(data[settings.P], slopes)
         order = _cone_by_cone(data[settings.PARAM_PROB].constraints)
         if order.size > 0:
-            matrix = scipy.sparse.csr_array(data[settings.A])
-            terms += _constraint(matrix[order], data[settings.B][order], data[self.DIMS])
+            matrix = data[settings.A].tocsr(copy=True)
+            matrix.data *= -1
+            if data[self.DIMS].psd:
+                matrix = matrix[order]
+            terms += _constraint(matrix, data[settings.B][order], data[self.DIMS])
 
         cache = {} if solver_cache is None else solver_cache
         start = cache.get(self.name()) if warm_start else None
@@ -159,7 +162,7 @@ def _cone_by_cone(constraints: list[Any]) -> Any:
 
 
 def _constraint(matrix: Any, offsets: Any, cones: Any) -> Sum:
-    """Return the term for ``offsets − matrix @ x`` in the cones."""
+    """Return the term for ``matrix @ x + offsets`` in the cones."""
     # An infinite bound holds for every point or for none, and so does a row of zeros.
     is_infinite = np.isinf(offsets)
     if is_infinite.any():
@@ -192,4 +195,4 @@ def _constraint(matrix: Any, offsets: Any, cones: Any) -> Sum:
         offsets = (offsets + offsets[mirrored]) / 2
 
     cone = functions.SeparableSum([part for part in parts if part[1] > 0])
-    return Sum([(cone.translate(-offsets), as_map(-matrix))])
+    return Sum([(cone.translate(-offsets), as_map(matrix))])
