@@ -52,7 +52,7 @@ pub struct Program {
     matrix: CscMatrix<f64>,
     offsets: Vec<f64>,
     cones: Vec<SupportedConeT<f64>>,
-    equilibrates: bool,
+    is_rough: bool,
 }
 
 /// How near an iterate is to a solution.
@@ -66,8 +66,6 @@ pub struct Progress {
     pub gap: f64,
     /// The larger of the primal and the dual residual, each relative in norm.
     pub residual: f64,
-    /// κ / τ of the homogeneous embedding, which grows without bound if there is no solution.
-    pub ray_ratio: f64,
 }
 
 /// What the vectors of an [`Outcome`] stand for. It is Clarabel's claim, and proves nothing.
@@ -92,14 +90,15 @@ pub struct Outcome {
 }
 
 impl Program {
-    /// `hessian` is the upper triangle of `P`. Unless it `equilibrates`, Clarabel keeps the given units.
+    /// `hessian` is the upper triangle of `P`. If it `is_rough`, Clarabel improves on its units. Else it
+    /// keeps them, and refines each linear solve.
     pub fn new(
         hessian: Columns,
         slopes: Vec<f64>,
         matrix: Columns,
         offsets: Vec<f64>,
         cones: &[Cone],
-        equilibrates: bool,
+        is_rough: bool,
     ) -> Self {
         let converted = |own: Columns, height: usize| {
             CscMatrix::new(height, own.starts.len() - 1, own.starts, own.rows, own.values)
@@ -117,7 +116,7 @@ impl Program {
             slopes,
             offsets,
             cones: cones.collect(),
-            equilibrates,
+            is_rough,
         }
     }
 
@@ -131,7 +130,9 @@ impl Program {
             verbose: false,
             max_threads: 1,
             presolve_enable: false,
-            equilibrate_enable: self.equilibrates,
+            equilibrate_enable: self.is_rough,
+            // It takes a quarter of the time, and only a solve for the last digits needs it.
+            iterative_refinement_enable: !self.is_rough,
             tol_gap_abs: LAST_TOLERANCE,
             tol_gap_rel: LAST_TOLERANCE,
             tol_feas: FEASIBILITY_TOLERANCE,
@@ -148,7 +149,6 @@ impl Program {
                 objective: info.cost_primal,
                 gap: info.gap_abs,
                 residual: info.res_primal.max(info.res_dual),
-                ray_ratio: info.ktratio,
             })
         });
         solver.solve();

@@ -171,6 +171,10 @@ impl StepReport {
         Self { scale, ..self }
     }
 
+    pub(crate) fn with_scale_at_least(self, scale: f64) -> Self {
+        self.with_scale(self.scale.max(scale))
+    }
+
     /// Adds a cheap estimate of the relative gap. It is shown to observers and decides nothing.
     #[must_use]
     pub fn with_estimated_gap(self, relative_gap: f64) -> Self {

@@ -18,6 +18,7 @@ pub(crate) use dual::{Columns, Multipliers};
 pub(crate) use matrix::Matrix;
 pub(crate) use piece::{Kind, Piece};
 pub(crate) use primal::{Primal, Rows};
+pub(crate) use rays::Gain;
 
 use crate::error::Result;
 use crate::functions::Function;
@@ -84,12 +85,16 @@ impl Judge {
 }
 
 /// `|miss| / size`, where nothing over nothing is no error, and NaN the worst.
+#[inline(always)]
 fn relative(miss: f64, size: f64) -> f64 {
-    if miss == 0.0 {
-        return 0.0;
-    }
     let error = miss.abs() / size;
-    if error.is_nan() || size.is_infinite() { f64::INFINITY } else { error }
+    if miss == 0.0 {
+        0.0
+    } else if error.is_nan() || size.is_infinite() {
+        f64::INFINITY
+    } else {
+        error
+    }
 }
 
 #[cfg(test)]

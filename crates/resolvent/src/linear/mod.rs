@@ -48,7 +48,9 @@ pub(crate) use indexing::around_axis;
 #[doc(no_inline)]
 pub use num_complex::Complex;
 pub(crate) use spectrum::{Normal, picture_basis};
-pub(crate) use system::{KeptSystem, Measure, NormalSystem, Way, is_affordable};
+pub(crate) use system::{
+    KeptSystem, LEAST_SPARSITY, MOST_ENTRIES, Measure, NormalSystem, Way, has_affordable_factor,
+};
 
 use crate::error::{Error, Result, require_length};
 use crate::numeric::vector::{self, zeros};

@@ -16,7 +16,7 @@ const MOST_LOOKS: usize = 70;
 
 // A step changes by a factor between these, or its inverse. A smaller change is not worth a new
 // factorization or a lost history.
-const LEAST_FACTOR: f64 = 1.4;
+pub(crate) const LEAST_FACTOR: f64 = 1.4;
 const GREATEST_FACTOR: f64 = 10.0;
 /// Steps stay within this and its inverse, whose squares `f32` still holds.
 const LONGEST_STEP: f64 = 1e18;

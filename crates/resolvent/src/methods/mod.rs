@@ -53,7 +53,7 @@ mod theta;
 
 pub use admm::{Admm, admm};
 pub use augmented_lagrangian::{AugmentedLagrangian, augmented_lagrangian};
-pub(crate) use balance::{Looks, nudge};
+pub(crate) use balance::{LEAST_FACTOR, Looks, nudge};
 pub use block::Block;
 pub use davis_yin::{
     DavisYin, davis_yin, douglas_rachford, forward_douglas_rachford, peaceman_rachford,

@@ -18,5 +18,5 @@ pub(crate) mod statistics;
 pub(crate) mod tall;
 pub(crate) mod vector;
 
-pub(crate) use real::{EitherView, View, same_type};
+pub(crate) use real::{EitherView, LARGEST_SINGLE_UNIT, LEAST_SINGLE_TOLERANCE, View, same_type};
 pub use real::{Precision, Real};

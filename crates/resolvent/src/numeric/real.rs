@@ -6,6 +6,11 @@ use std::fmt;
 /// [`ArrayView`] with its element type spelled out, which lets a struct's lifetime shrink.
 pub(crate) type View<'a, T, D> = ArrayBase<ViewRepr<&'a T>, D, T>;
 
+/// An iteration in `f32` can reach a tolerance down to this.
+pub(crate) const LEAST_SINGLE_TOLERANCE: f64 = 1e-5;
+/// It needs sizes within this and its inverse, so that their cubes are finite.
+pub(crate) const LARGEST_SINGLE_UNIT: f64 = 1e12;
+
 /// A float type, as a value.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]

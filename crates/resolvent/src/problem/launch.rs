@@ -13,7 +13,7 @@ use crate::numeric::vector::{scale, zeros};
 use std::sync::PoisonError;
 
 // Anderson acceleration pays while its passes over the history stay in the cache.
-const ANDERSON_MEMORY: usize = 10;
+pub(super) const ANDERSON_MEMORY: usize = 20;
 const LARGEST_ACCELERATED_STATE: usize = 20_000;
 /// With a hand-picked primal step, the θ-method's two steps times `‖A‖²` make at most this.
 const THETA_STEP_PRODUCT: f64 = 0.25;

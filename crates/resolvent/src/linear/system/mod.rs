@@ -17,7 +17,7 @@ use iterative::ConjugateGradients;
 use iterative::Preconditioner;
 pub(crate) use kept::KeptSystem;
 use sparse::SparseFactor;
-pub(crate) use sparse::is_affordable;
+pub(crate) use sparse::{LEAST_SPARSITY, MOST_ENTRIES, has_affordable_factor};
 
 /// Up to this many unknowns, a dense factor is as cheap as a sparse one.
 const ALWAYS_DENSE: usize = 300;

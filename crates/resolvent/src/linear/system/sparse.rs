@@ -8,9 +8,10 @@ use crate::numeric::saddle::Saddle;
 use crate::numeric::sparse::Compressed;
 use crate::numeric::vector::cast_into;
 
-const MOST_ENTRIES: usize = 30_000_000;
+/// The most entries to read from a problem's maps.
+pub(crate) const MOST_ENTRIES: usize = 30_000_000;
 /// A matrix with more than one entry in so many is left to the dense products.
-const LEAST_SPARSITY: usize = 4;
+pub(crate) const LEAST_SPARSITY: usize = 4;
 // A factor is affordable if its work and its size are each below a constant, or else a multiple of the
 // matrix's entries. So time and memory follow the entries.
 const FREE_WORK: f64 = 2e9;
@@ -18,7 +19,18 @@ const WORK_PER_ENTRY: f64 = 2e4;
 const FREE_SIZE: usize = 4_000_000;
 const SIZE_PER_ENTRY: usize = 60;
 
-pub(crate) fn is_affordable(saddle: &Saddle, entries: usize) -> bool {
+/// Whether the system of these rows and this Hessian has an affordable sparse factor.
+pub(crate) fn has_affordable_factor(rows: &Compressed<f64>, hessian: &Compressed<f64>) -> bool {
+    // Taking the rows first leaves at worst a dense matrix, and spares the analysis if even that is free.
+    let side = rows.width as f64;
+    let of_rows: f64 =
+        rows.starts.windows(2).map(|ends| ((ends[1] - ends[0]) as f64).powi(2)).sum();
+    let count = rows.values.len() + hessian.values.len();
+    of_rows + side.powi(3) / 3.0 <= FREE_WORK
+        || Saddle::analyze(rows, Some(hessian)).is_some_and(|saddle| is_affordable(&saddle, count))
+}
+
+fn is_affordable(saddle: &Saddle, entries: usize) -> bool {
     saddle.work() <= FREE_WORK.max(WORK_PER_ENTRY * entries as f64)
         && saddle.stored() <= FREE_SIZE.max(SIZE_PER_ENTRY * entries)
 }

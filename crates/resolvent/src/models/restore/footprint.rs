@@ -2,8 +2,8 @@
 
 use super::options::Options;
 use super::{Boundary, Loss, Regularizer};
-use crate::numeric::Precision;
 use crate::numeric::fourier::fast_length;
+use crate::numeric::{LEAST_SINGLE_TOLERANCE, Precision};
 use crate::problem::Algorithm;
 
 // The bytes for each sample of the solver's grid: a base, and more for each axis, a blur, and censored samples.
@@ -18,8 +18,6 @@ const BLURRED_COUNTS: f64 = 1.9;
 const GENERAL: f64 = 130.0;
 /// In all, with total generalized variation.
 const TGV: f64 = 700.0;
-/// Below this tolerance, the iteration ends in `f64`.
-const LEAST_SINGLE_TOLERANCE: f64 = 1e-5;
 
 /// The memory of a restoration, for data of any size with the same model.
 #[derive(Clone, Debug)]

@@ -6,13 +6,14 @@
 use super::instance::{Instance, Pair};
 use crate::error::Result;
 use crate::functions::Side;
-use crate::numeric::vector::{distance, norm};
+use crate::methods::LEAST_FACTOR;
+use crate::numeric::vector::{distance, norm, scale};
 use std::ops::Range;
 
 /// A cone's point and its multiplier each count as at least this share of a typical one.
 const LEAST_SHARE: f64 = 0.03;
-/// The penalties change only if they would typically change by this factor.
-const LEAST_CHANGE: f64 = 1.4;
+/// A unit stays within this factor of the data's. Without a solution, the iterate would drive it off for ever.
+const GREATEST_FACTOR: f64 = 10.0;
 
 /// Rows that share a penalty, with the sizes of their point and their multiplier in the present units.
 struct Block {
@@ -32,20 +33,22 @@ pub(super) fn rebalance(instance: &Instance, pair: &Pair, factors: &mut [f64]) -
 
     let least = LEAST_SHARE * points * (2.0 / blocks.len() as f64).sqrt();
     let own_ratio = |block: &Block| (block.dual / ratio + least) / (block.point + least);
-    let squares: f64 = blocks.iter().map(|block| (ratio * own_ratio(block)).ln().powi(2)).sum();
-    if (0.5 * (squares / blocks.len() as f64).sqrt()).exp() < LEAST_CHANGE {
-        return Ok(false);
-    }
 
     // A penalty is the inverse square of a unit.
     let halfway = |ratio: f64| ratio.clamp(1e-2, 1e2).powf(-0.25);
-    factors.iter_mut().for_each(|factor| *factor *= halfway(ratio));
+    let mut moved: Vec<_> = factors.iter().map(|factor| factor * halfway(ratio)).collect();
     for block in &blocks {
-        factors[block.rows.clone()]
-            .iter_mut()
-            .for_each(|factor| *factor *= halfway(own_ratio(block)));
+        scale(&mut moved[block.rows.clone()], halfway(own_ratio(block)));
     }
-    Ok(true)
+    moved.iter_mut().for_each(|own| *own = own.clamp(GREATEST_FACTOR.recip(), GREATEST_FACTOR));
+
+    let change = |block: &Block| 2.0 * (moved[block.rows.start] / factors[block.rows.start]).ln();
+    let squares: f64 = blocks.iter().map(|block| change(block).powi(2)).sum();
+    let is_worthwhile = (squares / blocks.len() as f64).sqrt().exp() >= LEAST_FACTOR;
+    if is_worthwhile {
+        factors.copy_from_slice(&moved);
+    }
+    Ok(is_worthwhile)
 }
 
 /// The cones and the inequalities.

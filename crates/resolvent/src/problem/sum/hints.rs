@@ -1,10 +1,9 @@
 //! Small changes to a problem that would allow a faster route.
 
+use super::instance::MEDIUM;
 use crate::linear::{Form, Linear, Normal, Padding};
 use crate::problem::Term;
 
-/// A smaller problem is quick on any route.
-const FEWEST_UNKNOWNS: usize = 1000;
 /// A dense matrix is better given as a sparse one if at most one in so many entries is not zero.
 const SPARSITY: usize = 10;
 
@@ -15,8 +14,9 @@ pub(super) fn hints(terms: &[Term<f64>], size: usize) -> Vec<String> {
         maps.iter().any(|map| matches!(map.form(), Form::Gradient { is_periodic, .. } if is_periodic == periodic))
     };
 
+    // A smaller problem is quick on any route.
     let mut hints = Vec::new();
-    for map in maps.iter().filter(|_| size >= FEWEST_UNKNOWNS) {
+    for map in maps.iter().filter(|_| size >= MEDIUM) {
         let is_general = matches!(map.normal(), Normal::General);
         let hint = match map.form() {
             Form::Convolution { padding: Padding::Periodic, .. } if has_gradient(false) => {

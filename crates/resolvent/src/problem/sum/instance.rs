@@ -4,8 +4,9 @@ use super::units::Units;
 use crate::error::Result;
 use crate::functions::Function;
 use crate::judge::{Judge, Matrix, Multipliers, Piece, Rows};
-use crate::linear::{Linear, NormalSystem, is_affordable, picture_basis};
-use crate::numeric::saddle::Saddle;
+use crate::linear::{
+    LEAST_SPARSITY, Linear, MOST_ENTRIES, NormalSystem, has_affordable_factor, picture_basis,
+};
 use crate::numeric::sparse::Compressed;
 use crate::numeric::vector::{largest_size, peak, update};
 use crate::problem::Term;
@@ -13,13 +14,18 @@ use crate::problem::memory::Memory;
 use std::ops::Range;
 use std::sync::OnceLock;
 
-/// A picture with more samples has one unit for all, which keeps the structure of its maps.
-const LARGEST_SMALL_PICTURE: usize = 1000;
-/// The most entries to read.
-pub(super) const MOST_ENTRIES: usize = 30_000_000;
-// They are kept if they are few, or at most one in so many of a dense matrix's.
+/// Up to this many unknowns, a dense factorization costs less than the iterations that it saves.
+pub(super) const SMALL: usize = 300;
+/// Beyond this many, the structure of the maps is worth more than a unit for each unknown.
+pub(super) const MEDIUM: usize = 1000;
+/// From this many on, an iteration is worth starting in `f32`, and a picture's system is worth conjugate gradients.
+pub(super) const LARGE: usize = 10_000;
+/// The maps' entries are kept if they are this few, or sparse.
 pub(super) const FEW_ENTRIES: usize = 400_000;
-const LEAST_SPARSITY: usize = 4;
+/// What is within this factor of passing a test is worth the work that may make it pass.
+pub(super) const NEAR: f64 = 30.0;
+/// A number below this share of another may be a zero with a rounding error.
+pub(super) const NEGLIGIBLE: f64 = 1e-9;
 
 /// A candidate: a point and its multipliers.
 #[derive(Clone, Default)]
@@ -41,14 +47,9 @@ pub(super) struct Instance {
     pub terms: Vec<Placed>,
     pub judge: Judge,
     pub units: Units,
-    /// Once it is asked for. The inner `None` means that the sparse factor is not affordable.
-    factorable: OnceLock<Option<Factorable>>,
-}
-
-/// What a problem has whose linear systems have a cheap sparse factor.
-struct Factorable {
-    /// That of all quadratics which are not separable, in terms of `x`.
-    hessian: Compressed<f64>,
+    /// That of all quadratics which are not separable, in terms of `x`, once it is asked for. The inner `None`
+    /// means that the sparse factor is not affordable.
+    hessian: OnceLock<Option<Compressed<f64>>>,
 }
 
 impl Instance {
@@ -85,7 +86,7 @@ impl Instance {
         {
             judge.matrix = Matrix::Entries(entries);
         }
-        Ok(Self { size, rows, terms, judge, units, factorable: OnceLock::new() })
+        Ok(Self { size, rows, terms, judge, units, hessian: OnceLock::new() })
     }
 
     pub fn pieces(&self) -> &[Piece] {
@@ -100,14 +101,9 @@ impl Instance {
     /// The entries and the quadratics' matrix, if their linear systems have a cheap sparse factor.
     pub fn factorable(&self) -> Option<(&Compressed<f64>, &Compressed<f64>)> {
         let entries = self.entries()?;
-        let found = self.factorable.get_or_init(|| {
-            let hessian = self.joined_hessian(entries)?;
-            let count = entries.values.len() + hessian.values.len();
-            let is_cheap = self.size + self.rows <= LARGEST_SMALL_PICTURE
-                || is_affordable(&Saddle::analyze(entries, Some(&hessian))?, count);
-            is_cheap.then_some(Factorable { hessian })
-        });
-        Some((entries, &found.as_ref()?.hessian))
+        let find =
+            || self.joined_hessian(entries).filter(|own| has_affordable_factor(entries, own));
+        Some((entries, self.hessian.get_or_init(find).as_ref()?))
     }
 
     fn joined_hessian(&self, entries: &Compressed<f64>) -> Option<Compressed<f64>> {
@@ -127,10 +123,6 @@ impl Instance {
         entries.transposed().times(&blocks.times(entries, MOST_ENTRIES)?, MOST_ENTRIES)
     }
 
-    pub fn has_quadratic(&self) -> bool {
-        self.pieces().iter().any(|piece| piece.hessian().is_some())
-    }
-
     /// Whether a term's dual has no freedom of its own.
     pub fn is_rigid(&self, term: usize) -> bool {
         self.terms[term].function.properties().curvature == Some(0.0)
@@ -145,7 +137,8 @@ impl Instance {
 
     /// The candidate of zeros.
     pub fn origin(&self) -> Pair {
-        let anchor = vec![0.0; if self.has_quadratic() { self.size } else { 0 }];
+        let has_quadratic = self.pieces().iter().any(|piece| piece.hessian().is_some());
+        let anchor = vec![0.0; if has_quadratic { self.size } else { 0 }];
         let multipliers = Multipliers { y: vec![0.0; self.rows], anchor };
         Pair { x: vec![0.0; self.size], multipliers }
     }
@@ -174,11 +167,6 @@ impl Instance {
         let sources = [&rows.image[..], &rows.inside, &self.units.rows];
         peak(sources, |[own, inside, unit]| (own - inside).abs() / unit)
     }
-
-    /// A step for a piece's prox that weighs its point and its dual alike.
-    pub fn step_of(&self, piece: &Piece) -> f64 {
-        self.units.rows[piece.span.start].powi(2) / self.units.objective
-    }
 }
 
 impl Pair {
@@ -192,7 +180,7 @@ impl Pair {
 
 fn is_picture(terms: &[Placed], maps: &[Linear<f64>]) -> bool {
     let couples_entries = terms.iter().any(|term| !term.function.properties().is_separable);
-    maps[0].columns() > LARGEST_SMALL_PICTURE
+    maps[0].columns() > MEDIUM
         && (picture_basis(maps).is_some() || NormalSystem::has_channels(maps) && couples_entries)
 }
 

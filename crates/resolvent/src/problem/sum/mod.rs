@@ -4,6 +4,7 @@ mod balance;
 mod certifier;
 mod conic;
 mod fall;
+mod formulation;
 mod fusion;
 mod hints;
 mod instance;
@@ -14,6 +15,7 @@ mod polish;
 mod rays;
 mod rewrite;
 mod route;
+mod standing;
 mod stepper;
 mod terms;
 #[cfg(test)]
@@ -28,11 +30,13 @@ use crate::error::{Error, Result, require_finite};
 use crate::numeric::Precision;
 use crate::numeric::parallel::with_threads;
 use certifier::Certifier;
+use formulation::Formulation;
 use fusion::Fusion;
-use instance::{Instance, Pair};
+use instance::{Instance, NEAR, Pair};
 use ndarray::aview1;
 use plan::Plan;
-use route::{Ending, Goal, SumRoute};
+use route::SumRoute;
+use standing::{Ending, Goal, Standing};
 use std::time::Instant;
 use stepper::Lift;
 use terms::Forms;
@@ -47,9 +51,6 @@ const BYTES_PER_VALUE: f64 = 110.0;
 /// An automatic solve passes over a start this many times the problem's own size. It tells nothing, and the
 /// part of it that no term sees would stay, with its rounding.
 const FARTHEST_START: f64 = 1e4;
-
-/// A start within this factor of the tolerance is finished by a method that keeps its duals.
-const NEARLY_SOLVED: f64 = 10.0;
 
 fn default_tolerance(given: Precision) -> f64 {
     if given == Precision::F32 { SINGLE_TOLERANCE } else { DEFAULT_TOLERANCE }
@@ -98,10 +99,13 @@ pub(super) fn explain(problem: &Problem<f64>, given: Precision) -> Result<Explan
     }
 
     let instance = instance(problem, &forms, size, given)?;
-    let expects_gap = forms.domains(size)?.1 && instance.judge.has_conjugates();
-    let plan = Plan::new(problem, &forms, &instance, &Driver::new(), default_tolerance(given))?;
-    let (method, reason) = plan.method(expects_gap)?;
-    Ok(Explanation { method, reason, expects_gap, hints })
+    let formulation = Formulation::new(problem, &forms, &instance)?;
+    let plan = Plan::new(formulation, &Driver::new(), default_tolerance(given))?;
+    let (method, reason) = match plan.preferred_interior()? {
+        Some(choice) => (choice.algorithm, choice.reason),
+        None => (plan.algorithm, plan.reason),
+    };
+    Ok(Explanation { method, reason, expects_gap: plan.expects_gap, hints })
 }
 
 fn instance(
@@ -160,12 +164,12 @@ fn dispatch(
     if !driver.needs_splitting()
         && let Some(tuned) = tuned(problem, &forms, size)
     {
+        // A start that is nearly solved is finished by a method that keeps its duals.
         let mut is_nearly_solved = false;
         if problem.start_duals.is_some() && tuned.drops_duals() {
             let trial = driver.for_trial().tolerance(tolerance).max_iterations(0);
             let proof = run(problem, &forms, size, given, trial, start)?.summary.certificate();
-            is_nearly_solved =
-                proof.is_some_and(|proof| proof.relative_gap() <= NEARLY_SOLVED * tolerance);
+            is_nearly_solved = proof.is_some_and(|proof| proof.relative_gap() <= NEAR * tolerance);
         }
         if !is_nearly_solved {
             return tuned.solve(problem, driver, start);
@@ -194,11 +198,10 @@ fn iterate(
 ) -> Result<Solution<f64>> {
     let tolerance = driver.chosen_tolerance().unwrap_or(DEFAULT_TOLERANCE);
     let goal = Goal { tolerance, absolute_tolerance: driver.chosen_absolute_tolerance() };
-    let (domains, are_plain) = forms.domains(instance.size)?;
-    let (certifier, best) = Certifier::new(instance, domains)?;
-    let plan = Plan::new(problem, forms, instance, &driver, tolerance)?;
-    let first = starting_pair(problem, forms, instance)?;
-    let mut solver = Solver::new(SumRoute::new(plan, certifier, first, goal, are_plain)?, best);
+    let (certifier, best) = Certifier::new(instance, &forms.domains)?;
+    let plan = Plan::new(Formulation::new(problem, forms, instance)?, &driver, tolerance)?;
+    let standing = Standing::new(goal, starting_pair(problem, forms, instance)?);
+    let mut solver = Solver::new(SumRoute::new(plan, certifier, standing)?, best);
 
     let trial = driver.for_trial().tolerance(tolerance);
     let mut summary = driver.run_since(start, &mut solver)?;
@@ -216,12 +219,12 @@ fn iterate(
         };
         instance.terms.iter().enumerate().map(own).collect::<Result<Vec<_>>>()
     };
-    let mut ray = match route.ending.take() {
+    let mut ray = match route.standing.ending.take() {
         Some(Ending::Infeasible(y)) => Some(Ray::Infeasible(by_terms(&y, false)?)),
         Some(Ending::Unbounded(direction)) => Some(Ray::Unbounded(direction)),
         _ => None,
     };
-    if summary.status() == Status::Unbounded && !route.has_been_feasible {
+    if summary.status() == Status::Unbounded && !route.standing.has_been_feasible {
         // A direction proves nothing without a feasible point.
         let found = find_feasible(problem, forms, instance.size, trial, start)?;
         if found.summary.status() == Status::Converged {

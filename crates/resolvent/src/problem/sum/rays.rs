@@ -1,12 +1,17 @@
 //! Turning what a diverging method has found into a ray that the judge accepts.
 
-use super::instance::Instance;
+use super::instance::{Instance, NEAR};
 use super::polish::{repair_direction, repair_separator};
 use crate::error::Result;
+use crate::judge::Gain;
 use crate::numeric::vector::scale;
 
-/// A ray of size one is worth a repair if, in the problem's units, it gains this many times what it misses by.
-const PROMISING: f64 = 10.0;
+/// Whether a ray of size one is worth a repair, by what it gains and what it misses by in the problem's units.
+fn is_promising(instance: &Instance, gain: Gain, miss: f64) -> bool {
+    let Instance { judge, units, .. } = instance;
+    let is_exact = miss <= judge.zero().sqrt();
+    judge.is_negative(gain) && (is_exact || -gain.value / units.objective >= NEAR * miss)
+}
 
 /// The ray of infeasibility near `y`, if one is found.
 pub(super) fn separator(instance: &Instance, mut y: Vec<f64>) -> Result<Option<Vec<f64>>> {
@@ -21,14 +26,12 @@ pub(super) fn separator(instance: &Instance, mut y: Vec<f64>) -> Result<Option<V
         return Ok(Some(y));
     }
     let miss = units.gradient_level(&found.columns.residual);
-    let is_exact = miss <= judge.zero().sqrt();
-    let gain = -found.support.value / units.objective;
-    if !judge.is_negative(found.support) || !(is_exact || gain >= PROMISING * miss) {
+    if !is_promising(instance, found.support, miss) {
         return Ok(None);
     }
 
     let mut rounded = y.clone();
-    instance.round_dual_to_zero(&mut rounded, PROMISING * miss);
+    instance.round_dual_to_zero(&mut rounded, NEAR * miss);
     for candidate in [rounded, y] {
         let mut repaired = repair_separator(instance, candidate)?;
         if judge.proves_infeasible(&judge.separator(&mut repaired)?) {
@@ -51,14 +54,12 @@ pub(super) fn direction(instance: &Instance, mut d: Vec<f64>) -> Result<Option<V
         return Ok(Some(d));
     }
     let miss = instance.largest_miss(&found.rows);
-    let is_exact = miss <= judge.zero().sqrt();
-    let gain = -found.slope.value / units.objective;
-    if !judge.is_negative(found.slope) || !(is_exact || gain >= PROMISING * miss) {
+    if !is_promising(instance, found.slope, miss) {
         return Ok(None);
     }
 
     let mut rounded = d.clone();
-    instance.round_to_zero(&mut rounded, (PROMISING * miss).max(judge.zero().sqrt()));
+    instance.round_to_zero(&mut rounded, (NEAR * miss).max(judge.zero().sqrt()));
     for mut candidate in [rounded, d] {
         repair_direction(instance, &mut candidate)?;
         if judge.proves_unbounded(&judge.direction(&candidate)?) {

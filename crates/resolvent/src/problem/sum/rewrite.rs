@@ -10,8 +10,15 @@ use crate::problem::Term;
 /// A prox with this share of a typical step gives a subgradient at its argument.
 const SHORT_STEP: f64 = 1e-7;
 
-/// The term with the outermost factor of its map moved into its function, if the prox stays cheap.
-pub(super) fn peeled(term: &Term<f64>) -> Result<Option<(Term<f64>, Linear<f64>)>> {
+/// A term with the outermost factor of its map moved into its function.
+#[derive(Clone)]
+pub(super) struct Peeled {
+    pub term: Term<f64>,
+    pub outer: Linear<f64>,
+}
+
+/// `None` unless the prox stays cheap.
+pub(super) fn peeled(term: &Term<f64>) -> Result<Option<Peeled>> {
     let Some(map) = &term.map else { return Ok(None) };
     let (gain, factors) = map.factors();
     let Some((outer, rest)) = factors.split_first() else { return Ok(None) };
@@ -31,7 +38,8 @@ pub(super) fn peeled(term: &Term<f64>) -> Result<Option<(Term<f64>, Linear<f64>)
         inner = inner.scale(gain)?;
     }
     let is_plain = matches!(inner.form(), Form::Identity);
-    Ok(Some((Term { function, map: (!is_plain).then_some(inner) }, outer.clone())))
+    let term = Term { function, map: (!is_plain).then_some(inner) };
+    Ok(Some(Peeled { term, outer: outer.clone() }))
 }
 
 /// How the dual of a [`peeled`] term becomes that of the given `function`. `step` is a typical one for it.

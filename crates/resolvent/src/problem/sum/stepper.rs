@@ -1,16 +1,14 @@
 //! The iterations that a sum of terms can run on, behind one face.
 
 use super::instance::{Instance, Pair};
+use super::polish::SHIFT;
 use crate::engine::FixedPointMap;
 use crate::error::Result;
 use crate::linear::{Linear, NormalSystem};
 use crate::numeric::Real;
-use crate::numeric::vector::{add, blend, copy, multiply};
+use crate::numeric::vector::{add, copy, multiply};
 use crate::problem::Running;
 use crate::problem::timing::Proof;
-
-/// A lift's system has this shift beside its map's squared norm, and so is solved twice.
-const LIFT_SHIFT: f64 = 1e-13;
 
 /// Candidates for the two kinds of ray.
 pub(super) struct Rays {
@@ -26,8 +24,10 @@ pub(super) trait Stepper {
     /// Writes the candidate, in the user's units and in the rows of the [`Instance`].
     fn write(&mut self, pair: &mut Pair) -> Result<()>;
 
-    /// What may tend to the rays of a problem without a solution. `written` is the latest candidate.
-    fn rays(&mut self, written: &Pair) -> Option<Rays>;
+    /// What may be the rays of a problem without a solution, if it has its own.
+    fn rays(&self) -> Option<Rays> {
+        None
+    }
 
     fn proof(&self) -> Proof {
         Proof::Periodically
@@ -76,11 +76,12 @@ pub(super) struct Lift {
 impl Lift {
     pub fn new(map: &Linear<f64>) -> Result<Self> {
         let mut system = NormalSystem::new(vec![map.transpose()], map.rows())?;
-        system.set(&[1.0], (LIFT_SHIFT * map.safe_norm()?.powi(2)).max(f64::MIN_POSITIVE))?;
+        system.set(&[1.0], (SHIFT * map.safe_norm()?.powi(2)).max(f64::MIN_POSITIVE))?;
         Ok(Self { map: map.clone(), system })
     }
 
     pub fn write(&mut self, image: &[f64], y: &mut [f64]) -> Result<()> {
+        // The second solve makes up for the shift.
         y.fill(0.0);
         for _ in 0..2 {
             let mut miss = self.map.transpose().times(y)?;
@@ -100,8 +101,6 @@ pub(super) struct Splitting<'a, T: Real> {
     /// Whether its unknowns are in the problem's own units.
     pub is_scaled: bool,
     pub transfers: Vec<Transfer>,
-    /// The candidate at the last search for a ray.
-    pub earlier: Option<Pair>,
 }
 
 impl<T: Real> Stepper for Splitting<'_, T> {
@@ -143,15 +142,6 @@ impl<T: Real> Stepper for Splitting<'_, T> {
         }
         pair.anchor_at_point();
         Ok(())
-    }
-
-    /// Without a solution, the iterates' moves tend to a ray (Banjac, Goulart, Stellato and Boyd).
-    fn rays(&mut self, written: &Pair) -> Option<Rays> {
-        let Pair { x: mut direction, multipliers } = self.earlier.replace(written.clone())?;
-        let mut separator = multipliers.y;
-        blend(&mut direction, -1.0, 1.0, &written.x);
-        blend(&mut separator, -1.0, 1.0, &written.multipliers.y);
-        Some(Rays { direction, separator })
     }
 
     fn step_sizes(&self) -> Vec<f64> {

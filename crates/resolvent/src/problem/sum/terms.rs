@@ -9,6 +9,7 @@ use crate::problem::Term;
 /// A user's adjoint is refused beyond this relative miss, which allows for a map that works in `f32`.
 const GREATEST_ADJOINT_MISS: f64 = 1e-4;
 
+#[derive(Default)]
 pub(super) struct Forms {
     /// With every map that a function hides moved outside. The certifier works on these.
     pub defined: Vec<Term<f64>>,
@@ -18,17 +19,17 @@ pub(super) struct Forms {
     pub lifts: Vec<Option<Linear<f64>>>,
     /// For each term whose dual the user sees as `Aᵀy`, that `A`.
     pub hidden: Vec<Option<Linear<f64>>>,
+    /// The terms with a domain that `x` can be projected onto, as functions of `x`. The separable ones come
+    /// last, so that their bounds hold exactly.
+    pub domains: Vec<Function<f64>>,
+    /// Whether no other term has a domain.
+    pub has_plain_sets: bool,
 }
 
 impl Forms {
     /// Unless `may_rewrite`, the methods take the terms as they are given.
     pub fn new(given: &[Term<f64>], size: usize, may_rewrite: bool) -> Result<Self> {
-        let mut forms = Self {
-            defined: Vec::new(),
-            working: Vec::new(),
-            lifts: Vec::new(),
-            hidden: Vec::new(),
-        };
+        let mut forms = Self { has_plain_sets: true, ..Self::default() };
         for term in given {
             let unfolded = term.unfolded()?;
             let mut function = unfolded.function.clone();
@@ -57,6 +58,7 @@ impl Forms {
             forms.hidden.push(inner);
             forms.defined.push(defined);
         }
+        forms.find_domains(size)?;
         Ok(forms)
     }
 
@@ -64,11 +66,8 @@ impl Forms {
         self.lifts.iter().any(Option::is_some)
     }
 
-    /// The terms with a domain that `x` can be projected onto, as functions of `x`. The separable ones come
-    /// last, so that their bounds hold exactly. Also says whether no other term has a domain.
-    pub fn domains(&self, size: usize) -> Result<(Vec<Function<f64>>, bool)> {
-        let mut domains = Vec::new();
-        let mut are_all = true;
+    fn find_domains(&mut self, size: usize) -> Result<()> {
+        let domains = &mut self.domains;
         for Term { function, map } in &self.working {
             if !has_domain(function, map.as_ref().map_or(size, Linear::rows))? {
                 continue;
@@ -84,13 +83,13 @@ impl Forms {
                     domains.push(function.domain().precompose(map)?)
                 }
                 _ => {
-                    are_all &=
+                    self.has_plain_sets &=
                         !function.properties().is_indicator && function.properties().is_separable
                 }
             }
         }
         domains.sort_by_key(|function| function.properties().is_separable);
-        Ok((domains, are_all))
+        Ok(())
     }
 
     /// Checks the adjoints of the user's own maps. Returns the relative rounding error of the terms.

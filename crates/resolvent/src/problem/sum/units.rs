@@ -3,6 +3,7 @@
 //! Ruiz's method evens out the largest entries of the rows and the columns, so tiny entries have no say, and no
 //! unit drifts along a chain. Medians of the data then set the levels of the point and of the objective.
 
+use super::instance::{MEDIUM, NEGLIGIBLE};
 use crate::error::Result;
 use crate::functions::Entry;
 use crate::judge::Piece;
@@ -15,10 +16,6 @@ use crate::numeric::vector::{largest_size, peak, scale, vectorized};
 use crate::problem::memory::Memory;
 use std::hash::{DefaultHasher, Hash, Hasher};
 
-/// A datum below this share of another is a zero with a rounding error.
-const NEGLIGIBLE: f64 = 1e-9;
-/// A piece tells the levels with about so many of its rows.
-const SAMPLED_ROWS: usize = 500;
 /// Each pass halves the logarithm of the imbalance.
 const MOST_PASSES: usize = 12;
 /// Units stay within this and its inverse, so that products of a few of them are finite.
@@ -92,8 +89,9 @@ impl Units {
         let mut sizes = Sizes::default();
         let push = |sizes: &mut Vec<f64>, size: f64| sizes.extend(size.is_normal().then_some(size));
         for piece in pieces {
-            // An odd step does not fall in with the rows of a picture. A program's few data must not be missed.
-            let step = if self.is_entrywise { 1 } else { (piece.span.len() / SAMPLED_ROWS) | 1 };
+            // A picture is sampled, by an odd step that does not fall in with its rows. A program's few data must
+            // not be missed.
+            let step = if self.is_entrywise { 1 } else { (piece.span.len() / MEDIUM) | 1 };
             for row in piece.span.clone().step_by(step) {
                 let entry = entry_of(piece, row);
                 let unit = self.rows[row];
@@ -141,6 +139,11 @@ impl Units {
         scale(&mut sizes.curvatures, level * level);
         let parts = [sizes.slopes, sizes.curvatures, sizes.values];
         self.objective = normal_or_one(median(&mut parts.concat()));
+    }
+
+    /// A step for a row's prox that weighs its point and its dual alike.
+    pub fn step(&self, row: usize) -> f64 {
+        self.rows[row].powi(2) / self.objective
     }
 
     /// The largest entry of a point, in these units.

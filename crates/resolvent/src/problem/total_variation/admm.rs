@@ -8,14 +8,12 @@ use crate::engine::{Relaxation, Step, StepReport};
 use crate::error::Result;
 use crate::kernels::total_variation::Start;
 use crate::kernels::total_variation::admm::{Admm, Measurement, folds_loss};
-use crate::numeric::Precision;
+use crate::numeric::{LEAST_SINGLE_TOLERANCE, Precision};
 use crate::problem::solver::{Defaults, Findings, Occasion, Route, Stepped};
 use crate::problem::timing::Proof;
 use crate::structures::total_variation::Problem;
 
-/// The iteration starts in `f32` down to this tolerance.
-pub(super) const LEAST_SINGLE_TOLERANCE: f64 = 1e-5;
-/// It moves on to `f64` once the gap is within this factor of `f32`'s rounding, or after so many
+/// An iteration in `f32` moves on to `f64` once the gap is within this factor of `f32`'s rounding, or after so many
 /// cycles of the penalty.
 pub(super) const ROUNDING_MARGIN: f64 = 8.0;
 const MOST_SINGLE_CYCLES: i32 = 3;

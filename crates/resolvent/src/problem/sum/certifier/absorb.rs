@@ -13,8 +13,6 @@ pub(in super::super) struct Estimate {
     pub lagrangian: f64,
     /// The largest entry of `Aᵀy`, in the problem's units.
     pub residual: f64,
-    /// The bound that this gave, if any.
-    pub bound: f64,
 }
 
 /// Scaling keeps `Aᵀy = 0`, which a projection does not. It needs every conjugate's domain to hold zero.
@@ -43,17 +41,10 @@ impl Certifier<'_> {
     ) -> Result<Estimate> {
         let Instance { judge, units, .. } = self.instance;
         let mut multipliers = pair.multipliers.clone();
-        let mut dual = judge.dual(&pair.x, primal, &mut multipliers)?;
+        let dual = judge.dual(&pair.x, primal, &mut multipliers)?;
         let residual = units.gradient_level(&dual.columns.residual);
-        let bound =
-            self.absorb(best, &pair.x, primal, &mut multipliers, &mut dual.columns.residual)?;
-        Ok(Estimate { lagrangian: dual.lagrangian, residual, bound })
-    }
-
-    /// Whether a residual may be rounding. It saves asking the judge.
-    pub(super) fn is_slight(&self, y: &[f64], residual: &[f64]) -> bool {
-        let Instance { judge, units, .. } = self.instance;
-        units.gradient_level(residual) <= judge.rounding() * units.dual_level(y)
+        self.absorb(best, &pair.x, primal, &multipliers, &dual.columns.residual)?;
+        Ok(Estimate { lagrangian: dual.lagrangian, residual })
     }
 
     /// Offers the multipliers if they meet the equation, and else with each absorbing term in turn.
@@ -62,12 +53,11 @@ impl Certifier<'_> {
         best: &mut Best<Pair>,
         x: &[f64],
         primal: &Primal<'_>,
-        multipliers: &mut Multipliers,
-        residual: &mut [f64],
+        multipliers: &Multipliers,
+        residual: &[f64],
     ) -> Result<f64> {
         let instance = self.instance;
         let Instance { judge, units, .. } = instance;
-        self.eliminate(&mut multipliers.y, residual)?;
         let mut bound = f64::NEG_INFINITY;
         let mut changed = multipliers.clone();
         if units.gradient_level(residual)

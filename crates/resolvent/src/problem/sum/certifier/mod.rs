@@ -3,7 +3,6 @@
 //! Everything here only makes candidates. Each value that reaches [`Best`] is the judge's.
 
 mod absorb;
-mod blocks;
 mod point;
 mod polished;
 mod structured;
@@ -13,7 +12,7 @@ pub(super) use absorb::scale_into_domains;
 use super::instance::{Instance, Pair};
 use crate::error::Result;
 use crate::functions::Function;
-use crate::judge::{Conditions, Multipliers, Primal};
+use crate::judge::{Conditions, Multipliers, Piece, Primal};
 use crate::linear::NormalSystem;
 use crate::numeric::vector::{copy, norm};
 use crate::problem::best::Best;
@@ -24,7 +23,7 @@ const NEARLY_ZERO: f64 = 1e-6;
 pub(super) struct Certifier<'a> {
     instance: &'a Instance,
     /// Functions of `x` itself that have a domain, with a cheap projection onto it.
-    domains: Vec<Function<f64>>,
+    domains: &'a [Function<f64>],
     /// What the rows with one entry ask of each unknown. Empty if they are not known.
     bounds: Vec<crate::functions::Interval>,
     /// Whether every conjugate is known, so that there can be a bound.
@@ -38,7 +37,6 @@ pub(super) struct Certifier<'a> {
     best_merit: f64,
     /// For the structured repair, once one is needed.
     system: Option<NormalSystem<f64>>,
-    pivots: Vec<blocks::Pivot>,
 }
 
 /// How far a candidate is from a solution, in the problem's units. It only steers.
@@ -50,7 +48,7 @@ pub(super) struct Distance {
 }
 
 impl<'a> Certifier<'a> {
-    pub fn new(instance: &'a Instance, domains: Vec<Function<f64>>) -> Result<(Self, Best<Pair>)> {
+    pub fn new(instance: &'a Instance, domains: &'a [Function<f64>]) -> Result<(Self, Best<Pair>)> {
         let mut certifier = Self {
             instance,
             domains,
@@ -61,7 +59,6 @@ impl<'a> Certifier<'a> {
             is_stale: false,
             best_merit: f64::INFINITY,
             system: None,
-            pivots: blocks::pivots(instance),
         };
         let mut best = Best::new(instance.origin(), f64::NEG_INFINITY, 1.0);
         if certifier.has_conjugates {
@@ -170,7 +167,7 @@ impl<'a> Certifier<'a> {
 
     /// Leaves the multipliers as the judge has measured them.
     pub fn conditions(&self, pair: &mut Pair) -> Result<Conditions> {
-        let step_of = |piece: &_| self.instance.step_of(piece);
+        let step_of = |piece: &Piece| self.instance.units.step(piece.span.start);
         self.instance.judge.conditions(&pair.x, &mut pair.multipliers, &step_of)
     }
 

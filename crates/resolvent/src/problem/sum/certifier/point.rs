@@ -13,8 +13,6 @@ use crate::problem::best::Best;
 const EXACTNESS_SHARE: f64 = 0.2;
 /// So many terms at most get a try each, since a try costs a pass over all.
 pub(super) const MOST_TRIES: usize = 4;
-/// Several sets are projected onto in turn, for at most so many values in all.
-const MOST_PROJECTED: usize = 100_000;
 
 /// What the separable rows with one entry ask of each unknown.
 pub(super) fn bounds(instance: &Instance) -> Vec<Interval> {
@@ -35,19 +33,18 @@ pub(super) fn bounds(instance: &Instance) -> Vec<Interval> {
 
 impl<'a> Certifier<'a> {
     /// Replaces the point by the best of some near it, and offers that. If none is feasible, it is still moved
-    /// into the plain sets. With `is_thorough`, it tries longer to meet them all.
+    /// into the plain sets.
     pub fn offer_point(
         &mut self,
         best: &mut Best<Pair>,
         pair: &mut Pair,
-        is_thorough: bool,
         tolerance: f64,
     ) -> Result<Primal<'a>> {
         let instance = self.instance;
         let judge = &instance.judge;
         let mut given = judge.spares.lend(instance.size);
         copy(&mut given, &pair.x);
-        let mut least = self.move_inside(&mut pair.x, is_thorough)?;
+        let mut least = self.move_inside(&mut pair.x)?;
 
         // A plain term's own prox has its exact zeros, and lies on its exact bounds.
         let has_exact_prox = |&index: &usize| {
@@ -67,7 +64,7 @@ impl<'a> Certifier<'a> {
                 let y = &pair.multipliers.y[piece.span.clone()];
                 self.write_prox(piece, &given[own.clone()], y, &mut other[own])?;
             }
-            let primal = self.move_inside(&mut other, false)?;
+            let primal = self.move_inside(&mut other)?;
             let objective = judge.upper_bound(&primal);
             let allowed = judge.upper_bound(&least) + EXACTNESS_SHARE * tolerance * objective.abs();
             if objective.is_finite() && objective <= allowed {
@@ -114,32 +111,11 @@ impl<'a> Certifier<'a> {
     }
 
     /// Projects `x` onto the plain sets, and judges it there.
-    fn move_inside(&self, x: &mut [f64], is_thorough: bool) -> Result<Primal<'a>> {
-        let judge = &self.instance.judge;
-        let project = |x: &mut [f64]| {
-            if norm(x).is_finite() {
-                self.domains.iter().try_for_each(|set| set.project(Side::Primal, x))?;
-            }
-            self.clamp(x);
-            Result::Ok(())
-        };
-        project(x)?;
-        let primal = judge.primal(x)?;
-        if judge.upper_bound(&primal).is_finite() || self.domains.len() < 2 || !is_thorough {
-            return Ok(primal);
+    fn move_inside(&self, x: &mut [f64]) -> Result<Primal<'a>> {
+        if norm(x).is_finite() {
+            self.domains.iter().try_for_each(|set| set.project(Side::Primal, x))?;
         }
-
-        let mut inside = x.to_vec();
-        for round in 2..=(MOST_PROJECTED / (x.len() + 200)).max(8) {
-            project(&mut inside)?;
-            if round.is_power_of_two()
-                && let primal = judge.primal(&inside)?
-                && judge.upper_bound(&primal).is_finite()
-            {
-                copy(x, &inside);
-                return Ok(primal);
-            }
-        }
-        Ok(primal)
+        self.clamp(x);
+        self.instance.judge.primal(x)
     }
 }

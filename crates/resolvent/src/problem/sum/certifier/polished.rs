@@ -2,8 +2,7 @@
 
 use super::super::instance::{Instance, Pair};
 use super::super::polish::{
-    ActiveSet, Held, has_smooth_edge, repair_dual, repair_point, repair_support,
-    repair_without_round_off,
+    ActiveSet, Held, has_smooth_edge, repair_dual, repair_point, repair_without_round_off,
 };
 use super::{Certifier, NEARLY_ZERO};
 use crate::error::Result;
@@ -26,26 +25,20 @@ impl<'a> Certifier<'a> {
             && self.instance.factorable().is_some()
     }
 
-    /// Tries the guessed active set first, and then the candidate as it is. Returns the candidate with its
-    /// repairs, and the best bound among them.
+    /// Tries the guessed active set first, and then the candidate as it is. Returns the candidate with its repairs.
     pub fn offer_polished(
         &mut self,
         best: &mut Best<Pair>,
         pair: &Pair,
         is_done: impl Fn(&Best<Pair>) -> bool,
-    ) -> Result<(Pair, f64)> {
+    ) -> Result<Pair> {
         let instance = self.instance;
         let y = &pair.multipliers.y;
         let primal = instance.judge.primal(&pair.x)?;
         let guess = ActiveSet::guess(instance, &primal.rows.image, y);
         let merit = self.offer_judged(best, &pair.x, &primal, y);
         let mut trial = Trial { x: pair.x.clone(), primal, merit };
-        let vertex = self.try_point(best, &mut trial, pair, guess.held.clone())?;
-
-        if let Some(x) = vertex {
-            // Some bounds that hold all but exactly must give way.
-            self.try_point(best, &mut trial, &Pair { x, ..pair.clone() }, Held::nothing(instance))?;
-        }
+        self.try_point(best, &mut trial, pair, guess.held.clone())?;
 
         let mut bound = f64::NEG_INFINITY;
         let mut polished = pair.multipliers.clone();
@@ -54,7 +47,7 @@ impl<'a> Certifier<'a> {
             let is_tight =
                 trial.primal.objective - bound <= instance.judge.zero().sqrt() * bound.abs();
             if !is_done(best) && (trial.merit.is_finite() || !(bound.is_finite() && is_tight)) {
-                repair_dual(instance, &mut multipliers, guess.dual_normals.clone())?;
+                repair_dual(instance, &mut multipliers)?;
                 let own = self.offer_dual(best, &trial.x, &trial.primal, &mut multipliers)?;
                 if own > bound {
                     (bound, polished) = (own, multipliers);
@@ -66,25 +59,23 @@ impl<'a> Certifier<'a> {
         }
 
         if !is_done(best) {
-            self.try_point(best, &mut trial, pair, Held::nothing(instance))?;
+            self.try_point(best, &mut trial, pair, vec![None; instance.rows])?;
         }
         let mut x = trial.x;
-        if !is_done(best)
-            && let Some(rounded) = repair_without_round_off(instance, &pair.x, guess.held)?
-        {
-            x = rounded;
+        if !is_done(best) {
+            x = repair_without_round_off(instance, &pair.x, guess.held)?.unwrap_or(x);
         }
-        Ok((Pair { x, multipliers: polished }, bound))
+        Ok(Pair { x, multipliers: polished })
     }
 
-    /// Repairs a candidate's point and offers it. Returns it if only rows that are zero to rounding still fail.
+    /// Repairs a candidate's point and offers it.
     fn try_point(
         &mut self,
         best: &mut Best<Pair>,
         trial: &mut Trial<'a>,
         from: &Pair,
         held: Held,
-    ) -> Result<Option<Vec<f64>>> {
+    ) -> Result<()> {
         let mut x = from.x.clone();
         repair_point(self.instance, &mut x, held)?;
         self.clamp(&mut x);
@@ -92,10 +83,8 @@ impl<'a> Certifier<'a> {
         let merit = self.offer_judged(best, &x, &primal, &from.multipliers.y);
         if merit.is_finite() && merit <= trial.merit {
             *trial = Trial { x, primal, merit };
-            return Ok(None);
         }
-        let is_nearly = self.instance.largest_miss(&primal.rows) <= self.instance.judge.zero();
-        Ok((is_nearly && !merit.is_finite()).then_some(x))
+        Ok(())
     }
 
     /// Makes exact zeros of what is nearly zero in the objective and in the dual, and asks whether that proves
@@ -112,7 +101,7 @@ impl<'a> Certifier<'a> {
         let anchor = x[..best.point.multipliers.anchor.len()].to_vec();
         let mut rounded = Multipliers { y: y.to_vec(), anchor };
         instance.round_dual_to_zero(&mut rounded.y, NEARLY_ZERO.sqrt());
-        repair_support(instance, &mut rounded)?;
+        repair_dual(instance, &mut rounded)?;
         self.offer_dual(best, &x, &primal, &mut rounded)?;
 
         let dual = judge.dual(&x, &primal, &mut best.point.multipliers)?;
@@ -127,7 +116,7 @@ impl<'a> Certifier<'a> {
     /// For an optimum that may be zero: holds each row of the objective where it adds nothing, if it is near there.
     fn at_rest(&self, primal: &Primal<'_>) -> Result<Held> {
         let Instance { judge, units, .. } = self.instance;
-        let mut held = Held::nothing(self.instance);
+        let mut held = vec![None; self.instance.rows];
         for piece in judge.pieces.iter().filter(|piece| !piece.is_set()) {
             let u = &primal.rows.inside[piece.span.clone()];
             let minimizer = piece.nearest_minimizer(u)?;
@@ -143,7 +132,7 @@ impl<'a> Certifier<'a> {
                     }
                 };
                 if adds && (u[index] - rest).abs() <= NEARLY_ZERO.sqrt() * units.rows[row] {
-                    held.rows[row] = Some(rest);
+                    held[row] = Some(rest);
                 }
             }
         }

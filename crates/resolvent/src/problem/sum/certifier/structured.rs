@@ -11,9 +11,8 @@ use crate::linear::{Linear, NormalSystem, Way};
 use crate::numeric::vector::{add, largest_size, norm};
 use crate::problem::best::Best;
 
-// Mobilities, in the problem's units. A smooth term has its curvature, within limits, since a change costs it
-// only in the second order. A norm's dual has a constant.
-const CURVATURES: (f64, f64) = (1e-4, 1e6);
+/// A smooth term's mobility is its curvature, since a change costs it only in the second order. In the problem's
+/// units, a norm's is this.
 const NORM_MOBILITY: f64 = 1e-2;
 /// After the first round, the terms that a preconditioner inverts exactly are this much more mobile, which
 /// makes the rest quick.
@@ -26,8 +25,6 @@ struct Effort {
     steps: usize,
 }
 
-/// If some term can take up any residual, a solve need only remove what it removes quickly.
-const BEFORE_ABSORBING: Effort = Effort { cut: 0.05, steps: 3 };
 /// The first solve is ill-conditioned and need not finish. The later ones must.
 const EFFORTS: [Effort; 5] = {
     let later = Effort { cut: 1e-5, steps: 300 };
@@ -44,21 +41,18 @@ impl Certifier<'_> {
     ) -> Result<f64> {
         let instance = self.instance;
         let mut residual = instance.judge.dual_columns(&mut multipliers)?.residual;
-        self.absorb_where_bounds_hold(&mut multipliers.y, &mut residual);
         self.spread(&mut multipliers.y, &mut residual)?;
-        self.absorb(best, x, &instance.judge.primal(x)?, &mut multipliers, &mut residual)
+        self.absorb(best, x, &instance.judge.primal(x)?, &multipliers, &residual)
     }
 
     fn mobility(&self, piece: &Piece) -> f64 {
-        let units = &self.instance.units;
-        let step = self.instance.step_of(piece);
         let curvature = piece.weight * piece.base.entry(0).curvature;
         if piece.is_set() || !matches!(piece.kind, Kind::Known) {
             0.0
         } else if curvature > 0.0 {
-            (curvature * step).clamp(CURVATURES.0, CURVATURES.1) / step
+            curvature
         } else {
-            NORM_MOBILITY * units.objective / units.rows[piece.span.start].powi(2)
+            NORM_MOBILITY / self.instance.units.step(piece.span.start)
         }
     }
 
@@ -83,6 +77,7 @@ impl Certifier<'_> {
             )?,
         };
 
+        // Such a term takes up whatever the first round leaves.
         let has_absorber = mobile.iter().any(|(term, _)| term.map.normal().scalar().is_some());
         let mut step = judge.spares.lend(instance.size);
         for (round, &effort) in EFFORTS.iter().enumerate() {
@@ -99,7 +94,6 @@ impl Certifier<'_> {
             // The shift keeps the system definite where no mobile row reaches a column.
             system.set(&weights, judge.zero() * least)?;
 
-            let effort = if has_absorber { BEFORE_ABSORBING } else { effort };
             step.fill(0.0);
             system.limit_steps(effort.steps);
             system.solve(residual, &mut step, effort.cut * norm(residual))?;
@@ -109,25 +103,13 @@ impl Certifier<'_> {
                 add(&mut y[term.span.clone()], -weight, &change);
             }
             judge.matrix.adjoint(y, residual)?;
-            if self.is_slight(y, residual) || !self.pivots.is_empty() || has_absorber {
+            if has_absorber
+                || units.gradient_level(residual) <= judge.rounding() * units.dual_level(y)
+            {
                 break;
             }
         }
         self.system = Some(system);
         Ok(())
-    }
-
-    /// A plain box takes up the residual at no cost where one of its bounds holds.
-    fn absorb_where_bounds_hold(&self, y: &mut [f64], residual: &mut [f64]) {
-        for term in self.instance.terms.iter().filter(|term| term.is_plain) {
-            let properties = term.function.properties();
-            if properties.is_indicator && properties.is_separable {
-                for (y, residual) in y[term.span.clone()].iter_mut().zip(residual.iter_mut()) {
-                    let moved = if (*y - *residual) * *y > 0.0 { *y - *residual } else { 0.0 };
-                    *residual += moved - *y;
-                    *y = moved;
-                }
-            }
-        }
     }
 }

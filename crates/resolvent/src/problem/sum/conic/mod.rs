@@ -2,38 +2,43 @@
 //!
 //! Clarabel's accuracy is relative to the norms of its data, which an offset or a heavy weight makes useless. So
 //! if the judge is not satisfied, a further *round* solves for the step from the last point, in units that
-//! the last outcome suggests. If such rounds fail, they begin again: from the last point in the data's
-//! units, and then from the origin in the user's.
+//! the last outcome suggests. If such rounds fail, they begin again from the last point, in the data's units.
 
 mod lift;
 mod program;
 
 use super::instance::{Instance, Pair};
 use super::stepper::{Rays, Stepper};
-use crate::engine::{FixedPointMap, Relaxation, Step, StepReport};
+use crate::engine::{Driver, FixedPointMap, Relaxation, Step, StepReport};
 use crate::error::Result;
 use crate::kernels::interior_point::{Claim, InteriorPoint, Outcome, Progress};
 use crate::numeric::vector::norm;
 use crate::problem::timing::Proof;
 use program::{Conic, Scaling};
 
-/// Steps near a solution are cheap digits, so a round aims at this share of the tolerance, within these limits.
+/// Steps near a solution are cheap digits, so a round aims at this share of the tolerance, down to a limit.
 const AIM: f64 = 1e-3;
-const AIMS: (f64, f64) = (1e-10, 1e-8);
-/// A step makes progress if it improves the error, or a ray, by this factor.
-const PROGRESS: f64 = 3.0;
-/// A round ends after so many steps without progress, or after a fifth as many once its error is [`NEAR`].
+const FINEST_AIM: f64 = 1e-10;
+/// A round ends after so many steps that have not halved its error, or a fifth as many once it has half its digits.
 const PATIENCE: usize = 25;
-const NEAR: f64 = 1e-4;
-/// The rounds from each of the three beginnings.
+/// The rounds from each of the two beginnings.
 const ROUNDS: usize = 3;
 
 /// What the driver will ask of a run.
 #[derive(Clone, Copy)]
 pub(super) struct Demands {
-    pub most_steps: usize,
+    most_steps: usize,
     /// Whether it looks at the iterates on the way.
-    pub inspects: bool,
+    inspects: bool,
+    /// Whether its options need a plain fixed-point iteration.
+    pub needs_splitting: bool,
+}
+
+impl Demands {
+    pub fn of(driver: &Driver<'_>) -> Self {
+        let (most_steps, inspects) = (driver.most_iterations(), driver.inspects_steps());
+        Self { most_steps, inspects, needs_splitting: driver.needs_splitting() }
+    }
 }
 
 pub(super) struct Interior<'a> {
@@ -60,9 +65,8 @@ struct StoppingRule {
     /// The objective's, in the program's units.
     constant: f64,
     most_steps: usize,
-    /// The error and the ray's ratio when each last improved by [`PROGRESS`], and the latest step in which one did.
+    /// The error when it last halved, and the step then.
     milestone: f64,
-    ray_ratio: f64,
     last_progress: usize,
 }
 
@@ -73,13 +77,10 @@ impl StoppingRule {
             progress.residual <= self.aim && progress.gap <= self.aim * objective.max(AIM);
 
         let error = error_of(progress);
-        if PROGRESS * error < self.milestone {
+        if 2.0 * error < self.milestone {
             (self.milestone, self.last_progress) = (error, progress.steps);
         }
-        if progress.ray_ratio > PROGRESS * self.ray_ratio {
-            (self.ray_ratio, self.last_progress) = (progress.ray_ratio, progress.steps);
-        }
-        let patience = if self.milestone <= NEAR { PATIENCE / 5 } else { PATIENCE };
+        let patience = if self.milestone <= self.aim.sqrt() { PATIENCE / 5 } else { PATIENCE };
         is_solved || progress.steps >= self.most_steps.min(self.last_progress + patience)
     }
 }
@@ -125,32 +126,21 @@ impl<'a> Interior<'a> {
             self.conic.write(outcome, &mut centre, &mut vec![0.0; self.instance.rows])?;
             self.scaling = self.conic.refined_units(&self.scaling, outcome);
         }
-        if round == 2 * ROUNDS {
-            centre.fill(0.0);
-        }
 
         self.conic = Conic::new(self.instance, centre)?.expect("the pieces are the same");
         if round == ROUNDS {
             self.scaling = self.conic.local_units();
-        } else if round == 2 * ROUNDS {
-            self.scaling = self.conic.given_units();
         }
         self.round = round;
         Ok(())
     }
 
     fn start(&self, step: &Step) -> Result<InteriorPoint> {
-        let aim = (AIM * step.tolerance).clamp(AIMS.0, AIMS.1);
+        let aim = (AIM * step.tolerance).max(FINEST_AIM);
         let constant = self.conic.lift.constant / self.scaling.objective;
         let most_steps = self.demands.most_steps.saturating_sub(step.index);
-        let mut rule = StoppingRule {
-            aim,
-            constant,
-            most_steps,
-            milestone: f64::INFINITY,
-            ray_ratio: 1.0,
-            last_progress: 0,
-        };
+        let mut rule =
+            StoppingRule { aim, constant, most_steps, milestone: f64::INFINITY, last_progress: 0 };
         InteriorPoint::start(self.conic.in_units(&self.scaling), move |progress| {
             rule.stops(progress)
         })
@@ -225,7 +215,7 @@ impl Stepper for Interior<'_> {
         Ok(())
     }
 
-    fn rays(&mut self, _: &Pair) -> Option<Rays> {
+    fn rays(&self) -> Option<Rays> {
         let Phase::Ended(Some(outcome)) = &self.phase else { return None };
         let direction = outcome.x[..self.instance.size].to_vec();
         Some(Rays { direction, separator: self.conic.row_duals(outcome) })
@@ -240,6 +230,6 @@ impl Stepper for Interior<'_> {
     }
 
     fn is_stuck(&self) -> bool {
-        self.has_ended_round() && self.next_round() >= 3 * ROUNDS
+        self.has_ended_round() && self.next_round() >= 2 * ROUNDS
     }
 }

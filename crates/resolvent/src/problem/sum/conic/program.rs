@@ -30,7 +30,7 @@ pub(super) struct Scaling {
     columns: Vec<f64>,
     rows: Vec<f64>,
     pub objective: f64,
-    /// Whether Clarabel may improve on it.
+    /// Whether it is a guess from the data, on which Clarabel may improve.
     is_rough: bool,
 }
 
@@ -138,12 +138,6 @@ impl<'a> Conic<'a> {
             _ => 0.0,
         });
         Scaling { columns, rows, objective, is_rough: true }
-    }
-
-    pub fn given_units(&self) -> Scaling {
-        let [columns, rows] =
-            [self.slopes.len(), self.matrix.lines()].map(|count| vec![1.0; count]);
-        Scaling { columns, rows, objective: 1.0, is_rough: true }
     }
 
     /// Units for the step from an outcome on, in which its objective, its slacks and its duals are at most about

@@ -14,36 +14,20 @@ use crate::numeric::scalar::normal_or_one;
 use crate::numeric::sparse::Compressed;
 use crate::numeric::vector::{distance, largest_size, multiply, norm};
 
-/// In the problem's units, a smooth row's mobility is its curvature, within this and its inverse.
-const GREATEST_CURVATURE: f64 = 1e4;
 /// On a curved edge, a multiplier has this share of its mobility across the edge.
 const ACROSS_EDGE: f64 = 1e-8;
 
-/// `normals` holds, for each piece, that of the edge along which its multiplier is to slide.
 pub(in super::super) fn repair_dual(
     instance: &Instance,
     multipliers: &mut Multipliers,
-    normals: Vec<Option<Vec<f64>>>,
 ) -> Result<()> {
-    Repair::new(instance, Side::Dual, normals, &multipliers.y).run(multipliers)
-}
-
-/// As [`repair_dual`], with every zero left as it is.
-pub(in super::super) fn repair_support(
-    instance: &Instance,
-    multipliers: &mut Multipliers,
-) -> Result<()> {
-    let repair =
-        Repair::new(instance, Side::Dual, vec![None; instance.pieces().len()], &multipliers.y);
-    Repair { is_blocked: multipliers.y.iter().map(|&y| y == 0.0).collect(), ..repair }
-        .run(multipliers)
+    Repair::new(instance, Side::Dual, &multipliers.y).run(multipliers)
 }
 
 /// As [`repair_dual`], for a ray of infeasibility of about unit size.
 pub(in super::super) fn repair_separator(instance: &Instance, y: Vec<f64>) -> Result<Vec<f64>> {
     let mut ray = Multipliers { y, anchor: Vec::new() };
-    Repair::new(instance, Side::Primal, vec![None; instance.pieces().len()], &ray.y)
-        .run(&mut ray)?;
+    Repair::new(instance, Side::Primal, &ray.y).run(&mut ray)?;
     Ok(ray.y)
 }
 
@@ -51,6 +35,7 @@ struct Repair<'a> {
     instance: &'a Instance,
     /// The multipliers are to be in the conjugates' domains, or in the barrier cones of the functions' own.
     side: Side,
+    /// For each piece whose multiplier is to slide along its edge, the normal there.
     normals: Vec<Option<Vec<f64>>>,
     /// The objective's unit, in which the largest multiplier is one.
     objective: f64,
@@ -90,8 +75,9 @@ impl System {
 }
 
 impl<'a> Repair<'a> {
-    fn new(instance: &'a Instance, side: Side, normals: Vec<Option<Vec<f64>>>, y: &[f64]) -> Self {
+    fn new(instance: &'a Instance, side: Side, y: &[f64]) -> Self {
         let objective = instance.units.objective * normal_or_one(instance.units.dual_level(y));
+        let normals = vec![None; instance.pieces().len()];
         Self { instance, side, normals, objective, is_blocked: vec![false; instance.rows] }
     }
 
@@ -169,15 +155,9 @@ impl<'a> Repair<'a> {
 
     /// In the problem's units. `level` is that of the misses, and so of the changes that are needed.
     fn mobility(&self, piece: &Piece, row: usize, y: f64, size: f64, level: f64) -> f64 {
-        let units = &self.instance.units;
-        let unit = self.objective / units.rows[row];
+        let unit = self.objective / self.instance.units.rows[row];
         let entry = piece.base.entry(row - piece.span.start).scaled(piece.weight);
-        let free = size / unit + level.sqrt();
-        let mut most = free;
-        if self.side == Side::Dual && entry.curvature > 0.0 {
-            let curvature = entry.curvature * units.rows[row] / unit;
-            most = curvature.clamp(GREATEST_CURVATURE.recip(), GREATEST_CURVATURE);
-        }
+        let most = size / unit + level.sqrt();
         if !piece.is_separable() {
             return match (piece.is_set(), self.side) {
                 (true, _) => size / unit + level,

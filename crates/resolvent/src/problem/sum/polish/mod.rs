@@ -9,15 +9,15 @@ mod dual;
 mod point;
 
 pub(super) use active::ActiveSet;
-pub(super) use dual::{repair_dual, repair_separator, repair_support};
+pub(super) use dual::{repair_dual, repair_separator};
 pub(super) use point::{
     Held, has_smooth_edge, repair_direction, repair_point, repair_without_round_off,
 };
 
 use crate::numeric::vector::{add, dot, norm};
 
-/// The regularization of each least change, whose equations have length one.
-const SHIFT: f64 = 1e-12;
+/// The regularization of a least change whose equations have length one.
+pub(super) const SHIFT: f64 = 1e-12;
 /// A change below this share of the largest is noise, and leaves a zero as it is.
 const NOISE: f64 = 1e-7;
 /// An entry that a change cuts to this share of itself is cancelled.

@@ -11,20 +11,8 @@ use crate::numeric::scalar::normal_or_one;
 use crate::numeric::sparse::Compressed;
 use crate::numeric::vector::{distance, multiply, norm, weighted_size};
 
-/// What is kept on the edge of its domain, or at a kink. A row that leaves its domain joins it.
-#[derive(Clone)]
-pub(in super::super) struct Held {
-    /// For each row, its value of `A x − shift`.
-    pub rows: Vec<Option<f64>>,
-    /// For each piece that may only slide along its edge, the outward normal.
-    pub normals: Vec<Option<Vec<f64>>>,
-}
-
-impl Held {
-    pub fn nothing(instance: &Instance) -> Self {
-        Self { rows: vec![None; instance.rows], normals: vec![None; instance.pieces().len()] }
-    }
-}
+/// For each row that is kept at a bound or at a kink, its value of `A x − shift`.
+pub(in super::super) type Held = Vec<Option<f64>>;
 
 pub(in super::super) fn has_smooth_edge(piece: &Piece) -> bool {
     let form = piece.base.form();
@@ -33,11 +21,6 @@ pub(in super::super) fn has_smooth_edge(piece: &Piece) -> bool {
             form,
             Form::SecondOrderCone | Form::ExponentialCone | Form::PowerCone(_) | Form::Euclidean
         )
-}
-
-/// Its edge has corners. So each round takes a new normal and overshoots, which ends if the cone is met inside.
-fn is_semidefinite(piece: &Piece) -> bool {
-    matches!(piece.base.form(), Form::SemidefiniteCone)
 }
 
 pub(in super::super) fn repair_point(instance: &Instance, x: &mut [f64], held: Held) -> Result<()> {
@@ -64,11 +47,11 @@ pub(in super::super) fn repair_without_round_off(
         }
     }
 
-    for mut held in [held, Held::nothing(instance)].into_iter().filter(|_| !cleaned.is_empty()) {
+    for mut held in [held, vec![None; instance.rows]].into_iter().filter(|_| !cleaned.is_empty()) {
         for &(row, Interval { low, high }) in &cleaned {
             let nearer =
                 |value: f64| if (value - low).abs() <= (value - high).abs() { low } else { high };
-            held.rows[row] = held.rows[row].map(nearer);
+            held[row] = held[row].map(nearer);
         }
         let mut repaired = x.to_vec();
         if let Some(repair) = Repair::new(instance, held, true)
@@ -82,7 +65,7 @@ pub(in super::super) fn repair_without_round_off(
 
 /// So that the objective has a finite slope at infinity along it.
 pub(in super::super) fn repair_direction(instance: &Instance, d: &mut [f64]) -> Result<()> {
-    Repair::new(instance, Held::nothing(instance), false)
+    Repair::new(instance, vec![None; instance.rows], false)
         .map_or(Ok(()), |repair| repair.run(d).map(|_| ()))
 }
 
@@ -99,7 +82,10 @@ struct Repair<'a> {
     instance: &'a Instance,
     entries: &'a Compressed<f64>,
     hessian: &'a Compressed<f64>,
+    /// A row that leaves its domain joins these.
     held: Held,
+    /// For each piece that may only slide along its edge, the outward normal.
+    normals: Vec<Option<Vec<f64>>>,
     is_point: bool,
     /// Rows with another domain than their own.
     cleaned: &'a [(usize, Interval)],
@@ -131,7 +117,8 @@ impl System {
 impl<'a> Repair<'a> {
     fn new(instance: &'a Instance, held: Held, is_point: bool) -> Option<Self> {
         let (entries, hessian) = instance.factorable()?;
-        Some(Self { instance, entries, hessian, held, is_point, cleaned: &[] })
+        let normals = vec![None; instance.pieces().len()];
+        Some(Self { instance, entries, hessian, held, normals, is_point, cleaned: &[] })
     }
 
     fn rows(&self, x: &[f64]) -> Result<Rows<'a>> {
@@ -182,7 +169,7 @@ impl<'a> Repair<'a> {
         for piece in self.instance.pieces() {
             for row in piece.span.clone() {
                 if let (Some(value), Some((column, entry))) =
-                    (self.held.rows[row], self.entries.only_entry(row))
+                    (self.held[row], self.entries.only_entry(row))
                 {
                     let shift = if self.is_point { piece.shift_at(row) } else { 0.0 };
                     fixed[column] = (value + shift) / entry;
@@ -212,18 +199,16 @@ impl<'a> Repair<'a> {
             let is_apex = rows.inside[piece.span.clone()].iter().all(|&value| value == 0.0);
             if piece.is_separable() {
                 for row in strays {
-                    is_new |= self.held.rows[row].is_none();
-                    self.held.rows[row].get_or_insert(rows.inside[row]);
+                    is_new |= self.held[row].is_none();
+                    self.held[row].get_or_insert(rows.inside[row]);
                 }
-            } else if is_apex || !(has_smooth_edge(piece) || is_semidefinite(piece)) {
+            } else if is_apex || !has_smooth_edge(piece) {
                 // Alternating projections.
                 for row in piece.span.clone() {
-                    is_new |= self.held.rows[row].replace(rows.inside[row]).is_none();
+                    is_new |= self.held[row].replace(rows.inside[row]).is_none();
                 }
-            } else if self.held.rows[piece.span.start].is_none()
-                && (self.held.normals[index].is_none() || is_semidefinite(piece))
-            {
-                self.held.normals[index] = Some(piece.span.clone().map(miss).collect());
+            } else if self.held[piece.span.start].is_none() && self.normals[index].is_none() {
+                self.normals[index] = Some(piece.span.clone().map(miss).collect());
                 is_new = true;
             }
         }
@@ -231,9 +216,8 @@ impl<'a> Repair<'a> {
     }
 
     fn equations(&self) -> Vec<Equation> {
-        let rows = (0..self.instance.rows).filter(|&row| self.held.rows[row].is_some());
-        let edges =
-            (0..self.held.normals.len()).filter(|&piece| self.held.normals[piece].is_some());
+        let rows = (0..self.instance.rows).filter(|&row| self.held[row].is_some());
+        let edges = (0..self.normals.len()).filter(|&piece| self.normals[piece].is_some());
         let curvatures = (0..self.instance.size)
             .filter(|&row| !self.is_point && self.hessian.entries(row).next().is_some());
         let equations = rows.map(Equation::Row).chain(edges.map(Equation::Edge));
@@ -244,24 +228,18 @@ impl<'a> Repair<'a> {
         let units = &self.instance.units;
         let (value, unit, fails) = match equation {
             Equation::Row(row) => {
-                let value = self.held.rows[row].unwrap_or(0.0) - rows.image[row];
+                let value = self.held[row].unwrap_or(0.0) - rows.image[row];
                 (value, units.rows[row], self.fails(value, activity[row]))
             }
             Equation::Edge(piece) => {
                 let span = self.instance.pieces()[piece].span.clone();
-                let normal = self.held.normals[piece].as_deref().unwrap_or_default();
+                let normal = self.normals[piece].as_deref().unwrap_or_default();
                 let outside = distance(&rows.image[span.clone()], &rows.inside[span.clone()]);
                 // It aims a little inside, where rounding cannot push it out again.
                 let margin =
                     self.instance.judge.epsilon * weighted_size(normal, &activity[span.clone()]);
-                // One normal stands for several negative eigenvalues, so a matrix is reflected.
-                let overshoot =
-                    if is_semidefinite(&self.instance.pieces()[piece]) { 2.0 } else { 1.0 };
-                let value = if outside > 0.0 {
-                    -overshoot * outside * norm(normal) - 2.0 * margin
-                } else {
-                    0.0
-                };
+                let value =
+                    if outside > 0.0 { -outside * norm(normal) - 2.0 * margin } else { 0.0 };
                 let fails = span
                     .clone()
                     .any(|row| self.fails(rows.image[row] - rows.inside[row], activity[row]));
@@ -295,7 +273,7 @@ impl<'a> Repair<'a> {
                         .for_each(|&(column, _)| freedoms[column] = 0.0);
                 }
                 Equation::Edge(piece) => {
-                    let normal = self.held.normals[piece].iter().flatten();
+                    let normal = self.normals[piece].iter().flatten();
                     matrix.push_line(instance.pieces()[piece].span.clone().zip(normal).flat_map(
                         |(row, factor)| {
                             self.entries

@@ -1,12 +1,13 @@
 //! A loss of a picture or of its periodic blur, its total variation, and perhaps a box.
 
+use super::super::instance::NEAR;
 use super::spelling::{Base, Spelling};
 use super::{Outcome, Request, Samples, only};
 use crate::error::Result;
 use crate::kernels::total_variation::Start;
 use crate::linear::{Form, Padding};
 use crate::numeric::vector::{extremes, largest_size, scale};
-use crate::numeric::{EitherView, Precision};
+use crate::numeric::{EitherView, LARGEST_SINGLE_UNIT, Precision};
 use crate::problem::total_variation::{self, Settings};
 use crate::structures::total_variation::{
     Boundary, Lattice, Loss, Model, Problem, Reading, TotalVariation,
@@ -16,10 +17,6 @@ use ndarray::{ArrayD, ArrayViewD};
 pub(super) const FEWEST_SAMPLES: usize = 4096;
 /// The kernel needs a blur that sums to one, and so one whose sum is at least this share of its size.
 const LEAST_KERNEL_SUM: f64 = 0.1;
-/// The data's size and the weight over it are within this and its inverse, as the kernel's `f32` needs.
-const LARGEST: f64 = 1e25;
-/// A start beyond this multiple of the data tells nothing.
-const FARTHEST_START: f64 = 10.0;
 
 pub(super) struct Restoration {
     /// The terms' indices.
@@ -102,9 +99,10 @@ impl Restoration {
         let weight = of_variation.weight * of_variation.gain.abs() / samples.objective.factor;
         let (least, greatest) = extremes(&samples.data);
         let spread = greatest - least;
+        // The kernel works in `f32`.
         let is_moderate = [spread, weight / spread.powi(model.loss.degree() - 1)]
             .iter()
-            .all(|size| (LARGEST.recip()..LARGEST).contains(size));
+            .all(|size| (LARGEST_SINGLE_UNIT.powi(-2)..LARGEST_SINGLE_UNIT.powi(2)).contains(size));
         let is_finite = model.loss != Loss::Poisson || samples.objective.offset == 0.0;
         (is_moderate && is_finite).then(|| Self {
             loss,
@@ -128,10 +126,9 @@ impl Restoration {
         problem.weight = self.weight / problem.weight_unit();
         let lattice = &problem.lattice;
 
+        // A start far beyond the data tells nothing.
         let mut first = Start::default();
-        if let Some(x) =
-            x.filter(|x| largest_size(x) <= FARTHEST_START * largest_size(&self.samples.data))
-        {
+        if let Some(x) = x.filter(|x| largest_size(x) <= NEAR * largest_size(&self.samples.data)) {
             first.x = problem.field();
             for (strip, row) in framed_strips(lattice).zip(x.chunks(lattice.domain[2])) {
                 let own = &mut first.x[strip * lattice.width()..][..row.len()];

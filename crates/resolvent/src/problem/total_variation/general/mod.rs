@@ -2,7 +2,7 @@
 
 mod maps;
 
-use super::admm::{LEAST_SINGLE_TOLERANCE, ROUNDING_MARGIN};
+use super::admm::ROUNDING_MARGIN;
 use super::certificate::{Certifier, Scene};
 use super::descent::Descent;
 use super::{DEFAULT_TOLERANCE, Settings, rounding};
@@ -11,7 +11,7 @@ use crate::error::{Error, Result};
 use crate::functions::Function;
 use crate::linear::Linear;
 use crate::numeric::vector::cast;
-use crate::numeric::{Precision, Real};
+use crate::numeric::{LEAST_SINGLE_TOLERANCE, Precision, Real};
 use crate::problem::solver::{Defaults, Findings, Occasion, Route, Stepped};
 use crate::problem::timing::Proof;
 use crate::problem::{Algorithm, Problem as Sum, Running};
