@@ -107,6 +107,11 @@ class Expression:
     def __mul__(self, factor: Any) -> "Expression":
         """Multiply by a number, or entry by entry by an array."""
         self._refuse_unknowns(factor)
+        if isinstance(factor, np.matrix):
+            raise TypeError(
+                "with an np.matrix, * means a matrix product; write @ for that, or convert it by "
+                "np.asarray to multiply entry by entry"
+            )
         return self._then(_Native.times, _operand(factor))
 
     __rmul__ = __mul__
@@ -200,8 +205,13 @@ class Expression:
         """Return the complex conjugate."""
         return self._then(_Native.conjugate)
 
-    def sum(self, axis: Shape | None = None, *, keepdims: bool = False) -> "Expression":
+    def sum(
+        self, axis: Shape | None = None, *, keepdims: bool = False, out: None = None
+    ) -> "Expression":
         """Return the sums along some axes, or of all entries. With ``keepdims`` the axes stay."""
+        # `np.sum` passes it.
+        if out is not None:
+            raise TypeError("the sum of an expression cannot be written into an array")
         # NumPy lets a scalar be summed along the one axis that it would have as a vector.
         if self.ndim == 0 and axis in (0, -1):
             return self

@@ -82,6 +82,10 @@ class Sum:
         """Weigh every term."""
         return self * weight
 
+    def __truediv__(self, divisor: float) -> Any:
+        """Weigh every term by the inverse."""
+        return self * (1 / float(divisor))
+
     def __matmul__(self, matrix: Any) -> "Sum":
         """Apply every term to ``matrix @ x``, or to an expression."""
         if isinstance(matrix, Expression):

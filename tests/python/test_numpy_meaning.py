@@ -257,3 +257,13 @@ def test_a_start_broadcasts():
 def test_an_error_names_its_cause(write, error, text):
     with pytest.raises(error, match=text):
         write(rv.Variable(Y.shape, name="x"))
+
+
+def test_numpys_sum_and_a_quotient_of_terms():
+    x = rv.Variable((2, 2))
+    assert (rv.L1()(np.sum(x, axis=0)) / 4)({x: [[1, -2], [3, -4]]}) == 2.5
+
+
+def test_the_star_of_a_matrix_class_is_refused():
+    with pytest.raises(TypeError, match="matrix product"):
+        scipy.sparse.csr_matrix(np.eye(2)).todense() * rv.Variable((2, 2))
