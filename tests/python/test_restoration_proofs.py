@@ -297,13 +297,3 @@ def test_tgv_proves_nothing_from_samples_that_fix_no_plane():
     model = {"regularizer": "tgv", "mask": mask}
     result = restored(picture(), BLUR, 0.8, max_iter=300, **model)
     assert_brackets(result, optimum_of(picture(), BLUR, 0.8, **model))
-
-
-@pytest.mark.parametrize("absolute", 10.0 ** np.arange(-3.5, -1, 0.1))
-def test_the_criterion_of_several_parts_holds_for_their_sum(absolute):
-    noise = np.random.default_rng(0).random((4, 24, 24))
-    frames = noise * np.array([1, 1, 0.2, 0.02])[:, None, None]
-    found = rv.denoise(frames, 0.05, axes="TYX", atol=absolute)
-    allowed = {"relative_gap": 1e-4 * found.objective, "absolute_gap": absolute}
-    assert (found.status, found.tolerance) == ("converged", 1e-4)
-    assert found.gap <= allowed[found.criterion]

@@ -276,3 +276,33 @@ fn gather_warnings(solved: &[Solved], axes: &Axes) -> Vec<String> {
     }
     warnings
 }
+
+#[cfg(test)]
+mod tests {
+    use super::super::denoise;
+    use crate::engine::{Driver, Status, StoppingRule};
+    use crate::numeric::random;
+    use ndarray::Array3;
+
+    #[test]
+    fn the_criterion_of_several_parts_holds_for_their_sum() -> crate::Result<()> {
+        let noise: Vec<f64> = random::gaussian(&mut random::seeded(1), 4 * 24 * 24);
+        let frames = Array3::from_shape_fn((4, 24, 24), |(frame, row, column)| {
+            [0.3, 0.3, 0.06, 0.006][frame] * noise[(frame * 24 + row) * 24 + column]
+        });
+        for step in 0..25 {
+            let absolute = 3e-4 * 1.25_f64.powi(step);
+            let driver = Driver::new().absolute_tolerance(absolute);
+            let found = denoise(&frames).axes("TYX").weight(0.05).solve_with(driver)?;
+
+            let summary = found.summary();
+            let certificate = summary.certificate().unwrap();
+            assert_eq!((summary.status(), summary.tolerance()), (Status::Converged, 1e-4));
+            match summary.stopping_rule() {
+                StoppingRule::AbsoluteGap => assert!(certificate.gap() <= absolute),
+                _ => assert!(certificate.relative_gap() <= 1e-4),
+            }
+        }
+        Ok(())
+    }
+}
