@@ -172,11 +172,16 @@ def _constraint(matrix: Any, offsets: Any, cones: Any) -> Sum:
         matrix = scipy.sparse.diags(1.0 - is_infinite) @ matrix
         offsets = np.where(is_infinite, np.where(holds, 0.0, -1.0), offsets)
 
+    # As a shift, a far bound would swallow the digits of its row.
+    inequalities = slice(cones.zero, cones.zero + cones.nonneg)
+    bounds, offsets = -offsets[inequalities], offsets.copy()
+    offsets[inequalities] = 0
+
     second_order = functions.SecondOrderCone()
     powers = {exponent: functions.PowerCone(exponent) for exponent in set(cones.p3d)}
     parts: list[tuple[Function, int]] = [
         (functions.Point(0.0), cones.zero),
-        (functions.Box(0.0), cones.nonneg),
+        (functions.Box(bounds if bounds.size else 0.0), cones.nonneg),
         *((second_order, length) for length in cones.soc),
         *((functions.PSDCone(side), side * side) for side in cones.psd),
         (functions.ExponentialCone(), 3 * cones.exp),

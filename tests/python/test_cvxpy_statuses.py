@@ -1,5 +1,7 @@
 """Statuses and values through CVXPY. These also run on its oldest version that we allow."""
 
+import warnings
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -97,3 +99,56 @@ def test_a_short_run_is_inaccurate_only_if_it_is_near():
         if problem.status != "user_limit":
             assert problem.value == pytest.approx(optimum, rel=1e-3)
     assert statuses == {"user_limit", "optimal_inaccurate", "optimal"}
+
+
+def assert_optimal_or_short(model, optimum):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        model.solve(solver=Resolvent(), max_iter=2000)
+    assert model.status in ["optimal", "optimal_inaccurate", "user_limit"]
+    assert model.status == "user_limit" or model.value == pytest.approx(optimum, rel=1e-3)
+
+
+@pytest.mark.parametrize("unit", [1, 1e3, 1e7, 1e10])
+def test_a_matrix_with_rows_in_different_units_gets_no_false_status(unit):
+    matrix = cp.Variable((2, 2), symmetric=True)
+    rows = [matrix >> 0, matrix[0, 0] == unit, matrix[1, 1] == 1 / unit]
+    assert_optimal_or_short(cp.Problem(cp.Maximize(matrix[0, 1]), rows), 1)
+
+
+@pytest.mark.parametrize(("corner", "between"), [(-1, 0), (1, 2 * 1e7**0.5)])
+def test_a_large_entry_hides_no_negative_eigenvalue(corner, between):
+    matrix = cp.Variable((2, 2), symmetric=True)
+    rows = [matrix[0, 0] == 1e7, matrix[1, 1] == corner, matrix[0, 1] == between]
+    model = cp.Problem(cp.Minimize(cp.trace(matrix)), [matrix >> 0, *rows])
+    model.solve(solver=Resolvent())
+    assert model.status == "infeasible"
+
+
+def test_a_thin_slice_of_a_cone_is_no_zero_optimum():
+    x, y, z = (cp.Variable() for _ in range(3))
+    for rows in [
+        [cp.norm(cp.hstack([z, y - 1e6])) <= 1e6, y == 5e-7],
+        [cp.quad_over_lin(z, y) <= 1e7, y <= 1e-7],
+        [cp.PowCone3D(x, y, z, 0.5), x <= 1e7, y <= 1e-7],
+    ]:
+        assert_optimal_or_short(cp.Problem(cp.Maximize(z), rows), 1)
+
+
+@pytest.mark.parametrize("size", [2, 3, 6])
+def test_an_unstable_system_has_no_lyapunov_function(size):
+    system = np.random.default_rng(size).standard_normal((size, size))
+    system -= (np.linalg.eigvals(system).real.max() - 0.1) * np.eye(size)
+    matrix = cp.Variable((size, size), symmetric=True)
+    rows = [matrix >> np.eye(size), system.T @ matrix + matrix @ system << -np.eye(size)]
+    model = cp.Problem(cp.Minimize(0), rows)
+    model.solve(solver=Resolvent())
+    assert model.status == "infeasible"
+
+
+def test_a_far_bound_costs_a_semidefinite_program_no_digits():
+    matrix = cp.Variable((2, 2), symmetric=True)
+    rows = [matrix >> 0, matrix[0, 1] == 1, matrix <= 1e20]
+    model = cp.Problem(cp.Minimize(cp.trace(matrix)), rows)
+    assert model.solve(solver=Resolvent()) == pytest.approx(2)
+    assert model.status == "optimal"

@@ -189,3 +189,38 @@ def test_a_deep_map_gets_a_true_gap():
     data = random.standard_normal(12)
     found = rv.minimize(S(state - data) + rv.Box(0)(x))
     assert_proved(found, scipy.optimize.nnls(matrix, data)[1] ** 2 / 2)
+
+
+@pytest.mark.parametrize(
+    ("value", "slope", "start", "solution"),
+    [
+        (lambda x: x - 20 * np.log(x + 1e-12), lambda x: 1 - 20 / (x + 1e-12), 1.0, 20),
+        (lambda x: x + 25 / (x + 1e-9), lambda x: 1 - 25 / (x + 1e-9) ** 2, 1.0, 5),
+        (lambda x: np.cosh(x - 37), lambda x: np.sinh(x - 37), 30.0, 37),
+    ],
+)
+def test_a_function_that_is_steep_elsewhere_must_be_flat_at_its_solution(
+    value, slope, start, solution
+):
+    found = rv.minimize(rv.Smooth(lambda x: value(x).sum(), slope) + rv.Box(0), np.full(2, start))
+    assert found.status == "converged"
+    assert found.x == pytest.approx([solution] * 2, rel=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore::resolvent.ConvergenceWarning")
+def test_a_recursion_that_doubles_in_each_row_of_a_picture_is_not_infeasible():
+    first = np.zeros((200, 50))
+    first[:, 0] = 1
+    doubling = rv.Convolution(first.shape, [[0, 1, -2]], "zero")
+    assert rv.minimize(rv.Point(first) @ doubling, max_iter=100).status != "infeasible"
+
+
+@pytest.mark.filterwarnings("ignore::resolvent.ConvergenceWarning")
+@pytest.mark.parametrize("weight", [1, 1000])
+def test_the_jitter_of_timestamps_is_no_zero_optimum(weight):
+    times = 1.7e9 + np.random.default_rng(0).normal(0.01 * np.arange(200), 1e-3)
+    bends = rv.L1(weight) @ rv.SecondDifferences(200)
+    optimum = rv.minimize(S.translate(times - 1.7e9) + bends).objective
+    found = rv.minimize(S.translate(times) + bends)
+    assert found.status != "converged" or found.objective == pytest.approx(optimum, rel=1e-5)
+    assert found.objective - found.gap <= optimum

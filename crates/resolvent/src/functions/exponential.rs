@@ -55,6 +55,17 @@ pub(super) fn project([a, b, c]: Triple) -> Triple {
     if ratio > 0.0 { on_ray } else { [on_ray[0], on_ray[1], on_ray[2].max(c)] }
 }
 
+/// A point of the polar cone `a exp(b / a − 1) ≤ −c`, which is near the given one if that is nearly in it.
+pub(super) fn into_polar([a, b, c]: Triple) -> Triple {
+    if a > 0.0 && b <= a {
+        [a, b, c.min(-a * (b / a - 1.0).exp())]
+    } else if a > 0.0 && c < 0.0 {
+        [a, b.min(a * (1.0 + (-c).ln() - a.ln())), c]
+    } else {
+        [0.0, b.min(0.0), c.min(0.0)]
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

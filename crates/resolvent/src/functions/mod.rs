@@ -35,6 +35,7 @@ mod penalties;
 mod power;
 mod quadratic;
 mod rescaled;
+mod semidefinite;
 mod separable_sum;
 mod sets;
 pub(crate) mod singular;

@@ -11,6 +11,13 @@ impl PowerCone {
         a.powf(self.0) * b.powf(1.0 - self.0)
     }
 
+    /// A point of the polar cone, which is near the given one if that is nearly in it.
+    pub fn into_polar(self, [a, b, c]: [f64; 3]) -> [f64; 3] {
+        let [a, b] = [a.min(0.0), b.min(0.0)];
+        let height = self.mean(a.abs() / self.0, b.abs() / (1.0 - self.0));
+        [a, b, c.max(-height).min(height)]
+    }
+
     /// If `|c|` falls by `d` to `r`, then `a` rises to the root of `a' (a' − a) = α r d`, and `b` likewise.
     /// The right `d` puts that point on the boundary (Hien, *Differential properties of Euclidean projection
     /// onto power cone*).

@@ -239,6 +239,9 @@ impl<T: Real> Builtin<T> for Set<T> {
             (Self::Affine { rows, .. }, Side::Dual) => {
                 return Some(rows.times(values).and_then(|along| rows.adjoint(&along, values)));
             }
+            (Self::Semidefinite(rows), _) => {
+                return Some(super::semidefinite::project(side, *rows, values));
+            }
             _ => return None,
         }
         Some(Ok(()))

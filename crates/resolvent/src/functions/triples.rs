@@ -1,6 +1,8 @@
 //! Cones of three entries, which hold for each three consecutive entries of a point.
 
-use super::{Builtin, Convex, Form, Function, Properties, Prox, Workspace, at_most, rounding};
+use super::{
+    Builtin, Convex, Form, Function, Properties, Prox, Side, Workspace, at_most, rounding,
+};
 use super::{exponential, power};
 use crate::error::{Error, Result};
 use crate::numeric::Real;
@@ -49,6 +51,16 @@ impl Cone {
             Self::Power(exponent) => power::PowerCone(exponent).nearest(triple),
         }
     }
+
+    /// Moreau's identity is accurate only beside the largest entry, so one entry is then set by the others.
+    fn nearest_in_polar(self, triple: [f64; 3]) -> [f64; 3] {
+        let inside = self.nearest(triple);
+        let rest = [0, 1, 2].map(|index| triple[index] - inside[index]);
+        match self {
+            Self::Exponential => exponential::into_polar(rest),
+            Self::Power(exponent) => power::PowerCone(exponent).into_polar(rest),
+        }
+    }
 }
 
 impl<T: Real> Convex<T> for Cone {
@@ -93,6 +105,14 @@ impl<T: Real> Builtin<T> for Cone {
             Self::Exponential => Form::ExponentialCone,
             Self::Power(exponent) => Form::PowerCone(exponent),
         }
+    }
+
+    fn project(&self, side: Side, values: &mut [T]) -> Option<Result<()>> {
+        let (Side::Dual, (triples, [])) = (side, values.as_chunks_mut::<3>()) else { return None };
+        for triple in triples {
+            *triple = self.nearest_in_polar(triple.map(T::wide)).map(T::of);
+        }
+        Some(Ok(()))
     }
 
     fn pieces(&self, length: usize) -> Option<Vec<(Function<T>, Range<usize>)>> {

@@ -3,9 +3,8 @@
 use super::dual::Tangent;
 use super::{Judge, Kind, Multipliers, Piece, Rows, relative};
 use crate::error::Result;
-use crate::functions::Form;
 use crate::numeric::vector::{
-    add, blend, combine, copy, distance, dot, largest_size, norm, scale, weighted_size,
+    add, blend, combine, copy, distance, dot, largest_size, norm, scale, update, weighted_size,
 };
 
 #[derive(Clone, Copy)]
@@ -57,7 +56,7 @@ impl Judge {
         let mut tangents = self.tangents(&image, multipliers, &mut sizes)?;
 
         // A user's function may have no value, and nothing shows what cancels in its slope. So it counts with
-        // `⟨y, u⟩` in the objective, and with its slope at the origin in the columns.
+        // `⟨y, u⟩` in the objective, and with its slope's sensitivity in the columns.
         let mut hidden_value = 0.0;
         let mut hidden_size = 0.0;
         for (piece, tangent) in self.pieces.iter().zip(&mut tangents) {
@@ -73,13 +72,13 @@ impl Judge {
             let rise = dot(y, &image[span.clone()]) - dot(y, u);
             *tangent = Tangent { value: value + rise, ..Tangent::default() };
 
-            let at_origin = piece.slope_at_origin(step_of(piece))?;
+            let sensitivity = piece.sensitivity(step_of(piece), u, y, self.epsilon);
             for (index, size) in sizes[span.clone()].iter_mut().enumerate() {
-                *size = y[index].abs() + at_origin[index].abs();
+                *size = y[index].abs() + sensitivity[index];
             }
             piece.share(&mut sizes[span]);
             hidden_value += dot(y, u).abs();
-            hidden_size += weighted_size(&at_origin, u);
+            hidden_size += weighted_size(&sensitivity, u);
         }
 
         let primal = self.evaluate(self.compare(x, image, inside, true)?)?;
@@ -105,17 +104,15 @@ impl Judge {
     }
 
     /// Semidefinite cones are the blocks of one matrix, so each multiplier counts with the size of the largest. But
-    /// a block may be in other units, so it counts for no more than would make its term as large as the objective.
+    /// it may be in other units, so it counts for no more than would make its term as large as the objective.
     fn share_among_blocks(&self, x: &[f64], objective: f64, sizes: &mut [f64]) -> Result<()> {
-        let is_block = |piece: &&Piece| matches!(piece.base.form(), Form::SemidefiniteCone);
-        let starts = self.pieces.iter().filter(is_block).map(|block| block.span.start);
-        let largest = starts.map(|start| sizes[start]).fold(0.0, f64::max);
+        let blocks = self.pieces.iter().filter(|piece| piece.side().is_some());
+        let rows = blocks.flat_map(|block| block.span.clone());
+        let largest = rows.clone().map(|row| sizes[row]).fold(0.0, f64::max);
         if largest > 0.0 {
             let activity = self.row_activity(x, true)?;
-            for block in self.pieces.iter().filter(is_block) {
-                let first = block.span.start;
-                let shared = largest.min(objective.abs() / activity[first]).max(sizes[first]);
-                sizes[block.span.clone()].fill(shared);
+            for row in rows {
+                sizes[row] = largest.min(objective.abs() / activity[row]).max(sizes[row]);
             }
         }
         Ok(())
@@ -179,16 +176,19 @@ impl Piece {
         Ok(())
     }
 
-    /// No longer than the least subgradient there. It is zero for a set, and where the slope is not finite.
-    fn slope_at_origin(&self, step: f64) -> Result<Vec<f64>> {
-        let mut origin = vec![0.0; self.span.len()];
-        let mut slope = if self.slope.is_empty() { origin.clone() } else { self.slope.clone() };
-        let is_found = !self.is_set()
-            && self.move_to_graph(step, &mut origin, &mut slope).is_ok()
-            && norm(&slope).is_finite();
-        if !is_found {
-            slope.fill(0.0);
+    /// How far the subgradient `y` at `u` moves for a relative change of `u`. A long secant can reach a pole and a
+    /// short one a kink, so it is the lesser of the two. It is zero for a set, and where no slope is finite.
+    fn sensitivity(&self, step: f64, u: &[f64], y: &[f64], epsilon: f64) -> Vec<f64> {
+        let mut least = vec![f64::INFINITY; u.len()];
+        for share in [0.5, epsilon.sqrt()].into_iter().filter(|_| !self.is_set()) {
+            let mut point: Vec<_> = u.iter().map(|u| u - share * u).collect();
+            let mut slope = y.to_vec();
+            if self.move_to_graph(step, &mut point, &mut slope).is_ok() {
+                update(&mut least, [&slope, y], |least, [own, y]| {
+                    least.min((own - y).abs() / share)
+                });
+            }
         }
-        Ok(slope)
+        least.iter().map(|&size| if size.is_finite() { size } else { 0.0 }).collect()
     }
 }

@@ -75,9 +75,11 @@ impl Judge {
 
     /// Whether the objective at a feasible point is zero to rounding, and the bound is not below zero by more.
     pub fn is_zero_optimum(&self, x: &[f64], primal: &Primal<'_>, dual: &Dual<'_>) -> Result<bool> {
-        let bound = self.lower_bound(dual);
-        let room = self.zero() * weighted_size(&dual.columns.activity, x) + dual.rounding;
-        Ok(-bound <= room
+        // A Lagrangian below zero by more than its own doubt is a true bound, which leaves the optimum open.
+        let cancelled = weighted_size(&dual.columns.activity, x);
+        let doubt = dual.effect + dual.rounding + VALUE_UNITS * self.epsilon * cancelled;
+        let has_bound = self.lower_bound(dual).is_finite() && -dual.lagrangian <= doubt;
+        Ok(has_bound
             && self.upper_bound(primal).is_finite()
             && self.objective_vanishes(x, primal)?)
     }
@@ -194,11 +196,19 @@ impl Judge {
         Ok(())
     }
 
-    pub(super) fn columns(&self, y: &[f64], sizes: &[f64]) -> Result<Columns<'_>> {
-        let mut residual = self.spares.lend(self.columns);
+    fn columns(&self, y: &[f64], sizes: &[f64]) -> Result<Columns<'_>> {
         let mut activity = self.spares.lend(self.columns);
-        self.matrix.adjoint(y, &mut residual)?;
         self.matrix.activity(true, sizes, &mut activity)?;
+        self.columns_beside(y, activity)
+    }
+
+    pub(super) fn columns_beside<'a>(
+        &'a self,
+        y: &[f64],
+        activity: Loan<'a, f64>,
+    ) -> Result<Columns<'a>> {
+        let mut residual = self.spares.lend(self.columns);
+        self.matrix.adjoint(y, &mut residual)?;
         let error = vectorized!(peak([&residual, &activity], |[miss, size]| relative(miss, size)));
         Ok(Columns { residual, activity, error })
     }

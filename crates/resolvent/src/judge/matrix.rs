@@ -89,6 +89,19 @@ impl Matrix {
         Ok(())
     }
 
+    /// The same, but with a lower bound in the place of any upper one.
+    pub fn least_activity(
+        &self,
+        is_adjoint: bool,
+        sizes: &[f64],
+        totals: &mut [f64],
+    ) -> Result<()> {
+        match self {
+            Self::Entries(_) => self.activity(is_adjoint, sizes, totals),
+            Self::Map(map) => map.least_activity(is_adjoint, sizes, totals),
+        }
+    }
+
     /// Bounds what the rounding of `A x` changes in `⟨y, A x⟩`, and that of `Aᵀy` in `⟨Aᵀy, x⟩`.
     /// `activity` is `|A|ᵀ|y|`, if the caller has it.
     pub fn rounding(

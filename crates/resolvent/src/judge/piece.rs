@@ -113,11 +113,21 @@ impl Piece {
         self.shift.get(row - self.span.start).copied().unwrap_or(0.0)
     }
 
-    /// A projection that mixes the rows is accurate only beside the largest, so they all get its size. The
-    /// entries of a cone of three are of different kinds, and each is held to its own.
+    /// The side of its matrix, if it is a semidefinite cone.
+    pub fn side(&self) -> Option<usize> {
+        matches!(self.base.form(), Form::SemidefiniteCone).then(|| self.span.len().isqrt())
+    }
+
+    /// Raises the sizes of its rows to those beside which its projection is accurate. A matrix may have a unit
+    /// for each of its own rows, and a cone of three has one for each entry. Other pieces that mix rows have one.
     pub(super) fn share(&self, sizes: &mut [f64]) {
         let is_triple = matches!(self.base.form(), Form::ExponentialCone | Form::PowerCone(_));
-        if !self.is_separable() && self.hessian().is_none() && !is_triple {
+        if let Some(side) = self.side() {
+            let roots: Vec<_> = sizes.iter().step_by(side + 1).map(|size| size.sqrt()).collect();
+            for (index, size) in sizes.iter_mut().enumerate() {
+                *size = size.max(roots[index / side] * roots[index % side]);
+            }
+        } else if !self.is_separable() && self.hessian().is_none() && !is_triple {
             sizes.fill(largest_size(sizes));
         }
     }

@@ -70,12 +70,16 @@ impl Judge {
         Ok(image)
     }
 
-    /// `|A| |x|`, plus `|shift|` for a point.
+    /// `|A| |x|`, plus `|shift|` for a point. For a ray it is never taken too large.
     pub fn row_activity(&self, x: &[f64], is_point: bool) -> Result<Loan<'_, f64>> {
         let mut sizes = self.spares.lend(self.columns);
         update(&mut sizes, [x], |_, [x]| x.abs());
         let mut activity = self.spares.lend(self.rows);
-        self.matrix.activity(false, &sizes, &mut activity)?;
+        if is_point {
+            self.matrix.activity(false, &sizes, &mut activity)?;
+        } else {
+            self.matrix.least_activity(false, &sizes, &mut activity)?;
+        }
         for piece in &self.pieces {
             let own = &mut activity[piece.span.clone()];
             if is_point && !piece.shift.is_empty() {
@@ -138,8 +142,8 @@ impl Judge {
         Ok(peak([&bent, &sizes], |[miss, size]| relative(miss, size)))
     }
 
-    /// Whether the objective is zero to rounding. A piece counts at its least value if each of its rows is
-    /// zero to rounding, measured from a minimizer.
+    /// Whether the objective is zero to rounding. A piece counts at its least value if its rows equal those of
+    /// a minimizer to rounding.
     pub fn objective_vanishes(&self, x: &[f64], primal: &Primal<'_>) -> Result<bool> {
         let activity = self.row_activity(x, true)?;
         let mut objective = self.constant;
@@ -152,14 +156,16 @@ impl Judge {
                 if value.total <= piece.weight * self.zero() {
                     continue;
                 }
-            } else if let (Some(hessian), []) = (piece.hessian(), &piece.slope[..]) {
-                if self.bending(hessian, u, &activity[piece.span.clone()])? <= self.zero() {
+            } else if let Some(hessian) = piece.hessian() {
+                let has_slope = piece.slope.iter().any(|&slope| slope != 0.0);
+                let bending = self.bending(hessian, u, &activity[piece.span.clone()])?;
+                if !has_slope && bending <= self.rounding() {
                     continue;
                 }
             } else if let Some(minimizer) = piece.nearest_minimizer(u)? {
                 let misses = u.iter().zip(minimizer).map(|(own, least)| own - least);
                 let mut errors = misses.zip(&activity[piece.span.clone()]);
-                if errors.all(|(miss, &activity)| relative(miss, activity) <= self.zero()) {
+                if errors.all(|(miss, &activity)| relative(miss, activity) <= self.rounding()) {
                     let origin = vec![0.0; u.len()];
                     let least = -piece.base.conjugate_value(&origin)?.unwrap_or(f64::NAN);
                     value = Value { total: piece.weight * least, size: piece.weight * least.abs() };

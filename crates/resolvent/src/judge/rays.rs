@@ -52,7 +52,9 @@ impl Judge {
                 }
             }
         }
-        Ok(Separator { columns: self.columns(y, &sizes)?, support })
+        let mut activity = self.spares.lend(self.columns);
+        self.matrix.least_activity(true, &sizes, &mut activity)?;
+        Ok(Separator { columns: self.columns_beside(y, activity)?, support })
     }
 
     pub fn proves_infeasible(&self, ray: &Separator<'_>) -> bool {

@@ -8,11 +8,38 @@ use crate::numeric::vector::{add, largest_size, norm, scale, update, zeros};
 /// A user's map is tried on the sizes themselves, and with so many patterns of signs.
 const SIGN_PATTERNS: usize = 3;
 
+/// For a map of the library's without entries.
+#[derive(Clone, Copy, PartialEq)]
+enum Bound {
+    Lower,
+    Upper,
+}
+
 impl Linear<f64> {
     /// Writes `|A| sizes`, or `|A|ᵀ sizes`. A product or a sum of maps counts factor by factor. For a map
     /// of the library's without entries it writes an upper bound, and for a user's or a deep one a lower one.
     pub(crate) fn activity(
         &self,
+        is_adjoint: bool,
+        sizes: &[f64],
+        totals: &mut [f64],
+    ) -> Result<()> {
+        self.bound_activity(Bound::Upper, is_adjoint, sizes, totals)
+    }
+
+    /// The same, with a lower bound for every map without entries.
+    pub(crate) fn least_activity(
+        &self,
+        is_adjoint: bool,
+        sizes: &[f64],
+        totals: &mut [f64],
+    ) -> Result<()> {
+        self.bound_activity(Bound::Lower, is_adjoint, sizes, totals)
+    }
+
+    fn bound_activity(
+        &self,
+        bound: Bound,
         is_adjoint: bool,
         sizes: &[f64],
         totals: &mut [f64],
@@ -35,6 +62,16 @@ impl Linear<f64> {
             }
             Form::Sparse(matrix) => matrix.activity(is_adjoint, sizes, totals),
 
+            Form::Gradient { .. }
+            | Form::Stencil(_)
+            | Form::Convolution { .. }
+            | Form::ComplexDiagonals(_)
+            | Form::OnGrid { .. }
+            | Form::Other
+                if bound == Bound::Lower =>
+            {
+                self.probed_activity(is_adjoint, sizes, totals)?;
+            }
             // The rows and the columns of a difference each add up to at least one, and their product is
             // the square of the norm's bound.
             Form::Gradient { .. } | Form::Stencil(_) => {
@@ -53,19 +90,19 @@ impl Linear<f64> {
             }
             Form::Foreign => self.probed_activity(is_adjoint, sizes, totals)?,
 
-            Form::Transposed(map) => map.activity(!is_adjoint, sizes, totals)?,
+            Form::Transposed(map) => map.bound_activity(bound, !is_adjoint, sizes, totals)?,
             Form::Scaled(map, factor) => {
-                map.activity(is_adjoint, sizes, totals)?;
+                map.bound_activity(bound, is_adjoint, sizes, totals)?;
                 scale(totals, factor.abs());
             }
             Form::Composed([outer, inner]) => {
                 let (first, second) = if is_adjoint { (outer, inner) } else { (inner, outer) };
                 let mut between = zeros(inner.rows());
-                first.activity(is_adjoint, sizes, &mut between)?;
-                second.activity(is_adjoint, &between, totals)?;
+                first.bound_activity(bound, is_adjoint, sizes, &mut between)?;
+                second.bound_activity(bound, is_adjoint, &between, totals)?;
             }
             Form::Sum(maps) => {
-                blocks(maps.iter().map(|map| (0, 0, map)), is_adjoint, sizes, totals)?;
+                blocks(maps.iter().map(|map| (0, 0, map)), bound, is_adjoint, sizes, totals)?;
             }
             Form::Stacked(maps) => {
                 let mut end = 0;
@@ -73,15 +110,15 @@ impl Linear<f64> {
                     end += map.rows();
                     (end - map.rows(), 0, map)
                 });
-                blocks(placed, is_adjoint, sizes, totals)?;
+                blocks(placed, bound, is_adjoint, sizes, totals)?;
             }
             Form::SideBySide { starts, maps } => {
                 let placed = starts.iter().zip(maps).map(|(&start, map)| (0, start, map));
-                blocks(placed, is_adjoint, sizes, totals)?;
+                blocks(placed, bound, is_adjoint, sizes, totals)?;
             }
             Form::Repeated(map, count) => {
                 let placed = (0..count).map(|copy| (copy * map.rows(), copy * map.columns(), map));
-                blocks(placed, is_adjoint, sizes, totals)?;
+                blocks(placed, bound, is_adjoint, sizes, totals)?;
             }
         }
         Ok(())
@@ -106,6 +143,7 @@ impl Linear<f64> {
 /// For a map that is the sum of blocks, each with its first row and its first column.
 fn blocks<'a>(
     placed: impl Iterator<Item = (usize, usize, &'a Linear<f64>)>,
+    bound: Bound,
     is_adjoint: bool,
     sizes: &[f64],
     totals: &mut [f64],
@@ -116,7 +154,7 @@ fn blocks<'a>(
         let columns = column..column + map.columns();
         let (input, output) = if is_adjoint { (rows, columns) } else { (columns, rows) };
         let mut part = zeros(output.len());
-        map.activity(is_adjoint, &sizes[input], &mut part)?;
+        map.bound_activity(bound, is_adjoint, &sizes[input], &mut part)?;
         add(&mut totals[output], 1.0, &part);
     }
     Ok(())
