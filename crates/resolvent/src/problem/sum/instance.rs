@@ -149,13 +149,22 @@ impl Instance {
         update(x, [&self.units.columns], |x, [unit]| if x.abs() <= level * unit { 0.0 } else { x });
     }
 
-    /// Likewise for a dual. A piece that couples its rows becomes zero only as a whole.
+    /// Likewise for a dual. A matrix loses whole rows with their columns, and any other piece that couples
+    /// its rows becomes zero only as a whole.
     pub fn round_dual_to_zero(&self, y: &mut [f64], share: f64) {
         let least = share * self.units.dual_level(y).max(1.0) * self.units.objective;
         for piece in self.pieces() {
             let (y, units) = (&mut y[piece.span.clone()], &self.units.rows[piece.span.clone()]);
             if piece.is_separable() {
                 update(y, [units], |y, [unit]| if y.abs() * unit <= least { 0.0 } else { y });
+            } else if let Some(side) = piece.side() {
+                let is_slight: Vec<_> =
+                    y.chunks(side).map(|row| largest_size(row) * units[0] <= least).collect();
+                for (index, y) in y.iter_mut().enumerate() {
+                    if is_slight[index / side] || is_slight[index % side] {
+                        *y = 0.0;
+                    }
+                }
             } else if largest_size(y) * units[0] <= least {
                 y.fill(0.0);
             }

@@ -4,18 +4,18 @@
 //! `(P + AᵀW A) t = −Aᵀy`. The quadratics' anchor moves by `t`. A row near the edge of its domain has little
 //! mobility, as in affine scaling. What still leaves the domain is projected back, and the change repeated.
 
-use super::super::instance::Instance;
+use super::super::instance::{FEW_ENTRIES, Instance, NEGLIGIBLE};
 use super::{Change, Miss, Next, Rounds, SHIFT, apply_changes, solve_undamped};
 use crate::error::Result;
 use crate::functions::{Interval, Side};
 use crate::judge::{Columns, Kind, Multipliers, Piece};
+use crate::linear::MOST_ENTRIES;
+use crate::numeric::dense::{Eigen, symmetric_part};
 use crate::numeric::saddle::Saddle;
 use crate::numeric::scalar::normal_or_one;
 use crate::numeric::sparse::Compressed;
 use crate::numeric::vector::{distance, largest_size, multiply, norm};
-
-/// On a curved edge, a multiplier has this share of its mobility across the edge.
-const ACROSS_EDGE: f64 = 1e-8;
+use ndarray::Array2;
 
 pub(in super::super) fn repair_dual(
     instance: &Instance,
@@ -48,15 +48,15 @@ struct System {
     matrix: Compressed<f64>,
     curvatures: Compressed<f64>,
     saddle: Saddle,
-    /// The square roots of the mobilities.
-    roots: Vec<f64>,
+    /// The square root of `W`.
+    roots: Compressed<f64>,
     gains: Vec<f64>,
 }
 
 impl System {
     /// The change of the multipliers, and after it `t`.
     fn solve(&mut self, mut targets: Vec<f64>) -> Option<Vec<f64>> {
-        let rows = self.roots.len();
+        let rows = self.roots.lines();
         targets.resize(self.gains.len(), 0.0);
         multiply(&mut targets, &self.gains);
         let mut both = solve_undamped(targets, |targets| {
@@ -68,7 +68,8 @@ impl System {
             self.matrix.add_transposed(changes, &mut effect);
             is_solved.then_some(Change { values, effect })
         })?;
-        multiply(&mut both[..rows], &self.roots);
+        let scaled = both[..rows].to_vec();
+        self.roots.multiply(&scaled, &mut both[..rows]);
         multiply(&mut both[rows..], &self.gains);
         Some(both)
     }
@@ -140,6 +141,7 @@ impl<'a> Repair<'a> {
             let (given, projected) = (&given[piece.span.clone()], &projected[piece.span.clone()]);
             let is_curved = matches!(piece.kind, Kind::Known) && !piece.is_separable();
             if is_curved
+                && coupled_side(piece, self.side).is_none()
                 && normal.is_none()
                 && norm(projected) > 0.0
                 && distance(given, projected) > self.instance.judge.rounding() * norm(given)
@@ -177,35 +179,59 @@ impl<'a> Repair<'a> {
         if low < high && !is_blocked { (room / unit).min(most) + level } else { 0.0 }
     }
 
+    /// Adds a piece's rows of the square root of `W`.
+    fn push_roots(
+        &self,
+        piece: &Piece,
+        y: &[f64],
+        level: f64,
+        roots: &mut Compressed<f64>,
+    ) -> Option<()> {
+        let units = &self.instance.units.rows;
+        if let Some(side) = coupled_side(piece, self.side) {
+            let gain = self.objective.sqrt() / units[piece.span.start];
+            let unit = self.objective / units[piece.span.start];
+            let matrix = Array2::from_shape_fn((side, side), |(i, j)| -y[i * side + j] / unit);
+            let eigen = Eigen::of(symmetric_part(&matrix).view()).ok()?;
+            let root = 0.5 * gain * eigen.map(|value| (value.max(0.0) + level * level).sqrt());
+            push_matrix_roots(&root, gain, piece.span.start, roots);
+            return Some(());
+        }
+
+        let largest = largest_size(y);
+        for (row, &y) in piece.span.clone().zip(y) {
+            let size = if piece.is_separable() { y.abs() } else { largest };
+            let is_mobile = matches!(piece.kind, Kind::Known);
+            let mobility = if is_mobile { self.mobility(piece, row, y, size, level) } else { 0.0 };
+            let root = (mobility * self.objective).sqrt() / units[row];
+            roots.push_line((root > 0.0).then_some((row, root)));
+        }
+        Some(())
+    }
+
     fn factorize(&self, y: &[f64], level: f64) -> Option<System> {
         let instance = self.instance;
-        let units = &instance.units;
         let (entries, hessian) = instance.factorable()?;
         let mut matrix = Compressed::empty(instance.size);
-        let mut roots = vec![0.0; instance.rows];
+        let mut roots = Compressed::empty(instance.rows);
         for (piece, normal) in instance.pieces().iter().zip(&self.normals) {
-            let is_mobile = matches!(piece.kind, Kind::Known);
-            let largest = largest_size(&y[piece.span.clone()]);
             let column = matrix.width;
             matrix.width += usize::from(normal.is_some());
             for (index, row) in piece.span.clone().enumerate() {
-                let size = if piece.is_separable() { y[row].abs() } else { largest };
-                if is_mobile {
-                    let mobility = self.mobility(piece, row, y[row], size, level);
-                    roots[row] = (mobility * self.objective).sqrt() / units.rows[row];
-                }
                 let across = normal.as_ref().map(|normal| (column, normal[index]));
-                matrix.push_line(entries.entries(row).chain(across).filter(|_| roots[row] > 0.0));
+                matrix.push_line(entries.entries(row).chain(across));
             }
+            self.push_roots(piece, &y[piece.span.clone()], level, &mut roots)?;
         }
-        let matrix = matrix.scaled(|row| roots[row], |_| 1.0);
+        let matrix = roots.times(&matrix, MOST_ENTRIES)?;
 
         let mut diagonal = vec![0.0; matrix.width];
         matrix.cells().for_each(|(_, column, entry)| diagonal[column] += entry * entry);
         let mut curvatures = Compressed::empty(matrix.width);
         for (column, own) in diagonal.iter_mut().enumerate() {
             if column >= instance.size {
-                curvatures.push_line([(column, ACROSS_EDGE * *own)]);
+                // A multiplier on a curved edge has all but no mobility across it.
+                curvatures.push_line([(column, NEGLIGIBLE * *own)]);
             } else {
                 curvatures.push_line(hessian.entries(column).filter(|_| self.side == Side::Dual));
                 *own += curvatures.get(column, column);
@@ -219,5 +245,25 @@ impl<'a> Repair<'a> {
         let mut saddle = Saddle::analyze(&matrix, Some(&curvatures))?;
         saddle.factorize(1.0, SHIFT, &vec![1.0; instance.rows])?;
         Some(System { matrix, curvatures, saddle, roots, gains })
+    }
+}
+
+/// The side of a semidefinite cone whose mobility couples its entries. That is costly, but a ray often has no
+/// other way to its last digits.
+fn coupled_side(piece: &Piece, domain: Side) -> Option<usize> {
+    piece.side().filter(|side| domain == Side::Primal && 4 * side.pow(3) <= FEW_ENTRIES)
+}
+
+/// A semidefinite multiplier `−R²` of low rank must keep to the face that its range spans, and turn that. So it
+/// changes by `R S + S R` for a symmetric `S`, with `root` half of `R`. Its skew part has the `free` gain.
+fn push_matrix_roots(root: &Array2<f64>, free: f64, first: usize, roots: &mut Compressed<f64>) {
+    let side = root.nrows();
+    let row = |i: usize, j: usize| first + i * side + j;
+    for (i, j) in ndarray::indices((side, side)) {
+        let symmetric = (0..side).flat_map(|k| {
+            let (left, right) = (root[(i, k)], root[(k, j)]);
+            [(row(k, j), left), (row(j, k), left), (row(i, k), right), (row(k, i), right)]
+        });
+        roots.push_line(symmetric.chain([(row(i, j), free), (row(j, i), -free)]));
     }
 }

@@ -9,8 +9,6 @@ use crate::problem::best::Affine;
 use crate::problem::low_rank::{SparseStart, gap_risk, norm_estimate, solve_sparse};
 use crate::structures::low_rank::{Factors, working_scale};
 
-pub(super) const FEWEST_CELLS: usize = 2500;
-
 pub(super) struct Completion {
     shape: (usize, usize),
     /// Tall, and in working units.

@@ -15,6 +15,9 @@ use crate::problem::{Algorithm, Problem, Solution, Term};
 use spelling::{Base, Spelling};
 use std::time::Instant;
 
+/// A smaller picture or matrix does not repay a tuned kernel's set-up.
+const FEWEST_UNKNOWNS: usize = 2500;
+
 pub(super) struct Tuned<'a> {
     terms: &'a [Term<f64>],
     spellings: Vec<Spelling>,
@@ -62,9 +65,8 @@ impl<'a> Tuned<'a> {
     /// Whether its set-up pays, beside the general methods.
     pub fn pays(&self) -> bool {
         match &self.structure {
-            Structure::Restoration(_) => self.size >= restoration::FEWEST_SAMPLES,
             Structure::Regression(found) => found.cost >= regression::FEWEST_ENTRIES,
-            Structure::Completion(_) => self.size >= completion::FEWEST_CELLS,
+            Structure::Restoration(_) | Structure::Completion(_) => self.size >= FEWEST_UNKNOWNS,
         }
     }
 

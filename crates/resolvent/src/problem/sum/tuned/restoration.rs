@@ -14,7 +14,6 @@ use crate::structures::total_variation::{
 };
 use ndarray::{ArrayD, ArrayViewD};
 
-pub(super) const FEWEST_SAMPLES: usize = 4096;
 /// The kernel needs a blur that sums to one, and so one whose sum is at least this share of its size.
 const LEAST_KERNEL_SUM: f64 = 0.1;
 
