@@ -126,13 +126,16 @@ impl Program {
         &self,
         mut stops: Box<dyn FnMut(Progress) -> bool + Send + Sync>,
     ) -> Option<Outcome> {
+        let has_triples = self.cones.iter().any(|cone| {
+            matches!(cone, SupportedConeT::ExponentialConeT() | SupportedConeT::PowerConeT(_))
+        });
         let settings = DefaultSettings {
             verbose: false,
             max_threads: 1,
             presolve_enable: false,
             equilibrate_enable: self.is_rough,
-            // It takes a quarter of the time, and only a solve for the last digits needs it.
-            iterative_refinement_enable: !self.is_rough,
+            // It takes a quarter of the time, and only those cones and a solve for the last digits need it.
+            iterative_refinement_enable: has_triples || !self.is_rough,
             tol_gap_abs: LAST_TOLERANCE,
             tol_gap_rel: LAST_TOLERANCE,
             tol_feas: FEASIBILITY_TOLERANCE,

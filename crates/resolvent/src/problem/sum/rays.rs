@@ -10,7 +10,7 @@ use crate::numeric::vector::scale;
 fn is_promising(instance: &Instance, gain: Gain, miss: f64) -> bool {
     let Instance { judge, units, .. } = instance;
     let is_exact = miss <= judge.zero().sqrt();
-    judge.is_negative(gain) && (is_exact || -gain.value / units.objective >= miss)
+    judge.is_negative(gain) && (is_exact || -gain.value / units.objective >= NEAR * miss)
 }
 
 /// The ray of infeasibility near `y`, if one is found.

@@ -196,18 +196,22 @@ impl<'a> Repair<'a> {
                 continue;
             }
 
+            // A semidefinite cone takes a new normal in each round, which ends if the cone is met inside.
+            let has_corners = piece.side().is_some();
             let is_apex = rows.inside[piece.span.clone()].iter().all(|&value| value == 0.0);
             if piece.is_separable() {
                 for row in strays {
                     is_new |= self.held[row].is_none();
                     self.held[row].get_or_insert(rows.inside[row]);
                 }
-            } else if is_apex || !has_smooth_edge(piece) {
+            } else if is_apex || !(has_smooth_edge(piece) || has_corners) {
                 // Alternating projections.
                 for row in piece.span.clone() {
                     is_new |= self.held[row].replace(rows.inside[row]).is_none();
                 }
-            } else if self.held[piece.span.start].is_none() && self.normals[index].is_none() {
+            } else if self.held[piece.span.start].is_none()
+                && (self.normals[index].is_none() || has_corners)
+            {
                 self.normals[index] = Some(piece.span.clone().map(miss).collect());
                 is_new = true;
             }
@@ -238,8 +242,10 @@ impl<'a> Repair<'a> {
                 // It aims a little inside, where rounding cannot push it out again.
                 let margin =
                     self.instance.judge.epsilon * weighted_size(normal, &activity[span.clone()]);
-                let value =
-                    if outside > 0.0 { -outside * norm(normal) - 2.0 * margin } else { 0.0 };
+                // One normal stands for several negative eigenvalues, so a matrix is reflected.
+                let is_matrix = self.instance.pieces()[piece].side().is_some();
+                let length = if is_matrix { 2.0 * outside } else { outside };
+                let value = if outside > 0.0 { -length * norm(normal) - 2.0 * margin } else { 0.0 };
                 let fails = span
                     .clone()
                     .any(|row| self.fails(rows.image[row] - rows.inside[row], activity[row]));
