@@ -161,6 +161,15 @@ def test_problems_as_they_arise_get_no_false_verdict(first):
     assert len(verdicts["solved"]) > 80
 
 
+@pytest.mark.filterwarnings("ignore::resolvent.ConvergenceWarning")
+@pytest.mark.parametrize("size", [10, 23, 36])
+def test_a_chain_that_falls_short_in_the_ninth_digit_is_not_solved(size):
+    ends = rv.Point([0, (size - 1) * (1 + 2e-9)]) @ np.eye(size)[[0, -1]]
+    steps = rv.Box(high=1) @ np.diff(np.eye(size), axis=0)
+    near = rv.L1().translate(np.random.default_rng(size).standard_normal(size))
+    assert rv.minimize(near + ends + steps).status in ["infeasible", "stalled"]
+
+
 @pytest.mark.parametrize("seed", range(6))
 def test_a_quadratic_that_is_convex_only_to_rounding_has_a_zero_optimum(seed):
     random = np.random.default_rng(seed)

@@ -129,7 +129,7 @@ impl Judge {
                 update(&mut distances, [u, v], |_, [u, v]| (u - v).abs());
                 hessian.activity(false, &distances, &mut scratch)?;
                 let size = size + 0.5 * dot(&scratch, &distances);
-                let rounding = 2.0 * hessian.rounding(v, v, None, self.epsilon)?;
+                let rounding = 2.0 * hessian.rounding((v, &[]), v, None, self.epsilon)?;
                 return Ok(Tangent { value, size, rounding });
             }
             // Each multiplier of a box meets the distance to its own bound, so that large bounds do not cancel.
@@ -224,7 +224,8 @@ impl Judge {
         let columns = self.columns(y, sizes)?;
         let mut lagrangian = self.constant;
         let mut size = self.constant.abs();
-        let mut rounding = self.matrix.rounding(x, y, Some(&columns.activity), self.epsilon)?;
+        let mut rounding =
+            self.matrix.rounding((x, &self.shift), y, Some(&columns.activity), self.epsilon)?;
         for tangent in tangents {
             lagrangian += tangent.value;
             size += tangent.size;

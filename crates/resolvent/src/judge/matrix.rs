@@ -3,7 +3,7 @@
 use crate::error::Result;
 use crate::linear::Linear;
 use crate::numeric::sparse::Compressed;
-use crate::numeric::vector::{vectorized, weighted_size, zeros};
+use crate::numeric::vector::{add, vectorized, weighted_size, zeros};
 
 /// A product without entries is taken to be within so many units of rounding of its activity.
 const PRODUCT_UNITS: f64 = 16.0;
@@ -32,8 +32,8 @@ impl Compensated {
     }
 
     #[inline(always)]
-    fn of_row(entries: &Compressed<f64>, row: usize, x: &[f64]) -> Self {
-        let mut total = Self::default();
+    fn of_row(entries: &Compressed<f64>, row: usize, x: &[f64], shift: &[f64]) -> Self {
+        let mut total = Self { sum: shift.get(row).map_or(0.0, |shift| -shift), errors: 0.0 };
         for (column, entry) in entries.entries(row) {
             total.add_product(entry, x[column]);
         }
@@ -53,13 +53,23 @@ impl Matrix {
 
     /// Writes `A x`.
     pub fn apply(&self, x: &[f64], image: &mut [f64]) -> Result<()> {
+        self.apply_shifted(x, &[], image)
+    }
+
+    /// Writes `A x − shift`, where the shift may be empty. Rounding `A x` first would hide a small difference.
+    pub fn apply_shifted(&self, x: &[f64], shift: &[f64], image: &mut [f64]) -> Result<()> {
         match self {
             Self::Entries(entries) => {
                 vectorized!(for (row, value) in image.iter_mut().enumerate() {
-                    *value = Compensated::of_row(entries, row, x).rounded();
+                    *value = Compensated::of_row(entries, row, x, shift).rounded();
                 })
             }
-            Self::Map(map) => map.apply(x, image)?,
+            Self::Map(map) => {
+                map.apply(x, image)?;
+                if !shift.is_empty() {
+                    add(image, -1.0, shift);
+                }
+            }
         }
         Ok(())
     }
@@ -102,11 +112,11 @@ impl Matrix {
         }
     }
 
-    /// Bounds what the rounding of `A x` changes in `⟨y, A x⟩`, and that of `Aᵀy` in `⟨Aᵀy, x⟩`.
+    /// Bounds what the rounding of `A x − shift` changes in its product with `y`, and that of `Aᵀy` in `⟨Aᵀy, x⟩`.
     /// `activity` is `|A|ᵀ|y|`, if the caller has it.
     pub fn rounding(
         &self,
-        x: &[f64],
+        (x, shift): (&[f64], &[f64]),
         y: &[f64],
         activity: Option<&[f64]>,
         epsilon: f64,
@@ -115,7 +125,7 @@ impl Matrix {
             (Self::Entries(entries), _) => {
                 let mut lost = 0.0;
                 vectorized!(for (row, factor) in y.iter().enumerate() {
-                    let total = Compensated::of_row(entries, row, x);
+                    let total = Compensated::of_row(entries, row, x, shift);
                     lost += (factor * ((total.sum - total.rounded()) + total.errors)).abs();
                 });
                 Ok(lost)
@@ -127,7 +137,7 @@ impl Matrix {
                 let sizes: Vec<_> = y.iter().map(|value| value.abs()).collect();
                 let mut activity = zeros(x.len());
                 map.activity(true, &sizes, &mut activity)?;
-                self.rounding(x, y, Some(&activity), epsilon)
+                self.rounding((x, shift), y, Some(&activity), epsilon)
             }
         }
     }
@@ -149,7 +159,7 @@ mod tests {
         // Three times the nearest f64 to a third is 1 − 2⁻⁵⁴.
         let row = Matrix::Entries(Compressed::new((1, 3), &[0, 1], &[1], &[third])?);
         row.apply(&x, &mut image)?;
-        assert_eq!((image, row.rounding(&x, &[2.0], None, 0.0)?), ([1.0], 2f64.powi(-53)));
+        assert_eq!((image, row.rounding((&x, &[]), &[2.0], None, 0.0)?), ([1.0], 2f64.powi(-53)));
         Ok(())
     }
 }

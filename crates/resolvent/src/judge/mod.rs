@@ -37,6 +37,8 @@ pub(crate) struct Judge {
     pub matrix: Matrix,
     /// `f` is their sum, plus the constant.
     pub pieces: Vec<Piece>,
+    /// Those of all pieces, or empty if none has one.
+    shift: Vec<f64>,
     pub constant: f64,
     pub rows: usize,
     pub columns: usize,
@@ -62,7 +64,22 @@ impl Judge {
             }
             rows = span.end;
         }
-        Ok(Self { matrix, pieces, constant, rows, columns, epsilon, spares: Spares::default() })
+
+        let mut shift = Vec::new();
+        for piece in pieces.iter().filter(|piece| !piece.shift.is_empty()) {
+            shift.resize(rows, 0.0);
+            shift[piece.span.clone()].copy_from_slice(&piece.shift);
+        }
+        Ok(Self {
+            matrix,
+            pieces,
+            shift,
+            constant,
+            rows,
+            columns,
+            epsilon,
+            spares: Spares::default(),
+        })
     }
 
     /// Whether any dual can give a bound.

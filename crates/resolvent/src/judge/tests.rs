@@ -118,3 +118,11 @@ fn a_ray_must_hold_to_rounding() -> Result<()> {
     }
     Ok(())
 }
+
+#[test]
+fn the_objective_keeps_a_residual_below_the_last_digit_of_its_datum() -> Result<()> {
+    let functions = [(Function::l1().translate(&[1e8])?, 1)];
+    let judge = judge(&functions, &array![[1.0, 1.0]], true)?;
+    assert_eq!(bracket(&judge, &[1e8, 1e-9], &[0.0])?.upper, 1e-9);
+    Ok(())
+}

@@ -187,8 +187,7 @@ impl<'a> SumRoute<'a> {
         let is_settled =
             conditions.rows <= self.plan.instance.judge.zero() && conditions.columns <= NEGLIGIBLE;
         let passes = match self.choice.turn {
-            Turn::Interior if !self.choice.stepper.is_stuck() => is_settled,
-            Turn::Interior | Turn::Last(_) => conditions.rows.max(conditions.columns) <= NEGLIGIBLE,
+            Turn::Interior | Turn::Last(_) => is_settled,
             Turn::Only | Turn::First if expects_gap || self.certifier.can_polish() => {
                 is_settled && !expects_gap || self.pace.has_waited(steps, *since)
             }
