@@ -42,3 +42,11 @@ def test_andersons_history_counts():
     solve = "rv.fixed_point(lambda x: gains * x, gains, acceleration={!r}, max_iter=15)"
     assert outcome(data, solve.format("anderson"), spare=450).startswith("refused: it needs about")
     assert outcome(data, solve.format("none"), spare=450) == "solved\n"
+
+
+def test_a_program_that_is_too_large_for_clarabel_goes_to_a_splitting_method():
+    data = "import scipy.sparse as sp; n = 200_000; y = random.random(n)"
+    bends = "sp.diags([1.0, -2.0, 1.0], [0, 1, 2], (n - 2, n))"
+    terms = f"rv.SquaredL2().translate(y) + rv.L1() @ {bends}"
+    solve = f"print(rv.minimize({terms}, max_iter=3, threads=1).method)"
+    assert outcome(data, solve, spare=500) == "admm\nsolved\n"

@@ -81,7 +81,7 @@ impl<'a> Plan<'a> {
             return Err(refusal("a squared or logistic loss of a matrix, and an L1 norm"));
         }
         if self.algorithm == Algorithm::InteriorPoint {
-            let needs = "terms with a conic form that is not semidefinite, and matrices with an affordable sparse factor";
+            let needs = "terms with a conic form that is not semidefinite, and matrices with an affordable sparse factor that fits the memory";
             return self.interior(self.reason.clone())?.ok_or_else(|| refusal(needs));
         }
         if let Some(choice) = self.preferred_interior()? {

@@ -23,6 +23,8 @@ const FINEST_AIM: f64 = 1e-10;
 const PATIENCE: usize = 25;
 /// The rounds from each of the two beginnings.
 const ROUNDS: usize = 3;
+/// For each unknown and each row, and for each ten entries. Clarabel aborts if it runs out.
+const BYTES_PER_VALUE: f64 = 2000.0;
 
 /// What the driver will ask of a run.
 #[derive(Clone, Copy)]
@@ -90,8 +92,14 @@ fn error_of(progress: Progress) -> f64 {
 }
 
 impl<'a> Interior<'a> {
-    /// `None` unless every piece has a conic form, and the factor is cheap.
+    /// `None` unless every piece has a conic form, the factor is cheap, and the program fits the memory.
     pub fn new(instance: &'a Instance, demands: Demands) -> Result<Option<Self>> {
+        let Some(entries) = instance.entries() else { return Ok(None) };
+        let values = instance.size + instance.rows + entries.values.len() / 10;
+        if crate::memory::require(BYTES_PER_VALUE * values as f64, "use another method").is_err() {
+            return Ok(None);
+        }
+
         let conic = Conic::new(instance, vec![0.0; instance.size])?;
         Ok(conic.map(|conic| Self {
             instance,

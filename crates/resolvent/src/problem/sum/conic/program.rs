@@ -48,9 +48,6 @@ impl Scaling {
 impl<'a> Conic<'a> {
     /// `None` unless every piece has a conic form, and the factor is cheap.
     pub fn new(instance: &'a Instance, centre: Vec<f64>) -> Result<Option<Self>> {
-        if instance.entries().is_none() {
-            return Ok(None);
-        }
         let Some(lift) = Lift::new(instance, &centre)? else { return Ok(None) };
         let Some((entries, quadratics)) = instance.factorable() else { return Ok(None) };
 
