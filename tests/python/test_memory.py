@@ -49,4 +49,4 @@ def test_a_program_that_is_too_large_for_clarabel_goes_to_a_splitting_method():
     bends = "sp.diags([1.0, -2.0, 1.0], [0, 1, 2], (n - 2, n))"
     terms = f"rv.SquaredL2().translate(y) + rv.L1() @ {bends}"
     solve = f"print(rv.minimize({terms}, max_iter=3, threads=1).method)"
-    assert outcome(data, solve, spare=500) == "admm\nsolved\n"
+    assert outcome(data, solve, spare=600) == "pdhg\nsolved\n"

@@ -18,14 +18,20 @@ const FREE_WORK: f64 = 2e9;
 const WORK_PER_ENTRY: f64 = 2e4;
 const FREE_SIZE: usize = 4_000_000;
 const SIZE_PER_ENTRY: usize = 60;
+/// The analysis and the scaled copies take so much for each entry, row and column.
+const DOUBLES_PER_ENTRY: usize = 50;
 
-/// Whether the system of these rows and this Hessian has an affordable sparse factor.
+/// Whether the system of these rows and this Hessian has an affordable sparse factor, and room for the work on it.
 pub(crate) fn has_affordable_factor(rows: &Compressed<f64>, hessian: &Compressed<f64>) -> bool {
+    let count = rows.values.len() + hessian.values.len();
+    if require_doubles(DOUBLES_PER_ENTRY * (count + rows.lines() + rows.width)).is_err() {
+        return false;
+    }
+
     // Taking the rows first leaves at worst a dense matrix, and spares the analysis if even that is free.
     let side = rows.width as f64;
     let of_rows: f64 =
         rows.starts.windows(2).map(|ends| ((ends[1] - ends[0]) as f64).powi(2)).sum();
-    let count = rows.values.len() + hessian.values.len();
     of_rows + side.powi(3) / 3.0 <= FREE_WORK
         || Saddle::analyze(rows, Some(hessian)).is_some_and(|saddle| is_affordable(&saddle, count))
 }
