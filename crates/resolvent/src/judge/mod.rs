@@ -37,7 +37,8 @@ pub(crate) struct Judge {
     pub matrix: Matrix,
     /// `f` is their sum, plus the constant.
     pub pieces: Vec<Piece>,
-    /// Those of all pieces, or empty if none has one.
+    /// Those of the pieces with a kink or an edge, or empty if none has one. There the multiplier does not tell
+    /// what the rounding of `A x` is worth, so the shift is subtracted before that.
     shift: Vec<f64>,
     pub constant: f64,
     pub rows: usize,
@@ -66,7 +67,7 @@ impl Judge {
         }
 
         let mut shift = Vec::new();
-        for piece in pieces.iter().filter(|piece| !piece.shift.is_empty()) {
+        for piece in pieces.iter().filter(|piece| !piece.shift.is_empty() && !piece.is_smooth()) {
             shift.resize(rows, 0.0);
             shift[piece.span.clone()].copy_from_slice(&piece.shift);
         }

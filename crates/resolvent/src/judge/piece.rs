@@ -96,6 +96,10 @@ impl Piece {
         self.base.properties().is_separable
     }
 
+    pub fn is_smooth(&self) -> bool {
+        self.base.properties().smoothness.is_some()
+    }
+
     pub fn is_set(&self) -> bool {
         self.base.properties().is_indicator
     }

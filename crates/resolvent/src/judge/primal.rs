@@ -4,7 +4,7 @@ use super::{Judge, Kind, Matrix, Piece, relative};
 use crate::error::Result;
 use crate::functions::{Form, Side};
 use crate::numeric::parallel::Loan;
-use crate::numeric::vector::{copy, dot, peak, sum, update, vectorized, weighted_size};
+use crate::numeric::vector::{add, copy, dot, peak, sum, update, vectorized, weighted_size};
 
 /// A prox with this step is the nearest minimizer. With any other, the test that uses it only fails more often.
 const ENDLESS_STEP: f64 = 1e100;
@@ -64,6 +64,10 @@ impl Judge {
     pub fn image(&self, x: &[f64]) -> Result<Loan<'_, f64>> {
         let mut image = self.spares.lend(self.rows);
         self.matrix.apply_shifted(x, &self.shift, &mut image)?;
+        for piece in self.pieces.iter().filter(|piece| !piece.shift.is_empty() && piece.is_smooth())
+        {
+            add(&mut image[piece.span.clone()], -1.0, &piece.shift);
+        }
         Ok(image)
     }
 
