@@ -106,7 +106,7 @@ impl Judge {
     /// Semidefinite cones are the blocks of one matrix, so each multiplier counts with the size of the largest. But
     /// it may be in other units, so it counts for no more than would make its term as large as the objective.
     fn share_among_blocks(&self, x: &[f64], objective: f64, sizes: &mut [f64]) -> Result<()> {
-        let blocks = self.pieces.iter().filter(|piece| piece.side().is_some());
+        let blocks = self.pieces.iter().filter(|piece| piece.matrix_side().is_some());
         let rows = blocks.flat_map(|block| block.span.clone());
         let largest = rows.clone().map(|row| sizes[row]).fold(0.0, f64::max);
         if largest > 0.0 {
@@ -156,7 +156,7 @@ impl Judge {
 impl Piece {
     /// Moves `u` and `y` so that `y` is a subgradient at `u`.
     pub fn move_to_graph(&self, step: f64, u: &mut [f64], y: &mut [f64]) -> Result<()> {
-        if self.base.properties().smoothness.is_some() {
+        if self.is_smooth() {
             self.base.gradient(u, y)?;
             scale(y, self.weight);
         } else {

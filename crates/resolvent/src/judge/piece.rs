@@ -118,7 +118,7 @@ impl Piece {
     }
 
     /// The side of its matrix, if it is a semidefinite cone.
-    pub fn side(&self) -> Option<usize> {
+    pub fn matrix_side(&self) -> Option<usize> {
         matches!(self.base.form(), Form::SemidefiniteCone).then(|| self.span.len().isqrt())
     }
 
@@ -126,7 +126,7 @@ impl Piece {
     /// for each of its own rows, and a cone of three has one for each entry. Other pieces that mix rows have one.
     pub(super) fn share(&self, sizes: &mut [f64]) {
         let is_triple = matches!(self.base.form(), Form::ExponentialCone | Form::PowerCone(_));
-        if let Some(side) = self.side() {
+        if let Some(side) = self.matrix_side() {
             let roots: Vec<_> = sizes.iter().step_by(side + 1).map(|size| size.sqrt()).collect();
             for (index, size) in sizes.iter_mut().enumerate() {
                 *size = size.max(roots[index / side] * roots[index % side]);

@@ -48,8 +48,7 @@ impl Judge {
             return Ok(Rows { image, inside, error: f64::INFINITY });
         }
 
-        for piece in self.pieces.iter().filter(|piece| piece.base.properties().smoothness.is_none())
-        {
+        for piece in self.pieces.iter().filter(|piece| !piece.is_smooth()) {
             piece.base.project(Side::Primal, &mut inside[piece.span.clone()])?;
         }
         self.compare(x, image, inside, true)
@@ -159,8 +158,8 @@ impl Judge {
                 }
             } else if let Some(hessian) = piece.hessian() {
                 let has_slope = piece.slope.iter().any(|&slope| slope != 0.0);
-                let bending = self.bending(hessian, u, &activity[piece.span.clone()])?;
-                if !has_slope && bending <= self.rounding() {
+                let activity = &activity[piece.span.clone()];
+                if !has_slope && self.bending(hessian, u, activity)? <= self.rounding() {
                     continue;
                 }
             } else if let Some(minimizer) = piece.nearest_minimizer(u)? {

@@ -30,8 +30,7 @@ pub(crate) fn has_affordable_factor(rows: &Compressed<f64>, hessian: &Compressed
 
     // Taking the rows first leaves at worst a dense matrix, and spares the analysis if even that is free.
     let side = rows.width as f64;
-    let of_rows: f64 =
-        rows.starts.windows(2).map(|ends| ((ends[1] - ends[0]) as f64).powi(2)).sum();
+    let of_rows: f64 = (0..rows.lines()).map(|row| (rows.line_length(row) as f64).powi(2)).sum();
     of_rows + side.powi(3) / 3.0 <= FREE_WORK
         || Saddle::analyze(rows, Some(hessian)).is_some_and(|saddle| is_affordable(&saddle, count))
 }

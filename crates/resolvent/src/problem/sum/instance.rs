@@ -157,7 +157,7 @@ impl Instance {
             let (y, units) = (&mut y[piece.span.clone()], &self.units.rows[piece.span.clone()]);
             if piece.is_separable() {
                 update(y, [units], |y, [unit]| if y.abs() * unit <= least { 0.0 } else { y });
-            } else if let Some(side) = piece.side() {
+            } else if let Some(side) = piece.matrix_side() {
                 let is_slight: Vec<_> =
                     y.chunks(side).map(|row| largest_size(row) * units[0] <= least).collect();
                 for (index, y) in y.iter_mut().enumerate() {

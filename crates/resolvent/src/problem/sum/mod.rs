@@ -100,7 +100,8 @@ pub(super) fn explain(problem: &Problem<f64>, given: Precision) -> Result<Explan
 
     let instance = instance(problem, &forms, size, given)?;
     let formulation = Formulation::new(problem, &forms, &instance)?;
-    let plan = Plan::new(formulation, &Driver::new(), default_tolerance(given))?;
+    let plan =
+        Plan::new(formulation, &forms.domains(size)?, &Driver::new(), default_tolerance(given))?;
     let (method, reason) = match plan.preferred_interior()? {
         Some(choice) => (choice.algorithm, choice.reason),
         None => (plan.algorithm, plan.reason),
@@ -198,8 +199,10 @@ fn iterate(
 ) -> Result<Solution<f64>> {
     let tolerance = driver.chosen_tolerance().unwrap_or(DEFAULT_TOLERANCE);
     let goal = Goal { tolerance, absolute_tolerance: driver.chosen_absolute_tolerance() };
-    let (certifier, best) = Certifier::new(instance, &forms.domains)?;
-    let plan = Plan::new(Formulation::new(problem, forms, instance)?, &driver, tolerance)?;
+    let domains = forms.domains(instance.size)?;
+    let (certifier, best) = Certifier::new(instance, &domains.sets)?;
+    let plan =
+        Plan::new(Formulation::new(problem, forms, instance)?, &domains, &driver, tolerance)?;
     let standing = Standing::new(goal, starting_pair(problem, forms, instance)?);
     let mut solver = Solver::new(SumRoute::new(plan, certifier, standing)?, best);
 

@@ -4,6 +4,7 @@ use super::conic::{Demands, Interior};
 use super::formulation::Formulation;
 use super::instance::{FEW_ENTRIES, Instance, LARGE, Pair, SMALL};
 use super::stepper::Stepper;
+use super::terms::Domains;
 use crate::engine::Driver;
 use crate::error::{Error, Result};
 use crate::judge::{Kind, Piece};
@@ -42,15 +43,20 @@ pub(super) struct Plan<'a> {
     /// The splitting method that was asked for, or else the best, with the reason in words.
     pub algorithm: Algorithm,
     pub reason: String,
-    /// Whether the user's options leave the steps to the plan, so that it need not be a plain iteration.
-    is_free: bool,
+    /// Whether the driver's options need a plain fixed-point iteration.
+    needs_splitting: bool,
     demands: Demands,
     tolerance: f64,
 }
 
 impl<'a> Plan<'a> {
-    pub fn new(formulation: Formulation<'a>, driver: &Driver<'_>, tolerance: f64) -> Result<Self> {
-        let Formulation { problem, forms, instance, .. } = formulation;
+    pub fn new(
+        formulation: Formulation<'a>,
+        domains: &Domains,
+        driver: &Driver<'_>,
+        tolerance: f64,
+    ) -> Result<Self> {
+        let Formulation { problem, instance, .. } = formulation;
         let (mut algorithm, mut reason) = (problem.algorithm, "it was asked for");
         let mut condition = "";
         if formulation.is_automatic() {
@@ -62,10 +68,10 @@ impl<'a> Plan<'a> {
         Ok(Self {
             formulation,
             instance,
-            expects_gap: forms.has_plain_sets && instance.judge.has_conjugates(),
+            expects_gap: domains.are_all && instance.judge.has_conjugates(),
             algorithm,
             reason: format!("{reason}{condition}"),
-            is_free: !driver.needs_splitting() && problem.step_size.is_none(),
+            needs_splitting: driver.needs_splitting(),
             demands: Demands::of(driver),
             tolerance,
         })
@@ -137,7 +143,7 @@ impl<'a> Plan<'a> {
 
     /// Whether ADMM's penalties may change in every step at little cost.
     pub fn allows_fall(&self) -> bool {
-        self.is_free
+        self.is_free()
             && self.algorithm == Algorithm::Admm
             && !self.instance.units.is_entrywise
             && picture_basis(&self.formulation.maps()).is_some()
@@ -151,15 +157,20 @@ impl<'a> Plan<'a> {
         let has_factor = self.algorithm == Algorithm::Admm && units.is_entrywise;
         *size >= LARGE
             && self.tolerance >= LEAST_SINGLE_TOLERANCE
-            && !self.demands.needs_splitting
+            && !self.needs_splitting
             && moderate.contains(&units.objective)
             && moderate.contains(&units.columns[0])
             && !has_foreign
             && !has_factor
     }
 
+    /// Whether the user's options leave the steps to the plan.
+    fn is_free(&self) -> bool {
+        !self.needs_splitting && self.formulation.problem.step_size.is_none()
+    }
+
     fn allows_interior(&self) -> bool {
-        self.is_free
+        self.is_free()
             && self.formulation.is_automatic()
             && self.formulation.problem.acceleration.is_none()
             && self.instance.entries().is_some()

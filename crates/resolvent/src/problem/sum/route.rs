@@ -333,8 +333,9 @@ impl Route for SumRoute<'_> {
         if is_finite && !has_gap && (ends_round || level <= NEAR * tolerance) {
             let mut violation = f64::INFINITY;
             for pair in polished.into_iter().chain([self.standing.latest.clone()]) {
-                let at = (NEAR * level, steps);
-                let own = self.standing.test_conditions(&self.certifier, best, pair, at)?;
+                let noise = NEAR * level;
+                let own =
+                    self.standing.test_conditions(&self.certifier, best, pair, noise, steps)?;
                 violation = violation.min(own);
             }
             findings.stationarity = (violation > tolerance).then_some(violation);

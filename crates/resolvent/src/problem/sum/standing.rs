@@ -90,7 +90,8 @@ impl Standing {
         certifier: &Certifier<'_>,
         best: &Best<Pair>,
         mut pair: Pair,
-        (noise, steps): (f64, usize),
+        noise: f64,
+        steps: usize,
     ) -> Result<f64> {
         let conditions = certifier.rounded_conditions(&mut pair, noise, self.goal.tolerance)?;
         let violation = conditions.violation();

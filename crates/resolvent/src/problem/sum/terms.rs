@@ -19,17 +19,20 @@ pub(super) struct Forms {
     pub lifts: Vec<Option<Linear<f64>>>,
     /// For each term whose dual the user sees as `Aᵀy`, that `A`.
     pub hidden: Vec<Option<Linear<f64>>>,
-    /// The terms with a domain that `x` can be projected onto, as functions of `x`. The separable ones come
-    /// last, so that their bounds hold exactly.
-    pub domains: Vec<Function<f64>>,
+}
+
+/// The terms with a domain that `x` can be projected onto.
+pub(super) struct Domains {
+    /// As functions of `x`. The separable ones come last, so that their bounds hold exactly.
+    pub sets: Vec<Function<f64>>,
     /// Whether no other term has a domain.
-    pub has_plain_sets: bool,
+    pub are_all: bool,
 }
 
 impl Forms {
     /// Unless `may_rewrite`, the methods take the terms as they are given.
     pub fn new(given: &[Term<f64>], size: usize, may_rewrite: bool) -> Result<Self> {
-        let mut forms = Self { has_plain_sets: true, ..Self::default() };
+        let mut forms = Self::default();
         for term in given {
             let unfolded = term.unfolded()?;
             let mut function = unfolded.function.clone();
@@ -58,7 +61,6 @@ impl Forms {
             forms.hidden.push(inner);
             forms.defined.push(defined);
         }
-        forms.find_domains(size)?;
         Ok(forms)
     }
 
@@ -66,8 +68,9 @@ impl Forms {
         self.lifts.iter().any(Option::is_some)
     }
 
-    fn find_domains(&mut self, size: usize) -> Result<()> {
-        let domains = &mut self.domains;
+    pub fn domains(&self, size: usize) -> Result<Domains> {
+        let mut domains = Vec::new();
+        let mut are_all = true;
         for Term { function, map } in &self.working {
             if !has_domain(function, map.as_ref().map_or(size, Linear::rows))? {
                 continue;
@@ -83,13 +86,13 @@ impl Forms {
                     domains.push(function.domain().precompose(map)?)
                 }
                 _ => {
-                    self.has_plain_sets &=
+                    are_all &=
                         !function.properties().is_indicator && function.properties().is_separable
                 }
             }
         }
         domains.sort_by_key(|function| function.properties().is_separable);
-        Ok(())
+        Ok(Domains { sets: domains, are_all })
     }
 
     /// Checks the adjoints of the user's own maps. Returns the relative rounding error of the terms.

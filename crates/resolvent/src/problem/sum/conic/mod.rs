@@ -32,14 +32,11 @@ pub(super) struct Demands {
     most_steps: usize,
     /// Whether it looks at the iterates on the way.
     inspects: bool,
-    /// Whether its options need a plain fixed-point iteration.
-    pub needs_splitting: bool,
 }
 
 impl Demands {
     pub fn of(driver: &Driver<'_>) -> Self {
-        let (most_steps, inspects) = (driver.most_iterations(), driver.inspects_steps());
-        Self { most_steps, inspects, needs_splitting: driver.needs_splitting() }
+        Self { most_steps: driver.most_iterations(), inspects: driver.inspects_steps() }
     }
 }
 

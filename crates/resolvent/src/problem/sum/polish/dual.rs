@@ -249,9 +249,9 @@ impl<'a> Repair<'a> {
 }
 
 /// The side of a semidefinite cone whose mobility couples its entries. That is costly, but a ray often has no
-/// other way to its last digits.
+/// other way to its last digits. Each of its rows has four entries for each row of the matrix.
 fn coupled_side(piece: &Piece, domain: Side) -> Option<usize> {
-    piece.side().filter(|side| domain == Side::Primal && 4 * side.pow(3) <= FEW_ENTRIES)
+    piece.matrix_side().filter(|side| domain == Side::Primal && 4 * side.pow(3) <= FEW_ENTRIES)
 }
 
 /// A semidefinite multiplier `−R²` of low rank must keep to the face that its range spans, and turn that. So it

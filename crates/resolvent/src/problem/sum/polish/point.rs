@@ -197,7 +197,7 @@ impl<'a> Repair<'a> {
             }
 
             // A semidefinite cone takes a new normal in each round, which ends if the cone is met inside.
-            let has_corners = piece.side().is_some();
+            let has_corners = piece.matrix_side().is_some();
             let is_apex = rows.inside[piece.span.clone()].iter().all(|&value| value == 0.0);
             if piece.is_separable() {
                 for row in strays {
@@ -243,7 +243,7 @@ impl<'a> Repair<'a> {
                 let margin =
                     self.instance.judge.epsilon * weighted_size(normal, &activity[span.clone()]);
                 // One normal stands for several negative eigenvalues, so a matrix is reflected.
-                let is_matrix = self.instance.pieces()[piece].side().is_some();
+                let is_matrix = self.instance.pieces()[piece].matrix_side().is_some();
                 let length = if is_matrix { 2.0 * outside } else { outside };
                 let value = if outside > 0.0 { -length * norm(normal) - 2.0 * margin } else { 0.0 };
                 let fails = span
