@@ -225,6 +225,16 @@ def test_a_recursion_that_doubles_in_each_row_of_a_picture_is_not_infeasible():
 
 
 @pytest.mark.filterwarnings("ignore::resolvent.ConvergenceWarning")
+@pytest.mark.parametrize("growth", [2, 3, -4])
+def test_such_a_recursion_can_be_fitted_exactly_so_no_bound_is_above_zero(growth):
+    first = np.zeros((200, 50))
+    first[:, 0] = 1
+    recursion = rv.Convolution(first.shape, [[0, 1, -growth]], "zero")
+    found = rv.minimize(S.translate(first) @ recursion, max_iter=200)
+    assert found.gap is None or found.objective - found.gap <= 0
+
+
+@pytest.mark.filterwarnings("ignore::resolvent.ConvergenceWarning")
 @pytest.mark.parametrize("weight", [1, 1000])
 def test_the_jitter_of_timestamps_is_no_zero_optimum(weight):
     times = 1.7e9 + np.random.default_rng(0).normal(0.01 * np.arange(200), 1e-3)

@@ -14,6 +14,9 @@ use crate::functions::Side;
 use crate::numeric::parallel::Loan;
 use crate::numeric::vector::{add, copy, dot, peak, scale, update, vectorized, weighted_size};
 
+/// A transform's rounding is relative to its largest entries, so small ones hold to no more than this.
+const ROUGH_ERROR: f64 = 1e-3;
+
 /// A candidate for the dual.
 #[derive(Clone, Default)]
 pub(crate) struct Multipliers {
@@ -33,6 +36,8 @@ pub(crate) struct Columns<'a> {
 
 pub(crate) struct Dual<'a> {
     pub columns: Columns<'a>,
+    /// Whether the columns hold to rounding, as a bound needs it.
+    is_feasible: bool,
     pub lagrangian: f64,
     /// What the columns' residuals and the rows' misses could change in the objective, to first order.
     pub effect: f64,
@@ -60,13 +65,26 @@ impl Judge {
     ) -> Result<Dual<'_>> {
         let mut sizes = self.spares.lend(self.rows);
         let tangents = self.tangents(&primal.rows.image, multipliers, &mut sizes)?;
-        self.lagrangian(x, primal, &multipliers.y, &sizes, &tangents)
+        let dual = self.lagrangian(x, primal, &multipliers.y, &sizes, &tangents)?;
+        Ok(Dual { is_feasible: self.holds(&dual.columns, &sizes)?, ..dual })
+    }
+
+    /// A map without entries has only an upper bound on its activity. Beside that, a multiplier that dies away
+    /// along a chain would pass, although nothing cancels it at the chain's end. So each column must also hold
+    /// roughly beside a lower bound.
+    fn holds(&self, columns: &Columns<'_>, sizes: &[f64]) -> Result<bool> {
+        if columns.error > self.rounding() || self.matrix.entries().is_some() {
+            return Ok(columns.error <= self.rounding());
+        }
+        let mut least = self.spares.lend(self.columns);
+        self.matrix.least_activity(true, sizes, &mut least)?;
+        Ok(worst_error(&columns.residual, &least) <= ROUGH_ERROR)
     }
 
     /// The bound, if the columns hold to rounding, and else minus infinity.
     pub fn lower_bound(&self, dual: &Dual<'_>) -> f64 {
         let bound = dual.lagrangian - dual.effect - dual.rounding;
-        if dual.columns.error <= self.rounding() && self.has_conjugates() && bound.is_finite() {
+        if dual.is_feasible && self.has_conjugates() && bound.is_finite() {
             bound
         } else {
             f64::NEG_INFINITY
@@ -209,7 +227,7 @@ impl Judge {
     ) -> Result<Columns<'a>> {
         let mut residual = self.spares.lend(self.columns);
         self.matrix.adjoint(y, &mut residual)?;
-        let error = vectorized!(peak([&residual, &activity], |[miss, size]| relative(miss, size)));
+        let error = worst_error(&residual, &activity);
         Ok(Columns { residual, activity, error })
     }
 
@@ -235,8 +253,12 @@ impl Judge {
 
         // Once to get from the Lagrangian to the values inside, and once more for what the misses may gain.
         let effect = weighted_size(&columns.residual, x) + 2.0 * primal.rows.effect(y);
-        Ok(Dual { columns, lagrangian, effect, rounding })
+        Ok(Dual { columns, is_feasible: false, lagrangian, effect, rounding })
     }
+}
+
+fn worst_error(residual: &[f64], activity: &[f64]) -> f64 {
+    vectorized!(peak([residual, activity], |[miss, size]| relative(miss, size)))
 }
 
 impl Piece {

@@ -62,6 +62,12 @@ impl Linear<f64> {
             }
             Form::Sparse(matrix) => matrix.activity(is_adjoint, sizes, totals),
 
+            Form::Convolution { kernel, .. }
+                if bound == Bound::Lower && kernel.iter().all(|&tap| tap >= 0.0) =>
+            {
+                self.either_way(is_adjoint, sizes, totals)?;
+                update::<f64, f64, 0>(totals, [], |total, []| total.abs());
+            }
             Form::Gradient { .. }
             | Form::Stencil(_)
             | Form::Convolution { .. }
@@ -130,11 +136,12 @@ impl Linear<f64> {
         let mut signed = sizes.to_vec();
         let mut image = zeros(totals.len());
         totals.fill(0.0);
-        for _ in 0..=SIGN_PATTERNS {
+        for pattern in 0..=SIGN_PATTERNS {
+            if pattern > 0 {
+                random::flip_signs(&mut random, &mut signed);
+            }
             self.either_way(is_adjoint, &signed, &mut image)?;
             update(totals, [&image], |total, [value]| total.max(value.abs()));
-            signed = random::gaussian(&mut random, sizes.len());
-            update(&mut signed, [sizes], |sign, [size]| size.copysign(sign));
         }
         Ok(())
     }
