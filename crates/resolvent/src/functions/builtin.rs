@@ -108,6 +108,9 @@ pub(crate) trait Builtin<T: Real>: Convex<T> {
 }
 
 impl<T: Real> Function<T> {
+    /// Other crates share the library's copy of a generic function only if it is never inlined. Else each of them
+    /// would compile every function that this one can turn into, in both precisions.
+    #[inline(never)]
     pub(super) fn builtin(function: impl Builtin<T> + 'static) -> Self {
         Self { properties: function.properties(), builtin: Arc::new(function), unfolded: None }
     }

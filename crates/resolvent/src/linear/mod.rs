@@ -126,6 +126,8 @@ impl<T: Real> Linear<T> {
         Self::new(Closures { shape, apply, adjoint })
     }
 
+    /// It is never inlined, so that other crates share the library's code for the map.
+    #[inline(never)]
     fn with_facts(map: impl Structured<T> + 'static, facts: Facts) -> Self {
         let nodes = Self::nodes_over(map.form().operands());
         Self { shape: map.shape(), nodes, map: Arc::new(map), facts, norm: Arc::default() }
