@@ -2,9 +2,9 @@
 //! and with its twiddles before the butterfly.
 
 use super::plan::{LARGEST_DIRECT, Pass};
-use super::vector::{Pair, Vector};
 use super::{Block, LANES};
 use crate::Plans;
+use crate::vector::{Pair, Vector};
 use rustfft::FftNum;
 use rustfft::num_complex::Complex;
 use rustfft::num_traits::{FromPrimitive, Zero};

@@ -6,12 +6,11 @@
 mod butterflies;
 mod plan;
 mod rows;
-mod vector;
 
 pub use plan::Plan;
 
+use crate::vector::Vector;
 use std::ops::Range;
-use vector::{Portable, Vector};
 
 /// The transforms in a block.
 pub const LANES: usize = 16;
@@ -47,7 +46,11 @@ pub enum Work<'a, 'b, T> {
 }
 
 #[inline(always)]
-fn perform<V: Vector>(token: V::Token, plan: &Plan<V::Scalar>, work: Work<'_, '_, V::Scalar>) {
+pub(crate) fn perform<V: Vector>(
+    token: V::Token,
+    plan: &Plan<V::Scalar>,
+    work: Work<'_, '_, V::Scalar>,
+) {
     match work {
         Work::Forward(passes, blocks) => {
             for pass in &plan.passes[passes] {
@@ -66,35 +69,11 @@ fn perform<V: Vector>(token: V::Token, plan: &Plan<V::Scalar>, work: Work<'_, '_
     }
 }
 
-macro_rules! dispatcher {
-    ($name:ident, $float:ty, $widest:ident, $wide:ident) => {
-        pub(crate) fn $name(plan: &Plan<$float>, work: Work<'_, '_, $float>) {
-            #[cfg(target_arch = "x86_64")]
-            if !plan.is_portable {
-                if let Some(token) = pulp::x86::V4::try_new() {
-                    return token.vectorize(
-                        #[inline(always)]
-                        || perform::<vector::x86::$widest>(token, plan, work),
-                    );
-                }
-                if let Some(token) = pulp::x86::V3::try_new() {
-                    return token.vectorize(
-                        #[inline(always)]
-                        || perform::<vector::x86::$wide>(token, plan, work),
-                    );
-                }
-            }
-            perform::<Portable<$float>>((), plan, work)
-        }
-    };
-}
-dispatcher!(in_single, f32, Single512, Single256);
-dispatcher!(in_double, f64, Double512, Double256);
-
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::Transforms;
+    use crate::vector::Portable;
+    use crate::{Transforms, vector};
     use rustfft::num_complex::Complex;
 
     /// Takes 19 rows through every step and back, beside `rustfft`.
@@ -135,8 +114,8 @@ mod tests {
 
     #[test]
     fn every_instruction_set_agrees_with_rustfft() {
-        check(1e-4, in_single);
-        check(1e-12, in_double);
+        check(1e-4, f32::perform);
+        check(1e-12, f64::perform);
         check(1e-12, |plan, work| perform::<Portable<f64>>((), plan, work));
         #[cfg(target_arch = "x86_64")]
         if let Some(token) = pulp::x86::V3::try_new() {

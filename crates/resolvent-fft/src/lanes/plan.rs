@@ -23,7 +23,7 @@ pub struct Pass<T> {
 /// Transforms in place, and leaves the frequencies in digit-reversed order, which a filter does not mind.
 pub struct Plan<T> {
     pub(super) passes: Vec<Pass<T>>,
-    pub(super) is_portable: bool,
+    pub(crate) is_portable: bool,
     /// For each axis, the place of each frequency.
     pub places: Vec<Vec<usize>>,
 }

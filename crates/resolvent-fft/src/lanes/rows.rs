@@ -2,8 +2,8 @@
 //!
 //! Each lane takes two rows, as its real and imaginary parts. Their spectra are the even and the odd part of its own.
 
-use super::vector::Vector;
 use super::{Block, LANES, Rows};
+use crate::vector::Vector;
 use rustfft::num_traits::{FromPrimitive, Zero};
 
 /// Only the first [`Vector::WIDTH`] count.
