@@ -5,7 +5,7 @@ use super::appearance::{Appearance, PngHints};
 use super::picture::{Depth, Picture, Values};
 use anyhow::{Context, Result, ensure};
 use ndarray::ArrayD;
-use png::{BitDepth, ColorType, Decoder, Encoder, Info, Limits, Transformations};
+use png::{BitDepth, ColorType, Compression, Decoder, Encoder, Info, Limits, Transformations};
 use std::io::{Cursor, Write};
 
 const DAMAGED: &str = "the PNG is truncated or damaged";
@@ -74,7 +74,10 @@ pub fn write(file: impl Write, picture: &Picture, bytes: &[u8], wide: bool) -> R
     info.uncompressed_latin1_text.clone_from(&hints.texts);
     info.compressed_latin1_text.clone_from(&hints.packed_texts);
     info.utf8_text.clone_from(&hints.unicode_texts);
-    let mut writer = Encoder::with_info(file, info)?.write_header()?;
+    let mut encoder = Encoder::with_info(file, info)?;
+    // A photograph has few repeats, and the search for them would take longer than its deblurring's set-up.
+    encoder.set_compression(Compression::Fast);
+    let mut writer = encoder.write_header()?;
     writer.write_image_data(bytes)?;
     Ok(writer.finish()?)
 }
