@@ -9,6 +9,13 @@ use ndarray::{ArrayD, ArrayViewD, Axis};
 const LEAST_CLIPPED: usize = 8;
 const LEAST_PILE: f64 = 1.5;
 
+/// The samples with one value.
+#[derive(Clone, Copy)]
+struct Pile<T> {
+    value: T,
+    count: usize,
+}
+
 /// The level at which the data is clipped, if it is.
 pub(in super::super) fn detect<T: Real>(
     data: &ArrayViewD<'_, T>,
@@ -20,18 +27,20 @@ pub(in super::super) fn detect<T: Real>(
         ndarray::Zip::from(data).and(known).map_collect(or_nan)
     });
     let data = known_only.as_ref().map_or(data.view(), |own| own.view());
-    let greatest_below = |limit: T| {
-        data.fold(
-            T::neg_infinity(),
-            |most, &own| if own < limit && own > most { own } else { most },
-        )
-    };
-    let count = |wanted: T| data.fold(0, |count, &value| count + usize::from(value == wanted));
-
-    let top = greatest_below(T::infinity());
-    let clipped = count(top);
-    if clipped < LEAST_CLIPPED || (clipped as f64) < LEAST_PILE * count(greatest_below(top)) as f64
-    {
+    let empty = Pile { value: T::neg_infinity(), count: 0 };
+    let [Pile { value: top, count: clipped }, next] =
+        data.fold([empty; 2], |[top, next], &value| {
+            if value < next.value || !value.is_finite() {
+                [top, next]
+            } else if value > top.value {
+                [Pile { value, count: 1 }, top]
+            } else if value == top.value {
+                [Pile { value, count: top.count + 1 }, next]
+            } else {
+                [top, Pile { value, count: if value == next.value { next.count + 1 } else { 1 } }]
+            }
+        });
+    if clipped < LEAST_CLIPPED || (clipped as f64) < LEAST_PILE * next.count as f64 {
         return None;
     }
 
