@@ -32,9 +32,10 @@ mod matrix;
 mod norm;
 mod radon;
 mod selection;
+mod sliding;
 mod spectrum;
 mod stencil;
-mod system;
+pub(crate) mod system;
 mod transforms;
 mod wavelet;
 
@@ -47,6 +48,7 @@ use form::Structured;
 pub(crate) use indexing::around_axis;
 #[doc(no_inline)]
 pub use num_complex::Complex;
+pub(crate) use sliding::Windows;
 pub(crate) use spectrum::{Normal, picture_basis};
 pub(crate) use system::{
     KeptSystem, LEAST_SPARSITY, MOST_ENTRIES, Measure, NormalSystem, Way, has_affordable_factor,

@@ -24,6 +24,8 @@ pub(crate) struct Cosine<T> {
 struct AxisTransform<T> {
     /// The array as `[lines before][this axis][lines after]`.
     shape: [usize; 3],
+    /// How many leading samples of each line are transformed.
+    length: usize,
     plans: Plans<T>,
     /// `exp(−iπk / 2N) / √(2N)`.
     twiddles: Vec<Complex<T>>,
@@ -31,20 +33,30 @@ struct AxisTransform<T> {
 
 impl<T: Real> Cosine<T> {
     pub fn new(shape: &[usize]) -> Self {
+        Self::within(shape, shape)
+    }
+
+    /// Transforms only so many leading samples on each axis.
+    pub fn within(shape: &[usize], lengths: &[usize]) -> Self {
         let transform = |axis: usize| {
-            let length = shape[axis];
+            let length = lengths[axis];
             let twiddle = |k: usize| {
                 let angle = -PI * k as f64 / (2 * length) as f64;
                 let twiddle = Complex::from_polar(((2 * length) as f64).sqrt().recip(), angle);
                 Complex::new(T::of(twiddle.re), T::of(twiddle.im))
             };
             AxisTransform {
-                shape: [shape[..axis].iter().product(), length, shape[axis + 1..].iter().product()],
+                shape: [
+                    shape[..axis].iter().product(),
+                    shape[axis],
+                    shape[axis + 1..].iter().product(),
+                ],
+                length,
                 plans: T::plans(length, avoids_avx()),
                 twiddles: (0..length).map(twiddle).collect(),
             }
         };
-        let long_axes = (0..shape.len()).filter(|&axis| shape[axis] > 1);
+        let long_axes = (0..shape.len()).filter(|&axis| lengths[axis] > 1);
         Self { axes: long_axes.map(transform).collect(), spares: Spares::default() }
     }
 
@@ -58,9 +70,10 @@ impl<T: Real> Cosine<T> {
     /// Transforms in place along every axis.
     pub fn apply(&self, values: &mut [T], is_inverse: bool) {
         for axis in &self.axes {
-            let [_, length, after] = axis.shape;
+            let [_, stride, after] = axis.shape;
+            let length = axis.length;
             if after == 1 {
-                map_tasks(values.chunks_mut(TILE * length), |rows| {
+                map_tasks(values.chunks_mut(TILE * stride), |rows| {
                     self.spares.with(3 * length + axis.plans.workspace, |scratch| {
                         axis.transform_rows(rows, scratch, is_inverse);
                     });
@@ -70,6 +83,7 @@ impl<T: Real> Cosine<T> {
 
             let mut array =
                 ArrayViewMut3::from_shape(axis.shape, &mut *values).expect("the size is checked");
+            array.slice_axis_inplace(Axis(1), (..length).into());
             let mut planes: Vec<_> = array.outer_iter_mut().collect();
             let tiles =
                 planes.iter_mut().flat_map(|plane| plane.axis_chunks_iter_mut(Axis(1), TILE));
@@ -85,10 +99,9 @@ impl<T: Real> Cosine<T> {
 
 impl<T: Real> AxisTransform<T> {
     fn transform_rows(&self, rows: &mut [T], scratch: &mut [Complex<T>], is_inverse: bool) {
-        let length = self.shape[1];
-        let (line, scratch) = scratch.split_at_mut(length);
-        for pair in rows.chunks_mut(2 * length) {
-            let (first, second) = pair.split_at_mut(length);
+        let (line, scratch) = scratch.split_at_mut(self.length);
+        for pair in rows.chunks_mut(2 * self.shape[1]) {
+            let (first, second) = pair.split_at_mut(self.shape[1]);
             if second.is_empty() {
                 line.iter_mut().zip(&*first).for_each(|(value, &re)| *value = re.into());
             }
@@ -110,7 +123,7 @@ impl<T: Real> AxisTransform<T> {
         scratch: &mut [Complex<T>],
         is_inverse: bool,
     ) {
-        let length = self.shape[1];
+        let length = self.length;
         let stride = length + SKEW;
         let (lines, scratch) = scratch.split_at_mut(tile.ncols().div_ceil(2) * stride);
         for (index, row) in tile.outer_iter().enumerate() {

@@ -1,6 +1,7 @@
 //! Floats, vector kernels, threads, Fourier transforms and factorizations.
 
 pub(crate) mod blocks;
+pub(crate) mod blur;
 pub(crate) mod cosine;
 pub(crate) mod dense;
 pub(crate) mod fourier;
@@ -13,6 +14,7 @@ pub(crate) mod random;
 mod real;
 pub(crate) mod saddle;
 pub(crate) mod scalar;
+pub(crate) mod sliding;
 pub(crate) mod sparse;
 pub(crate) mod statistics;
 pub(crate) mod tall;

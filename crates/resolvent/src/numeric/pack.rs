@@ -105,6 +105,16 @@ impl<T: Real> ComplexPack<T> {
     }
 
     #[inline(always)]
+    pub fn real(re: Pack<T, LANES>) -> Self {
+        Self { re, im: Pack::splat(T::zero()) }
+    }
+
+    #[inline(always)]
+    pub fn re(self) -> Pack<T, LANES> {
+        self.re
+    }
+
+    #[inline(always)]
     pub fn conj(self) -> Self {
         Self { re: self.re, im: self.im.zip(self.im, |value, _| -value) }
     }

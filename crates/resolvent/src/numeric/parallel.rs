@@ -8,6 +8,10 @@ use std::sync::{Arc, Mutex, PoisonError};
 /// Below this many samples for each thread, waking it costs more than it saves.
 const SAMPLES_PER_THREAD: usize = 12_000;
 
+/// Takes a strip's index and its part of some fields, and gives two numbers to be summed.
+pub(crate) type StripWork<'a, T, const N: usize> =
+    &'a (dyn Fn(usize, [&mut [T]; N]) -> [f64; 2] + Sync);
+
 thread_local! {
 /// Whether this thread runs a solve that must start no others.
 static IS_LIMITED: Cell<bool> = const { Cell::new(false) };

@@ -160,6 +160,11 @@ pub(crate) fn peak<S: Copy, T: Real, const N: usize>(
     lanes.into_iter().fold(T::zero(), larger).wide()
 }
 
+/// Two sums at once.
+pub(crate) fn sum_pairs(pairs: impl IntoIterator<Item = [f64; 2]>) -> [f64; 2] {
+    pairs.into_iter().fold([0.0; 2], |[a, b], [c, d]| [a + c, b + d])
+}
+
 /// The least and the greatest value.
 pub(crate) fn extremes(values: &[f64]) -> (f64, f64) {
     let [low, high] = [-1.0, 1.0].map(|sign| {

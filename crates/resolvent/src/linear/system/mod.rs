@@ -1,5 +1,6 @@
 //! Solving `(shift · I + Σ weightⱼ AⱼᵀAⱼ + weight · P) x = b` in the cheapest way that the maps allow.
 
+mod border;
 mod channels;
 mod dense;
 mod diagonal;
@@ -10,6 +11,7 @@ mod sparse;
 use super::{Linear, Normal};
 use crate::error::Result;
 use crate::numeric::Real;
+pub(crate) use border::{Border, Framed};
 use channels::Channels;
 use dense::DenseFactor;
 use diagonal::Diagonalized;

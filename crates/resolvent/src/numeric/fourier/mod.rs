@@ -5,6 +5,7 @@
 //! the filter and their inverses, so it crosses memory once, and its frequencies are never sorted.
 
 mod convolution;
+mod laplacian;
 mod rows;
 mod tables;
 
@@ -18,6 +19,7 @@ use resolvent_fft::lanes::{CACHED_BLOCKS, Plan, Work};
 use rows::RowPlan;
 
 pub(crate) use convolution::Convolution;
+pub(crate) use laplacian::Laplacian;
 pub(crate) use num_complex::Complex;
 pub(crate) use resolvent_fft::lanes::{Block, LANES};
 
@@ -88,6 +90,7 @@ pub(crate) struct Run {
     pub start: usize,
     /// In a spectrum of one channel.
     pub shared_start: usize,
+    pub channel: usize,
     pub tile: usize,
     /// In its tile.
     pub place: usize,
@@ -135,7 +138,7 @@ impl<T: Real> Fourier<T> {
     }
 
     /// For each place in a tile, the sum of a value for its outer frequency and one for its middle one.
-    pub(crate) fn by_place(&self, value: impl Fn(usize, usize) -> f64) -> Vec<T> {
+    fn by_place(&self, value: impl Fn(usize, usize) -> f64) -> Vec<T> {
         let [outers, middles] = [0, 1].map(|axis| {
             let mut values = vec![0.0; self.shape[axis]];
             for (frequency, &place) in self.columns.places[axis].iter().enumerate() {
@@ -167,8 +170,13 @@ impl<T: Real> Fourier<T> {
 
     /// The inverse of [`Self::transform_into`]. It spoils the spectrum.
     pub(crate) fn invert_into(&self, spectrum: &mut [Block<T>], field: &mut [T]) {
-        self.transform_tiles(spectrum, [0, 1]);
+        self.invert_columns(spectrum);
         self.finish([spectrum], [field]);
+    }
+
+    /// Inverts along the two outer axes only.
+    pub(crate) fn invert_columns(&self, spectrum: &mut [Block<T>]) {
+        self.transform_tiles(spectrum, [0, 1]);
     }
 
     /// `counts` are as for [`descend`].
@@ -210,10 +218,9 @@ impl<T: Real> Fourier<T> {
                 descend(&self.columns, 0, 0, tiles, [N, N], &mut |place, blocks| {
                     let start = task * length + index * strips + place;
                     let shared_start = start % self.blocks();
-                    total += filter(
-                        Run { start, shared_start, tile: shared_start / strips, place },
-                        blocks,
-                    );
+                    let channel = start / self.blocks();
+                    let tile = shared_start / strips;
+                    total += filter(Run { start, shared_start, channel, tile, place }, blocks);
                 });
             }
             total

@@ -2,7 +2,8 @@
 
 use super::{Block, Complex, Fourier, LANES};
 use crate::numeric::Real;
-use crate::numeric::parallel::map_tasks;
+use crate::numeric::parallel::{StripWork, map_tasks};
+use crate::numeric::vector::sum_pairs;
 use resolvent_fft::Plans;
 use resolvent_fft::lanes::{Plan, Rows, Work};
 
@@ -42,11 +43,23 @@ impl<T: Real> Fourier<T> {
         let tasks = fields.into_iter().zip(spectra).flat_map(|(field, spectrum)| {
             field.chunks(field.len() / self.strips() * BATCH).zip(batches(spectrum, self.strips()))
         });
-        map_tasks(tasks, |(values, mut tiles)| {
-            let rows = Rows { count: tiles[0].len(), stride: values.len() / tiles[0].len() };
-            for (channel, tiles) in tiles.chunks_mut(self.tiles()).enumerate() {
-                self.transform_rows(&values[channel * self.shape[2]..], rows, tiles);
+        map_tasks(tasks, |(values, mut tiles)| self.transform_batch(values, &mut tiles));
+    }
+
+    /// As [`Self::begin`], but `before` may rewrite each strip just before, so that it is still in the cache.
+    pub(crate) fn begin_after(
+        &self,
+        before: &(dyn Fn(usize, &mut [T]) + Sync),
+        field: &mut [T],
+        spectrum: &mut [Block<T>],
+    ) {
+        let strip_len = field.len() / self.strips();
+        let tasks = field.chunks_mut(strip_len * BATCH).zip(batches(spectrum, self.strips()));
+        map_tasks(tasks.enumerate(), |(task, (values, mut tiles))| {
+            for (strip, values) in (task * BATCH..).zip(values.chunks_mut(strip_len)) {
+                before(strip, values);
             }
+            self.transform_batch(values, &mut tiles);
         });
     }
 
@@ -61,12 +74,45 @@ impl<T: Real> Fourier<T> {
                 .chunks_mut(field.len() / self.strips() * BATCH)
                 .zip(batches(spectrum, self.strips()))
         });
-        map_tasks(tasks, |(values, tiles)| {
-            let rows = Rows { count: tiles[0].len(), stride: values.len() / tiles[0].len() };
-            for (channel, tiles) in tiles.chunks(self.tiles()).enumerate() {
-                self.invert_rows(tiles, rows, &mut values[channel * self.shape[2]..]);
-            }
+        map_tasks(tasks, |(values, tiles)| self.invert_batch(&tiles, values));
+    }
+
+    /// As [`Self::finish`], but hands each strip to `after` at once, with the same one of `other`, which is a
+    /// field or empty. Returns the sums of what `after` returns.
+    pub(crate) fn finish_before(
+        &self,
+        spectrum: &mut [Block<T>],
+        [field, other]: [&mut [T]; 2],
+        after: StripWork<'_, T, 2>,
+    ) -> [f64; 2] {
+        let strip_len = field.len() / self.strips();
+        let mut others = other.chunks_mut(strip_len * BATCH);
+        let fields =
+            field.chunks_mut(strip_len * BATCH).map(|own| [own, others.next().unwrap_or_default()]);
+        let tasks = fields.zip(batches(spectrum, self.strips())).enumerate();
+        let sums = map_tasks(tasks, |(task, ([values, other], tiles))| {
+            self.invert_batch(&tiles, values);
+            let mut others = other.chunks_mut(strip_len);
+            let strips = (task * BATCH..).zip(values.chunks_mut(strip_len));
+            let sums =
+                strips.map(|(strip, own)| after(strip, [own, others.next().unwrap_or_default()]));
+            sum_pairs(sums)
         });
+        sum_pairs(sums)
+    }
+
+    fn transform_batch(&self, values: &[T], tiles: &mut [&mut [Block<T>]]) {
+        let rows = Rows { count: tiles[0].len(), stride: values.len() / tiles[0].len() };
+        for (channel, tiles) in tiles.chunks_mut(self.tiles()).enumerate() {
+            self.transform_rows(&values[channel * self.shape[2]..], rows, tiles);
+        }
+    }
+
+    fn invert_batch(&self, tiles: &[&mut [Block<T>]], values: &mut [T]) {
+        let rows = Rows { count: tiles[0].len(), stride: values.len() / tiles[0].len() };
+        for (channel, tiles) in tiles.chunks(self.tiles()).enumerate() {
+            self.invert_rows(tiles, rows, &mut values[channel * self.shape[2]..]);
+        }
     }
 
     fn transform_rows(&self, values: &[T], rows: Rows, tiles: &mut [&mut [Block<T>]]) {
