@@ -68,6 +68,8 @@ algorithms! {
     InteriorPoint = "interior-point",
     /// For a squared or logistic loss of a matrix, with an L1 norm: Newton steps on a working set of columns.
     ProximalNewton = "proximal-newton",
+    /// For a restoration with the adaptive regularizer, or of counts with the smooth one. It cannot be picked by hand.
+    ConjugateGradients = "conjugate-gradients",
 }
 
 impl fmt::Display for Algorithm {

@@ -173,6 +173,7 @@ impl<T: Real> Launch<'_, '_, T> {
             Algorithm::DouglasRachford | Algorithm::PeacemanRachford => self.two_operators(),
             Algorithm::Auto | Algorithm::Admm => self.admm(),
             Algorithm::InteriorPoint | Algorithm::ProximalNewton => self.roles.refuse("a plan"),
+            Algorithm::ConjugateGradients => self.roles.refuse("a restoration"),
             Algorithm::Pdhg | Algorithm::CondatVu => self.primal_dual(team),
             Algorithm::LinearizedAdmm => self.linearized_admm(),
             Algorithm::Theta => self.theta(),

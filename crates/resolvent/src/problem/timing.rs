@@ -10,7 +10,7 @@ const LONGEST_INTERVAL: usize = 100;
 // The gap is estimated as a multiple of the relative residual, and each proof measures that multiple
 // anew, with a margin. A promising estimate gets its proof unless the last is very recent. Without
 // one, a proof still comes after a constant plus a share of the run.
-const FIRST_MULTIPLE: f64 = 0.1;
+pub(super) const FIRST_MULTIPLE: f64 = 0.1;
 const MARGIN: f64 = 1.2;
 const STEPS_PER_WAIT_IF_PROMISING: usize = 16;
 const PATIENCE: usize = 30;

@@ -2,10 +2,12 @@
 
 pub(crate) mod admm;
 mod censoring;
+pub(crate) mod conjugate_gradients;
 pub(crate) mod differences;
 pub(crate) mod divergence;
 mod loss;
 pub(crate) mod pdhg;
+pub(crate) mod system;
 mod variation;
 
 /// Where an iteration begins, in working units.

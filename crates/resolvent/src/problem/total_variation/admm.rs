@@ -1,6 +1,6 @@
 //! The usual route: ADMM with a Fourier solve, steered by the penalty schedule.
 
-use super::certificate::{Certifier, DualBound, Scene, slopes_of, strip_of};
+use super::certificate::{Certifier, DualBound, Point, Scene};
 use super::descent::Descent;
 use super::penalty::{Need, Schedule, Verdict};
 use super::{DEFAULT_TOLERANCE, Settings, rounding};
@@ -60,8 +60,7 @@ impl<'a> FourierAdmm<'a> {
         let needs_double =
             tolerance < LEAST_SINGLE_TOLERANCE || problem.lattice.directions.len() < 2;
         let precision = if needs_double { Precision::F64 } else { Precision::F32 };
-        let penalty_unit = problem.weight_unit() / problem.scale * problem.lattice.finest_spacing;
-        let fixed = settings.penalty.map(|penalty| penalty / penalty_unit);
+        let fixed = settings.working_penalty(problem);
         let descent = Descent::new(certifier.constant_objective);
         Self {
             problem,
@@ -83,11 +82,10 @@ impl<'a> FourierAdmm<'a> {
 
     fn build(&mut self) {
         let Kernel::Waiting(start) = &self.kernel else { return };
-        let transfer = self.certifier.transfer();
         let penalties = self.schedule.penalties();
         self.kernel = match self.precision {
-            Precision::F32 => Kernel::F32(Admm::new(self.problem, transfer, penalties, start)),
-            Precision::F64 => Kernel::F64(Admm::new(self.problem, transfer, penalties, start)),
+            Precision::F32 => Kernel::F32(Admm::new(self.problem, penalties, start)),
+            Precision::F64 => Kernel::F64(Admm::new(self.problem, penalties, start)),
         };
     }
 
@@ -140,21 +138,20 @@ impl<'a> FourierAdmm<'a> {
             self.precision = Precision::F64;
             let single = std::mem::replace(&mut self.kernel, Kernel::Waiting(Start::default()));
             if let Kernel::F32(single) = single {
-                self.kernel = Kernel::F64(single.widened(self.certifier.transfer()));
+                self.kernel = Kernel::F64(single.widened());
             }
             // Only rounding may have stopped the fall, so it gets another chance.
             return self.schedule.resume_fall();
         }
 
         self.schedule.begin_cycle();
-        let scene = |strip| strip_of(best, &self.problem.lattice, strip);
-        let slopes = slopes_of(best, &self.problem.lattice);
-        with_kernel!(&mut self.kernel, admm => admm.restart(&scene, slopes, self.schedule.penalties()), ());
+        let Point { scene, slopes } = &best.point;
+        with_kernel!(&mut self.kernel, admm => admm.restart(scene, slopes, self.schedule.penalties()), ());
     }
 }
 
 impl Route for FourierAdmm<'_> {
-    type Point = Vec<f64>;
+    type Point = Point;
 
     fn defaults(&self) -> Defaults {
         Defaults::new(DEFAULT_TOLERANCE, Relaxation::constant(self.schedule.relaxation()))
@@ -197,10 +194,7 @@ impl Route for FourierAdmm<'_> {
     fn current_point(&mut self, best: &Scene) -> Result<Vec<f64>> {
         if self.schedule.is_falling() {
             let lattice = &self.problem.lattice;
-            let mut field: Vec<_> = (0..lattice.strips())
-                .flat_map(|strip| strip_of(best, lattice, strip))
-                .copied()
-                .collect();
+            let mut field = best.point.scene.to_field(lattice);
             field
                 .chunks_mut(lattice.strip_len())
                 .for_each(|strip| self.problem.strip_to_working(strip));

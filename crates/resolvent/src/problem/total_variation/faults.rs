@@ -3,10 +3,15 @@
 use super::certificate::{Certifier, Scene};
 use crate::kernels::total_variation::Start;
 use crate::kernels::total_variation::admm::{Admm, Penalties};
+use crate::kernels::total_variation::conjugate_gradients::ConjugateGradients;
 use crate::kernels::total_variation::pdhg::Pdhg;
 use crate::numeric::EitherView;
 use crate::numeric::fourier::Convolution;
-use crate::structures::total_variation::{Boundary, Loss, Model, Problem, Reading, TotalVariation};
+use crate::numeric::memory::Aligned;
+use crate::numeric::sliding::{Level, Side};
+use crate::structures::total_variation::{
+    Adaptive, Boundary, Loss, Model, Prior, Problem, Reading, Smooth, TotalVariation,
+};
 use ndarray::{ArrayD, aview1};
 
 /// The domain is no fast length under the blur, so the grid has padding.
@@ -108,8 +113,7 @@ fn a_corrupted_admm_cannot_close_the_gap() {
         for (index, fault) in FAULTS.into_iter().enumerate() {
             for is_solved in [true, false] {
                 let (mut certifier, mut best) = Certifier::new(&problem).unwrap();
-                let mut admm =
-                    Admm::<f64>::new(&problem, certifier.transfer(), penalties, &Start::default());
+                let mut admm = Admm::<f64>::new(&problem, penalties, &Start::default());
                 assert!(
                     (0..100_000)
                         .any(|_| admm.step(1.5, penalties, false).squared_residual < SETTLED),
@@ -135,7 +139,7 @@ fn a_corrupted_pdhg_cannot_close_the_gap() {
 
     for (index, fault) in FAULTS.into_iter().enumerate() {
         let (mut certifier, mut best) = Certifier::new(&problem).unwrap();
-        let convolution = Convolution::new(problem.lattice.grid, certifier.transfer().unwrap());
+        let convolution = Convolution::new(problem.lattice.grid, &problem.transfer().unwrap());
         let mut pdhg = Pdhg::new(&problem, convolution, &Start::default());
         pdhg.fit_steps(1.0, 0.0);
         for _ in 0..5000 {
@@ -148,5 +152,57 @@ fn a_corrupted_pdhg_cannot_close_the_gap() {
             pdhg.step(1.0);
         }
         assert_brackets(&best, case, index);
+    }
+}
+
+/// The problem with a differentiable regularizer.
+fn smoothed(case: Case, is_adaptive: bool) -> Problem<'static> {
+    let mut problem = case.problem();
+    problem.prior = Prior::Smooth(Smooth { knee: 0.1, reach: 3.0 });
+    if is_adaptive {
+        let mut pilot = Aligned::zeros(problem.lattice.field_len());
+        problem.write_field(&mut pilot);
+        problem.prior = Prior::Adaptive(Box::new(Adaptive {
+            sliding: problem.lattice.sliding(Side::Three),
+            pilot,
+            variances: vec![0.05; 3],
+            level: Level::CONSTANT,
+            strength: 0.7,
+            least_powers: vec![0.1],
+            stiffness: 0.01,
+        }));
+    }
+    problem
+}
+
+#[test]
+fn corrupted_conjugate_gradients_cannot_close_the_gap() {
+    let run = |problem: &Problem<'_>, fault: fn(&mut [f64])| {
+        let (mut certifier, mut best) = Certifier::new(problem).unwrap();
+        let mut kernel = ConjugateGradients::<f64>::new(problem, &Start::default());
+        assert!((0..10_000).any(|_| kernel.step().decrement < SETTLED));
+        kernel.corrupt(fault);
+        for _ in 0..5 {
+            kernel.with_dual(|dual, anchor| certifier.offer_dual_at(&mut best, dual, anchor));
+            certifier.offer_point(&mut best, kernel.point());
+            kernel.step();
+        }
+        best
+    };
+
+    for case in cases().filter(|case| !case.has_slopes && case.loss != Loss::L1) {
+        for is_adaptive in [false, case.loss == Loss::L2] {
+            // The Python tests tie a sound run to CVXPY.
+            let problem = smoothed(case, is_adaptive);
+            let sound = run(&problem, FAULTS[0]);
+            assert!(
+                sound.is_within(REFERENCE_ERROR / (sound.unit * sound.objective())),
+                "{case:?}"
+            );
+            let case = Case { optimum: sound.unit * sound.objective(), ..case };
+            for (index, fault) in FAULTS.into_iter().enumerate() {
+                assert_brackets(&run(&problem, fault), case, index);
+            }
+        }
     }
 }

@@ -1,4 +1,5 @@
-//! The routes for `loss(k ∗ x, y) + weight · TV(x)`. They share one certifier. Only ADMM takes slopes.
+//! The routes for `loss(k ∗ x, y) + weight · TV(x)`. They share one certifier. Only ADMM takes slopes, and the
+//! differentiable regularizers have a route of their own.
 
 mod admm;
 mod certificate;
@@ -10,9 +11,11 @@ mod general;
 mod pdhg;
 mod penalty;
 mod rounding;
+mod smooth;
 
 pub(crate) use general::is_general;
 pub(crate) use penalty::Rise;
+pub(crate) use smooth::rough_solution;
 
 use super::Algorithm;
 use super::best::{Affine, Best};
@@ -21,8 +24,8 @@ use crate::engine::{Driver, Summary};
 use crate::error::Result;
 use crate::kernels::total_variation::Start;
 use crate::numeric::Precision;
-use crate::structures::total_variation::Problem;
-use certificate::Certifier;
+use crate::structures::total_variation::{Problem, Stored};
+use certificate::{Certifier, Point};
 use std::time::Instant;
 
 pub(crate) const DEFAULT_TOLERANCE: f64 = 1e-4;
@@ -42,12 +45,19 @@ pub(crate) struct Settings {
     pub rise: Option<Rise>,
 }
 
+impl Settings {
+    fn working_penalty(&self, problem: &Problem<'_>) -> Option<f64> {
+        let unit = problem.weight_unit() / problem.scale * problem.lattice.finest_spacing;
+        self.penalty.map(|penalty| penalty / unit)
+    }
+}
+
 pub(crate) struct Ending {
     pub summary: Summary,
     pub method: Algorithm,
     pub precision: Precision,
     /// The solution on the whole grid, in the data's units.
-    pub scene: Vec<f64>,
+    pub scene: Stored,
     /// For a warm start, if the route has any.
     pub multipliers: Vec<f32>,
     pub rise: Option<Rise>,
@@ -62,23 +72,33 @@ pub(crate) fn solve(
 ) -> Result<Ending> {
     let (mut certifier, mut best) = Certifier::new(problem)?;
     best.report_as(settings.objective);
-    extremes::offer(problem, &mut certifier, &mut best);
-
     let tolerance = driver.chosen_tolerance().unwrap_or(DEFAULT_TOLERANCE);
+    if problem.is_smooth() {
+        let route = smooth::Smoothed::new(problem, certifier, settings, first, tolerance);
+        let method = route.method;
+        let (ending, route) = run(route, best, method, driver, start)?;
+        return Ok(Ending {
+            precision: route.precision,
+            multipliers: route.into_multipliers(),
+            ..ending
+        });
+    }
+
+    extremes::offer(problem, &mut certifier, &mut best);
     if is_general(settings.method, problem.loss)? {
         let route = general::General::new(problem, certifier, settings, &first.x, tolerance)?;
-        let (ending, route) = run(problem, route, best, settings.method, driver, start)?;
+        let (ending, route) = run(route, best, settings.method, driver, start)?;
         return Ok(Ending { precision: route.precision(), ..ending });
     }
 
     if settings.has_dark_field {
         let route = pdhg::DarkField::new(problem, certifier, &first);
-        let (ending, route) = run(problem, route, best, Algorithm::Pdhg, driver, start)?;
+        let (ending, route) = run(route, best, Algorithm::Pdhg, driver, start)?;
         return Ok(Ending { multipliers: route.into_multipliers(), ..ending });
     }
 
     let route = admm::FourierAdmm::new(problem, certifier, settings, first, tolerance);
-    let (ending, route) = run(problem, route, best, Algorithm::Admm, driver, start)?;
+    let (ending, route) = run(route, best, Algorithm::Admm, driver, start)?;
     if problem.has_slopes {
         // A warm start is for total variation, which has no use for these multipliers.
         return Ok(Ending { precision: route.precision, ..ending });
@@ -87,10 +107,9 @@ pub(crate) fn solve(
     Ok(Ending { precision: route.precision, rise, multipliers: route.into_multipliers(), ..ending })
 }
 
-fn run<R: Route<Point = Vec<f64>>>(
-    problem: &Problem<'_>,
+fn run<R: Route<Point = Point>>(
     route: R,
-    best: Best<Vec<f64>>,
+    best: Best<Point>,
     method: Algorithm,
     driver: &mut Driver<'_>,
     start: Instant,
@@ -98,11 +117,7 @@ fn run<R: Route<Point = Vec<f64>>>(
     let mut solver = Solver::new(route, best);
     let summary = driver.run_one(start, &mut solver)?;
 
-    let mut scene = solver.best.point;
-    if scene.len() < problem.lattice.field_len() {
-        scene = scene.repeat(problem.lattice.strips());
-    }
-    scene.truncate(problem.lattice.field_len());
+    let scene = solver.best.point.scene;
     let precision = Precision::F64;
     let ending = Ending { summary, method, precision, scene, multipliers: Vec::new(), rise: None };
     Ok((ending, solver.route))

@@ -45,9 +45,9 @@ pub(super) struct DarkField<'a> {
 
 impl<'a> DarkField<'a> {
     pub fn new(problem: &'a Problem<'a>, certifier: Certifier<'a>, start: &Start) -> Self {
-        let transfer = certifier.transfer().expect("a blur");
+        let transfer = problem.transfer().expect("a blur");
         let mut kernel =
-            Pdhg::new(problem, Convolution::new(problem.lattice.grid, transfer), start);
+            Pdhg::new(problem, Convolution::new(problem.lattice.grid, &transfer), start);
         kernel.fit_steps(1.0, 0.0);
         let descent = Descent::new(certifier.constant_objective);
         Self { problem, certifier, kernel, balance: 1.0, error: 1.0, descent }
@@ -70,7 +70,7 @@ impl<'a> DarkField<'a> {
 }
 
 impl Route for DarkField<'_> {
-    type Point = Vec<f64>;
+    type Point = super::certificate::Point;
 
     /// A round ends with a plain step, whose result is feasible.
     fn defaults(&self) -> Defaults {

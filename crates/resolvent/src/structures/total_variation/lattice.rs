@@ -6,6 +6,8 @@
 //! the grid to a fast size and is in no term of the objective, like the differences that wrap.
 
 use crate::numeric::fourier::fast_length;
+use crate::numeric::parallel::{StripWork, map_tasks};
+use crate::numeric::vector::sum_pairs;
 use std::ops::Range;
 
 /// What a blur sees beyond the edge of the data.
@@ -106,6 +108,65 @@ impl Lattice {
         let strips = self.strips();
         let step = self.band_strips();
         (0..strips).step_by(step).map(move |first| first..strips.min(first + step))
+    }
+
+    /// Hands `work` each strip of some fields, in parallel, and sums what it returns. A field may be empty.
+    pub fn sums_over_strips<T: Send, const N: usize>(
+        &self,
+        fields: [&mut [T]; N],
+        work: StripWork<'_, T, N>,
+    ) -> [f64; 2] {
+        let mut bands = fields.map(|field| field.chunks_mut(self.band_strips() * self.strip_len()));
+        let tasks = self
+            .bands()
+            .map(|strips| (strips, bands.each_mut().map(|bands| bands.next().unwrap_or_default())));
+        let sums = map_tasks(tasks, |(strips, bands)| {
+            let mut parts = bands.map(|band| band.chunks_mut(self.strip_len()));
+            let of_strip =
+                |strip| work(strip, parts.each_mut().map(|own| own.next().unwrap_or_default()));
+            sum_pairs(strips.map(of_strip))
+        });
+        sum_pairs(sums)
+    }
+
+    /// The same, for one sum.
+    pub fn sum_over_strips<T: Send, const N: usize>(
+        &self,
+        fields: [&mut [T]; N],
+        work: &(dyn Fn(usize, [&mut [T]; N]) -> f64 + Sync),
+    ) -> f64 {
+        self.sums_over_strips(fields, &|strip, values| [work(strip, values), 0.0])[0]
+    }
+
+    /// The same, with nothing to sum.
+    pub fn for_strips<T: Send, const N: usize>(
+        &self,
+        fields: [&mut [T]; N],
+        work: &(dyn Fn(usize, [&mut [T]; N]) + Sync),
+    ) {
+        self.sum_over_strips(fields, &|strip, values| {
+            work(strip, values);
+            0.0
+        });
+    }
+
+    /// Sets a strip's values to zero where there is no data.
+    #[inline(always)]
+    pub fn clear_outside_frame<T: Copy + Default>(&self, strip: usize, values: &mut [T]) {
+        let span = self.frame_span(strip);
+        for row in values.chunks_mut(self.width()) {
+            row[..span.start].fill(T::default());
+            row[span.end..].fill(T::default());
+        }
+    }
+
+    /// The squared gain of the differences along each axis.
+    pub fn laplacian_weights(&self) -> [f64; 3] {
+        let mut weights = [0.0; 3];
+        for direction in &self.directions {
+            weights[direction.axis] = direction.gain * direction.gain;
+        }
+        weights
     }
 
     /// Up to about a hundred strips with data, spread over the frame.

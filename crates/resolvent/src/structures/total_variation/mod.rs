@@ -1,4 +1,4 @@
-//! `loss(k ∗ x, y) + weight · TV(x)` within bounds, on a periodic lattice.
+//! `loss(k ∗ x, y) + weight · TV(x)` within bounds, on a periodic lattice, or the same with another [`Prior`].
 //!
 //! Total generalized variation (Bredies, Kunisch and Pock) has further unknowns, the *slopes* `w`, with
 //! a field for each direction. In place of `TV(x)` it is
@@ -11,14 +11,20 @@
 //! and then `(∂ⱼwᵢ + ∂ᵢwⱼ) / √2` for each `i < j`. Unless the boundary is periodic, a plane does not
 //! count at either end of its own axes, so that a ramp costs nothing.
 
+mod colours;
 mod lattice;
 mod layout;
+mod prior;
 mod problem;
+mod scene;
 
+pub(crate) use colours::{Colours, Mixing};
 pub use lattice::Boundary;
 pub(crate) use lattice::{Direction, Lattice};
 pub(crate) use layout::Layout;
+pub(crate) use prior::{Adaptive, Coefficient, Prior, Smooth};
 pub(crate) use problem::{Model, Problem};
+pub(crate) use scene::Stored;
 
 /// The weight of the second order over that of the first, in samples of the finest spacing.
 pub(crate) const SECOND_ORDER: f64 = 2.0;

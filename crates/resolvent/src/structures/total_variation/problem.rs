@@ -3,8 +3,9 @@
 //! The solver works in *working units*: each channel less its offset, over one power of two. That
 //! keeps `f32` accurate on data of any size, and changes the objective by a factor only.
 
-use super::{Boundary, Lattice, Layout, Loss, Reading, TotalVariation};
+use super::{Boundary, Colours, Lattice, Layout, Loss, Prior, Reading, TotalVariation};
 use crate::error::{Error, Result, require_non_negative};
+use crate::numeric::fourier::{Fourier, Spectrum};
 use crate::numeric::parallel::map_tasks;
 use crate::numeric::vector::{extremes, sum, update, vectorized, zeros};
 use crate::numeric::{EitherView, Precision, Real};
@@ -68,6 +69,9 @@ pub(crate) struct Problem<'a> {
     pub kernel: Option<Array3<f64>>,
     pub loss: Loss,
     pub variation: TotalVariation,
+    pub prior: Prior,
+    /// They are plain for total variation.
+    pub colours: Colours,
     /// Whether the variation is the generalized one.
     pub has_slopes: bool,
     /// In working units, and for the lattice's differences.
@@ -82,7 +86,7 @@ pub(crate) struct Problem<'a> {
 }
 
 impl<'a> Problem<'a> {
-    /// The problem with a weight of zero and no slopes. `data` is finite, also where it is missing.
+    /// The problem of total variation with a weight of zero. `data` is finite, also where it is missing.
     pub fn new(
         data: EitherView<'a, IxDyn>,
         readings: Option<ArrayViewD<'_, Reading>>,
@@ -142,6 +146,8 @@ impl<'a> Problem<'a> {
         }
         Ok(Self {
             layout,
+            prior: Prior::Variation,
+            colours: Colours::plain(lattice.channels),
             lattice,
             data: T::erase(data),
             kernel: (kernel.len() > 1).then_some(kernel),
@@ -170,6 +176,16 @@ impl<'a> Problem<'a> {
     /// The sum of the sizes of the blur's taps.
     pub fn kernel_size(&self) -> f64 {
         self.kernel.as_ref().map_or(1.0, |kernel| kernel.iter().map(|tap| tap.abs()).sum())
+    }
+
+    /// The blur's transform on the grid.
+    pub fn transfer(&self) -> Option<Spectrum<f64>> {
+        self.kernel.as_ref().map(|kernel| Fourier::new(self.lattice.grid).of_kernel(kernel))
+    }
+
+    /// Whether the regularizer is differentiable.
+    pub fn is_smooth(&self) -> bool {
+        !matches!(self.prior, Prior::Variation)
     }
 
     /// The precision of the data, which is that of the answer.
@@ -229,11 +245,11 @@ impl<'a> Problem<'a> {
         readings.filter(|&&reading| reading == wanted).count()
     }
 
-    /// Whether the solution without bounds might break them. Without a blur or slopes it stays in
+    /// Whether the solution without bounds might break them. For plain total variation without a blur it stays in
     /// the range of the data, since clipping to that range lowers both terms.
     pub fn bounds_matter(&self) -> bool {
         let (low, high) = self.bounds;
-        if self.kernel.is_some() || self.has_slopes {
+        if self.kernel.is_some() || self.has_slopes || self.is_smooth() {
             return low.is_finite() || high.is_finite();
         }
         (0..self.channels.len()).any(|channel| {
@@ -378,5 +394,5 @@ fn survey<T: Real>(data: &ArrayView4<'_, T>, loss: Loss, (low, high): (f64, f64)
         let offset = if loss == Loss::Poisson { 0.0 } else { mean.clamp(low, high) };
         Channel { offset, mean, least, greatest }
     };
-    data.axis_iter(Axis(2)).map(survey_channel).collect()
+    map_tasks(data.axis_iter(Axis(2)), survey_channel)
 }

@@ -1,6 +1,7 @@
 //! The sweep over a strip's differences, with each value kept in registers from first to last.
 
 use crate::kernels::total_variation::admm::Measurement;
+use crate::kernels::total_variation::variation::Shrinkage;
 use crate::numeric::Real;
 use crate::numeric::fourier::LANES;
 use crate::numeric::pack::Pack;
@@ -10,8 +11,9 @@ use crate::numeric::vector::{larger, widest};
 type Sums<T, const N: usize> = [Pack<T, N>; 5];
 
 #[derive(Clone, Copy)]
-pub(crate) struct Fused {
+pub(crate) struct Fused<T> {
     pub weight: f64,
+    pub shrinkage: Shrinkage<T>,
     pub relaxation: f64,
     /// The penalty, and the one to change to.
     pub penalties: (f64, f64),
@@ -27,9 +29,9 @@ struct Rows<'a, T, const R: usize> {
     counts: [&'a [T]; R],
 }
 
-impl Fused {
+impl<T: Real> Fused<T> {
     /// Moves `state`, and turns `image` into the targets. Both hold `R` rows.
-    pub fn sweep<'a, T: Real, const R: usize>(
+    pub fn sweep<'a, const R: usize>(
         self,
         state: &mut [T],
         image: &mut [T],
@@ -44,9 +46,9 @@ impl Fused {
             counts: std::array::from_fn(counts),
         };
         let [squares, variation, product, drift, violation] = if self.measure {
-            widest!(self.run::<T, R, true>(rows, width))
+            widest!(self.run::<R, true>(rows, width))
         } else {
-            widest!(self.run::<T, R, false>(rows, width))
+            widest!(self.run::<R, false>(rows, width))
         };
         let penalty = self.penalties.0;
         let objective = self.weight * variation;
@@ -61,7 +63,7 @@ impl Fused {
     }
 
     #[inline(always)]
-    fn run<T: Real, const R: usize, const MEASURE: bool>(
+    fn run<const R: usize, const MEASURE: bool>(
         self,
         mut rows: Rows<'_, T, R>,
         width: usize,
@@ -71,18 +73,16 @@ impl Fused {
             rows.image[row] = &mut std::mem::take(&mut rows.image[row])[..width];
             rows.counts[row] = &rows.counts[row][..width];
         }
-        let constants =
-            [self.weight / self.penalties.0, self.relaxation, self.penalties.0 / self.penalties.1]
-                .map(T::of);
+        let constants = [self.relaxation, self.penalties.0 / self.penalties.1].map(T::of);
         let mut wide = [Pack::splat(T::zero()); 5];
         let mut narrow = [Pack::splat(T::zero()); 5];
         for block in 0..width / LANES {
-            rows.advance::<LANES, MEASURE>(block * LANES, constants, &mut wide);
+            rows.advance::<LANES, MEASURE>(block * LANES, self.shrinkage, constants, &mut wide);
         }
         // Passing through memory keeps the sums above in vector registers.
         let wide = std::hint::black_box(wide);
         for at in width - width % LANES..width {
-            rows.advance::<1, MEASURE>(at, constants, &mut narrow);
+            rows.advance::<1, MEASURE>(at, self.shrinkage, constants, &mut narrow);
         }
 
         let mut totals = [0.0; 5];
@@ -101,7 +101,8 @@ impl<T: Real, const R: usize> Rows<'_, T, R> {
     fn advance<const N: usize, const MEASURE: bool>(
         &mut self,
         at: usize,
-        [radius, relaxation, rescaling]: [T; 3],
+        shrinkage: Shrinkage<T>,
+        [relaxation, rescaling]: [T; 2],
         sums: &mut Sums<T, N>,
     ) {
         let relaxation = Pack::splat(relaxation);
@@ -113,13 +114,13 @@ impl<T: Real, const R: usize> Rows<'_, T, R> {
             counts[row] = Pack::load(self.counts[row], at);
         }
 
-        let old = project(masked(state, counts), radius);
+        let old = project(masked(state, counts), shrinkage);
         for row in 0..R {
             step[row] = image[row] - (state[row] - old[row]);
             state[row] = state[row] + relaxation * step[row];
             sums[0] = sums[0] + step[row] * step[row];
         }
-        let new = project(masked(state, counts), radius);
+        let new = project(masked(state, counts), shrinkage);
 
         if MEASURE {
             let counted = masked(image, counts);
@@ -165,11 +166,14 @@ fn squared_norm<T: Real, const N: usize, const R: usize>(values: [Pack<T, N>; R]
 #[inline(always)]
 fn project<T: Real, const N: usize, const R: usize>(
     values: [Pack<T, N>; R],
-    radius: T,
+    shrinkage: Shrinkage<T>,
 ) -> [Pack<T, N>; R] {
+    let radius = Pack::splat(shrinkage.radius);
+    let outer = Pack::splat(shrinkage.outer);
     if R == 1 {
-        return [Pack::splat(radius).min(Pack::splat(-radius).max(values[0])); R];
+        let near = Pack::splat(shrinkage.inner) * values[0];
+        return [outer * values[0] + radius.min(Pack::splat(-shrinkage.radius).max(near)); R];
     }
-    let least = Pack::splat(larger(radius * radius, T::min_positive_value()));
-    masked(values, [Pack::splat(radius) / squared_norm(values).max(least).sqrt(); R])
+    let least = Pack::splat(shrinkage.linear_square());
+    masked(values, [outer + radius / squared_norm(values).max(least).sqrt(); R])
 }

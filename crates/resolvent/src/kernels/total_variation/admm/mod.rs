@@ -8,26 +8,29 @@
 //!
 //! The map is firmly nonexpansive in the norm that the penalties ρ weigh. A change of penalty keeps
 //! `z` and the multiplier `ρ u`. An iteration is one Fourier solve and one sweep.
+//!
+//! With the smooth variation the penalties stay fixed, and the solve knows that there is no data beyond the frame. That
+//! solve is not exact, so it is for the change of `x`.
 
 mod entrywise;
 mod fused;
 mod second_order;
 mod slope_system;
 mod splits;
+mod step;
 mod sweep;
-mod system;
 
 use super::Start;
 use super::divergence::Divergence;
+use super::system::has_border;
 use crate::numeric::Real;
-use crate::numeric::fourier::Block;
+use crate::numeric::blur::Blur;
 use crate::numeric::memory::Aligned;
 use crate::numeric::parallel::{Scratch, map_tasks};
 use crate::numeric::vector::{cast, copy, update, vectorized, zeros};
-use crate::structures::total_variation::{Dual, Loss, Problem};
-use slope_system::SlopeSystem;
+use crate::structures::total_variation::{Dual, Loss, Problem, Stored};
 use splits::Splits;
-use system::System;
+use step::Solve;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Penalties {
@@ -84,19 +87,16 @@ impl Measurement {
     }
 }
 
-enum Solve<T> {
-    Scene(Box<System<T>>),
-    WithSlopes(Box<SlopeSystem<T>>),
-}
-
 pub(crate) struct Admm<'a, T> {
     splits: Splits<'a, T>,
     system: Solve<T>,
+    /// Unless the blur is applied within the solve.
+    blur: Option<Blur<T>>,
     penalties: Penalties,
     state: Aligned<T>,
     /// The scene, and then its slopes.
     x: Aligned<T>,
-    /// With a split on the blurred image: its target before the solve, and that image after it.
+    /// The target of the blurred image before the solve. After it that image, unless there is a `blur` for it.
     blurred: Aligned<T>,
     /// The right-hand side of the solve.
     source: Aligned<T>,
@@ -111,15 +111,9 @@ pub(crate) struct Admm<'a, T> {
 }
 
 impl<'a, T: Real> Admm<'a, T> {
-    pub fn new(
-        problem: &'a Problem<'a>,
-        transfer: Option<&[Block<f64>]>,
-        penalties: Penalties,
-        start: &Start,
-    ) -> Self {
+    pub fn new(problem: &'a Problem<'a>, penalties: Penalties, start: &Start) -> Self {
         let lattice = &problem.lattice;
         let field = |wanted: bool| Aligned::zeros(if wanted { lattice.field_len() } else { 0 });
-        let folds = folds_loss(problem);
         let mut data = field(true);
         problem.write_field(&mut data);
 
@@ -129,13 +123,9 @@ impl<'a, T: Real> Admm<'a, T> {
         } else {
             copy(&mut x[..data.len()], &start.x);
         }
-        let system = if problem.has_slopes {
-            Solve::WithSlopes(Box::new(SlopeSystem::new(lattice, transfer)))
-        } else {
-            Solve::Scene(Box::new(System::new(lattice, transfer, folds.then_some(&data))))
-        };
-        let splits =
-            Splits::new(problem, if folds && transfer.is_some() { field(false) } else { data });
+        let (system, blur) = Solve::new(problem, penalties, &data);
+        let is_in_system = system.has_data();
+        let splits = Splits::new(problem, if is_in_system { field(false) } else { data });
         let targets_len = if problem.has_slopes { lattice.strips() * splits.second.end } else { 0 };
         let mut state = Aligned::zeros(lattice.strips() * splits.strip_len());
         if start.multipliers.len() == state.len() {
@@ -143,7 +133,8 @@ impl<'a, T: Real> Admm<'a, T> {
         }
 
         let mut admm = Self {
-            blurred: field(!folds && problem.kernel.is_some()),
+            blurred: field(!is_in_system && problem.kernel.is_some()),
+            blur,
             source: Aligned::zeros(x.len()),
             targets: Aligned::zeros(targets_len),
             splits,
@@ -162,11 +153,7 @@ impl<'a, T: Real> Admm<'a, T> {
 
     /// Turns a state that holds the multipliers into one that also holds `x`.
     fn begin_at_x(&mut self) {
-        let scene = &self.x[..self.blurred.len()];
-        match &mut self.system {
-            Solve::Scene(system) => system.blur(scene, &mut self.blurred),
-            Solve::WithSlopes(system) => system.blur(scene, &mut self.blurred),
-        }
+        self.blur_scene();
         let splits = &self.splits;
         let lattice = &self.splits.problem.lattice;
         let bands =
@@ -210,22 +197,9 @@ impl<'a, T: Real> Admm<'a, T> {
         });
     }
 
-    fn solve(&mut self, measure: bool) {
-        if std::mem::replace(&mut self.solved, true) {
-            return;
-        }
-        let Self { penalties, source, x, blurred, .. } = self;
-        match &mut self.system {
-            Solve::Scene(system) => {
-                self.folded_loss = system.solve(*penalties, source, x, blurred, measure)
-            }
-            Solve::WithSlopes(system) => system.solve(*penalties, source, x, blurred),
-        }
-    }
-
     /// Lends the multipliers of the solve, `ρ (A x − z + u)`, which meet the dual's equality. The
-    /// bounds keep theirs only where they bind. With no blur and no slopes the equality comes free, and
-    /// `ρ u`, which is in the dual ball, is better.
+    /// bounds keep theirs only where they bind. For plain total variation with no blur the equality comes
+    /// free, and `ρ u`, which is in the dual ball, is better.
     #[inline(always)]
     fn with_dual_strip(&self, strip: usize, visit: impl FnOnce(&[T])) {
         let splits = &self.splits;
@@ -237,7 +211,7 @@ impl<'a, T: Real> Admm<'a, T> {
             let state = &self.state[strip * length..][..length];
             vectorized!({
                 splits.multipliers(strip, self.penalties, state, dual, norms);
-                if splits.problem.kernel.is_some() || splits.problem.has_slopes {
+                if has_equality(splits.problem) {
                     let blurred =
                         (!self.blurred.is_empty()).then(|| lattice.strip(&self.blurred, strip));
                     splits.image(strip, &self.x, blurred, image);
@@ -274,11 +248,21 @@ impl<'a, T: Real> Admm<'a, T> {
     }
 }
 
-/// A squared loss goes into the linear system if it holds on the whole grid. Without a blur it
+fn has_equality(problem: &Problem<'_>) -> bool {
+    problem.kernel.is_some() || problem.has_slopes || problem.is_smooth()
+}
+
+/// Whether the solve leaves out what lies beyond the frame.
+pub(crate) fn solves_border(problem: &Problem<'_>) -> bool {
+    problem.is_smooth() && has_border(problem)
+}
+
+/// A squared loss goes into the linear system if it holds wherever that counts it. Without a blur it
 /// may as well, since the padding is cut off from the domain. The system with slopes folds no blur.
 pub(crate) fn folds_loss(problem: &Problem<'_>) -> bool {
-    let holds_everywhere =
-        problem.kernel.is_none() || (problem.lattice.periodic && !problem.has_slopes);
+    let holds_everywhere = problem.kernel.is_none()
+        || solves_border(problem)
+        || (problem.lattice.periodic && !problem.has_slopes);
     problem.loss == Loss::L2 && holds_everywhere && !problem.is_censored()
 }
 
@@ -298,21 +282,29 @@ impl<'a, T: Real> Admm<'a, T> {
         &self.x
     }
 
+    pub fn into_point(mut self) -> Aligned<T> {
+        self.solve(false);
+        self.x
+    }
+
     /// Lends the candidate for the dual.
     pub fn with_dual<R>(&mut self, visit: impl FnOnce(&Dual<'_, T>) -> R) -> R {
         let problem = self.splits.problem;
         let mut loss = Vec::new();
         let mut bounds = Vec::new();
-        if problem.kernel.is_some() || problem.has_slopes {
+        if has_equality(problem) {
             self.solve(true);
+            if self.blur.is_some() {
+                self.blur_scene();
+            }
             bounds = self.dual_field(self.splits.bounds.clone());
         }
-        if problem.kernel.is_some() {
-            loss = self.dual_field(self.splits.loss.clone());
-            if let (true, Solve::Scene(system)) = (loss.is_empty(), &mut self.system) {
-                loss = zeros(self.x.len());
-                system.misfit(self.penalties, &self.source, &mut loss);
-            }
+        if problem.kernel.is_some() || (problem.is_smooth() && !folds_loss(problem)) {
+            loss = if folds_loss(problem) {
+                self.misfit()
+            } else {
+                self.dual_field(self.splits.loss.clone())
+            };
         }
 
         let (first, gain) = if problem.has_slopes {
@@ -330,12 +322,7 @@ impl<'a, T: Real> Admm<'a, T> {
 
     /// Starts again from a scene in the data's units, with the present multipliers. `slopes` are in
     /// working units, and empty for zeros.
-    pub fn restart<'s>(
-        &mut self,
-        scene: &dyn Fn(usize) -> &'s [f64],
-        slopes: &[f64],
-        penalties: Penalties,
-    ) {
+    pub fn restart(&mut self, scene: &Stored, slopes: &[f64], penalties: Penalties) {
         let problem = self.splits.problem;
         self.keep_only_multipliers();
         let mut values = vec![0.0; problem.lattice.strip_len()];
@@ -343,7 +330,7 @@ impl<'a, T: Real> Admm<'a, T> {
         own_slopes.fill(T::zero());
         copy(&mut own_slopes[..slopes.len()], slopes);
         for (strip, x) in own_scene.chunks_mut(values.len()).enumerate() {
-            values.copy_from_slice(scene(strip));
+            scene.read(strip, &mut values);
             problem.strip_to_working(&mut values);
             update(x, [&values], |_, [value]| T::of(value));
         }
@@ -363,12 +350,12 @@ impl<'a, T: Real> Admm<'a, T> {
     }
 
     /// The same state in `f64`.
-    pub fn widened(self, transfer: Option<&[Block<f64>]>) -> Admm<'a, f64> {
+    pub fn widened(self) -> Admm<'a, f64> {
         let problem = self.splits.problem;
         let penalties = self.penalties;
         // All else is freed before the wider arrays are made.
         let state = { self }.state;
-        let mut wide = Admm::<f64>::new(problem, transfer, penalties, &Start::default());
+        let mut wide = Admm::<f64>::new(problem, penalties, &Start::default());
         copy(&mut wide.state, &state);
         wide.sweep(0.0, penalties, false);
         wide
@@ -388,7 +375,6 @@ mod tests {
     use crate::engine::{Driver, Relaxation};
     use crate::functions::Function;
     use crate::linear::{Linear, Padding};
-    use crate::numeric::fourier::Convolution;
     use crate::numeric::vector::distance;
     use crate::numeric::{EitherView, random};
     use crate::problem::Algorithm;
@@ -422,13 +408,9 @@ mod tests {
             let mut problem = Problem::new(EitherView::F64(values.view()), None, &model).unwrap();
             problem.weight = 0.05;
             let data: Vec<f64> = problem.field();
-            let transfer =
-                Convolution::of_kernel(problem.lattice.grid, problem.kernel.as_ref().unwrap())
-                    .transfer;
             let bounds = if loss == Loss::Poisson { 1.0 } else { 0.0 };
             let penalties = Penalties { edges: 1.0, loss: 1.0, bounds };
-            let mut tuned =
-                Admm::<f64>::new(&problem, Some(&transfer), penalties, &Start::default());
+            let mut tuned = Admm::<f64>::new(&problem, penalties, &Start::default());
 
             let norm = if variation == TotalVariation::Isotropic {
                 Function::l21(2).unwrap()

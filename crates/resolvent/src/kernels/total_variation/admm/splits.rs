@@ -8,11 +8,11 @@ use super::Penalties;
 use super::second_order::SecondOrder;
 use crate::kernels::total_variation::censoring::restrict_multipliers;
 use crate::kernels::total_variation::differences::differences;
-use crate::kernels::total_variation::variation::StripVariation;
+use crate::kernels::total_variation::variation::{Shrinkage, StripVariation};
 use crate::numeric::Real;
 use crate::numeric::memory::Aligned;
 use crate::numeric::vector::{clamp, update};
-use crate::structures::total_variation::{Problem, Reading};
+use crate::structures::total_variation::{Mixing, Problem, Reading};
 use std::ops::Range;
 
 pub(crate) struct Splits<'a, T> {
@@ -24,6 +24,10 @@ pub(crate) struct Splits<'a, T> {
     pub loss: Range<usize>,
     pub bounds: Range<usize>,
     pub(super) second_order: Option<SecondOrder<'a, T>>,
+    /// From the channels to the colour axes, to the weighted ones, and back from the former.
+    pub to_axes: Mixing<T>,
+    to_weighted: Mixing<T>,
+    pub to_channels: Mixing<T>,
     /// A row of ones, and then one of zeros.
     ones: Vec<T>,
     /// For the least and the greatest multiplier: a row of infinities, one of zeros, and one for the frame.
@@ -47,7 +51,20 @@ impl<'a, T: Real> Splits<'a, T> {
             rows[2 * lattice.width()..][lattice.frame[2].clone()].fill(limit);
             rows
         });
-        Self { problem, data, edges, second, loss, bounds, second_order, ones, limits }
+        Self {
+            problem,
+            data,
+            edges,
+            second,
+            loss,
+            bounds,
+            second_order,
+            to_axes: problem.colours.to_axes(),
+            to_weighted: Mixing::new(problem.colours.weighted()),
+            to_channels: problem.colours.to_channels(),
+            ones,
+            limits,
+        }
     }
 
     pub fn strip_len(&self) -> usize {
@@ -106,6 +123,9 @@ impl<'a, T: Real> Splits<'a, T> {
         let lattice = &self.problem.lattice;
         let own = lattice.strip(x, strip);
         differences(lattice, x, strip, &mut image[self.edges.clone()]);
+        for edges in image[self.edges.clone()].chunks_mut(own.len()) {
+            self.to_weighted.apply(edges);
+        }
         if let Some(second_order) = &self.second_order {
             let (edges, block) = image[..self.second.end].split_at_mut(self.second.start);
             second_order.image(strip, &x[lattice.field_len()..], edges, block);
@@ -143,9 +163,13 @@ impl<'a, T: Real> Splits<'a, T> {
     ) {
         let problem = self.problem;
         let lattice = &self.problem.lattice;
-        let radius = T::of(problem.weight / penalties.edges);
+        let shrinkage = Shrinkage::of_prox(problem, penalties.edges);
         let mut variation = StripVariation { kind: problem.variation, lattice, strip, norms };
-        variation.project(&state[self.edges.clone()], radius, &mut multipliers[self.edges.clone()]);
+        variation.project(
+            &state[self.edges.clone()],
+            shrinkage,
+            &mut multipliers[self.edges.clone()],
+        );
     }
 
     #[inline(always)]

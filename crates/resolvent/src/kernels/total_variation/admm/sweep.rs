@@ -4,10 +4,12 @@ use super::entrywise::{Absolute, Bounds, Poisson, Row, Squared, Stepping};
 use super::fused::Fused;
 use super::second_order::SecondOrder;
 use super::splits::Splits;
-use super::{Admm, Penalties};
+use super::{Admm, Penalties, solves_border};
 use crate::kernels::total_variation::admm::Measurement;
 use crate::kernels::total_variation::divergence::Band;
+use crate::kernels::total_variation::variation::Shrinkage;
 use crate::numeric::Real;
+use crate::numeric::blur::Blur;
 use crate::numeric::vector::{peak, quick_sum, update, vectorized, widest};
 use crate::structures::total_variation::{Loss, TotalVariation};
 
@@ -21,6 +23,9 @@ enum Order {
 struct Sweep<'a, T> {
     splits: &'a Splits<'a, T>,
     x: &'a [T],
+    blur: Option<&'a Blur<T>>,
+    /// Whether the solve is for the change of `x`, and so gets the targets less `A x`.
+    is_change: bool,
     relaxation: T,
     before: Penalties,
     after: Penalties,
@@ -35,12 +40,17 @@ impl<T: Real> Admm<'_, T> {
         penalties: Penalties,
         measure: bool,
     ) -> Measurement {
+        if let Some(blur) = &mut self.blur {
+            blur.prepare(&self.x, false);
+        }
         let splits = &self.splits;
         let scratch = &self.scratch;
         let lattice = &self.splits.problem.lattice;
         let sweep = Sweep {
             splits,
             x: &self.x,
+            blur: self.blur.as_ref(),
+            is_change: solves_border(splits.problem),
             relaxation: T::of(relaxation),
             before: self.penalties,
             after: penalties,
@@ -57,7 +67,7 @@ impl<T: Real> Admm<'_, T> {
         let (source, slope_sources) = self.source.split_at_mut(lattice.field_len());
         let parts =
             self.divergence.run(lattice, source, shares, |mut band, (states, blurred, targets)| {
-                scratch.with(3 * splits.strip_len() + 2 * lattice.width(), |scratch| {
+                scratch.with(4 * splits.strip_len() + 2 * lattice.width(), |scratch| {
                     let mut blurred = blurred.unwrap_or_default().chunks_mut(lattice.strip_len());
                     let mut targets = targets.unwrap_or_default().chunks_mut(norms_len);
                     let mut total = Measurement::default();
@@ -89,14 +99,21 @@ impl<T: Real> Sweep<'_, T> {
         &self,
         strip: usize,
         state: &mut [T],
-        blurred: Option<&mut [T]>,
+        mut blurred: Option<&mut [T]>,
         scratch: &mut [T],
         band: &mut Band<'_, T>,
         total: &mut Measurement,
     ) {
         let splits = self.splits;
         let (image, spare) = scratch.split_at_mut(state.len());
+        let (before, spare) = spare.split_at_mut(state.len());
+        if let (Some(blur), Some(blurred)) = (self.blur, &mut blurred) {
+            blur.write(self.x, false, strip, blurred);
+        }
         splits.image(strip, self.x, blurred.as_deref(), image);
+        if self.is_change {
+            before.copy_from_slice(image);
+        }
 
         self.norm(Order::First, strip, state, image, spare, total);
         if splits.second_order.is_some() {
@@ -104,12 +121,20 @@ impl<T: Real> Sweep<'_, T> {
         }
         self.loss(strip, state, image, spare, total);
         self.bounds(strip, state, image, total);
+
+        if self.is_change {
+            update(image, [before], |target, [own]| target - own);
+        }
+        self.aim(strip, image, blurred.as_deref_mut(), band);
         if self.measure && splits.loss.is_empty() && !splits.data.is_empty() {
             let lattice = &splits.problem.lattice;
             let rows = [lattice.strip(self.x, strip), lattice.strip(&splits.data, strip)];
-            total.objective += 0.5 * quick_sum(rows, |[x, y]| (x - y) * (x - y));
+            total.objective += 0.5
+                * match blurred {
+                    Some(misfits) => quick_sum([misfits], |[misfit]| misfit * misfit),
+                    None => quick_sum(rows, |[x, y]| (x - y) * (x - y)),
+                };
         }
-        self.aim(strip, image, blurred, band);
     }
 
     /// Sweeps the block of a norm: in one pass, if that joins a usual number of rows.
@@ -125,8 +150,13 @@ impl<T: Real> Sweep<'_, T> {
         let splits = self.splits;
         let width = splits.problem.lattice.width();
         let second_order = splits.second_order.as_ref().filter(|_| order == Order::Second);
+        let weight = second_order.map_or(splits.problem.weight, SecondOrder::weight);
         let fused = Fused {
-            weight: second_order.map_or(splits.problem.weight, SecondOrder::weight),
+            weight,
+            shrinkage: match second_order {
+                Some(_) => Shrinkage::ball(T::of(weight / self.before.edges)),
+                None => Shrinkage::of_prox(splits.problem, self.before.edges),
+            },
             relaxation: self.relaxation.wide(),
             penalties: (self.before.edges, self.after.edges),
             measure: self.measure,
@@ -142,14 +172,13 @@ impl<T: Real> Sweep<'_, T> {
         let measurement = match (splits.problem.variation, state.len() / width) {
             (TotalVariation::Anisotropic, _) | (_, 1) => {
                 let rows = state.chunks_mut(width).zip(image.chunks_mut(width)).enumerate();
-                let parts = rows.map(|(row, (state, image))| {
-                    fused.sweep::<T, 1>(state, image, |_| counts(row))
-                });
+                let parts = rows
+                    .map(|(row, (state, image))| fused.sweep::<1>(state, image, |_| counts(row)));
                 parts.fold(Measurement::default(), Measurement::join)
             }
-            (_, 2) => fused.sweep::<T, 2>(state, image, counts),
-            (_, 3) => fused.sweep::<T, 3>(state, image, counts),
-            (_, 6) => fused.sweep::<T, 6>(state, image, counts),
+            (_, 2) => fused.sweep::<2>(state, image, counts),
+            (_, 3) => fused.sweep::<3>(state, image, counts),
+            (_, 6) => fused.sweep::<6>(state, image, counts),
             _ => self.norm_in_passes(second_order, strip, state, image, spare),
         };
         *total = total.join(measurement);
@@ -249,9 +278,15 @@ impl<T: Real> Sweep<'_, T> {
         }
     }
 
-    /// Hands each split's target to the solve.
+    /// Hands each split's target to the solve, on the colour axes.
     #[inline(always)]
-    fn aim(&self, strip: usize, targets: &[T], blurred: Option<&mut [T]>, band: &mut Band<'_, T>) {
+    fn aim(
+        &self,
+        strip: usize,
+        targets: &mut [T],
+        blurred: Option<&mut [T]>,
+        band: &mut Band<'_, T>,
+    ) {
         let splits = self.splits;
         let source = band.values(strip);
         if splits.bounds.is_empty() {
@@ -260,20 +295,51 @@ impl<T: Real> Sweep<'_, T> {
             let share = T::of(self.after.bounds / self.after.edges);
             update(source, [&targets[splits.bounds.clone()]], |_, [target]| share * target);
         }
-        let share = T::of(self.after.loss / self.after.edges);
-        if splits.loss.is_empty() && !splits.data.is_empty() {
-            update(source, [splits.problem.lattice.strip(&splits.data, strip)], |value, [y]| {
-                value + share * y
-            });
-        } else if !splits.loss.is_empty() {
-            let sources =
-                [&targets[splits.loss.clone()], splits.problem.lattice.strip(&splits.data, strip)];
-            match blurred {
-                Some(blurred) => update(blurred, sources, |_, [misfit, y]| misfit + y),
-                None => update(source, sources, |value, [misfit, y]| value + share * (misfit + y)),
+
+        let misfits = &targets[splits.loss.clone()];
+        let is_direct = blurred.is_none() && !splits.data.is_empty();
+        if let Some(blurred) = blurred {
+            self.aim_blurred(strip, misfits, blurred);
+        } else if is_direct {
+            let share = T::of(self.after.loss / self.after.edges);
+            let data = splits.problem.lattice.strip(&splits.data, strip);
+            if misfits.is_empty() {
+                update(source, [data], |value, [y]| value + share * y);
+            } else {
+                update(source, [misfits, data], |value, [misfit, y]| value + share * (misfit + y));
             }
         }
-        band.add(strip, &targets[splits.edges.clone()]);
+        if is_direct || !splits.bounds.is_empty() {
+            splits.to_axes.apply(source);
+        }
+
+        let edges = &mut targets[splits.edges.clone()];
+        let gains = splits.problem.colours.gains.iter().cycle();
+        for (row, &gain) in edges.chunks_mut(splits.problem.lattice.width()).zip(gains) {
+            if gain != 1.0 {
+                update::<T, T, 0>(row, [], |edge, []| T::of(gain) * edge);
+            }
+        }
+        band.add(strip, edges);
+    }
+
+    /// Replaces the blurred image by its target. `misfits` are empty for a folded loss.
+    #[inline(always)]
+    fn aim_blurred(&self, strip: usize, misfits: &[T], blurred: &mut [T]) {
+        let lattice = &self.splits.problem.lattice;
+        let data = lattice.strip(&self.splits.data, strip);
+        if misfits.is_empty() {
+            update(blurred, [data], |own, [y]| y - own);
+        } else if self.is_change {
+            blurred.copy_from_slice(misfits);
+        } else {
+            update(blurred, [misfits, data], |_, [misfit, y]| misfit + y);
+        }
+
+        if self.is_change {
+            lattice.clear_outside_frame(strip, blurred);
+        }
+        self.splits.to_axes.apply(blurred);
     }
 }
 

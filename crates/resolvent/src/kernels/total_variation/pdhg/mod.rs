@@ -12,7 +12,7 @@ use super::Start;
 use crate::kernels::total_variation::censoring::restrict_multipliers;
 use crate::kernels::total_variation::differences::differences;
 use crate::kernels::total_variation::divergence::Divergence;
-use crate::kernels::total_variation::variation::StripVariation;
+use crate::kernels::total_variation::variation::{Shrinkage, StripVariation};
 use crate::numeric::fourier::Convolution;
 use crate::numeric::parallel::{Scratch, map_tasks};
 use crate::numeric::scalar::positive_root;
@@ -188,7 +188,7 @@ impl<'a> Pdhg<'a> {
 
                             let mut variation =
                                 StripVariation { kind: problem.variation, lattice, strip, norms };
-                            variation.project(ascended, problem.weight, next);
+                            variation.project(ascended, Shrinkage::ball(problem.weight), next);
                             for (next, dual) in
                                 next.chunks(steps.len()).zip(dual.chunks(steps.len()))
                             {

@@ -174,7 +174,7 @@ impl Restoration {
         }
 
         let mut x = Vec::with_capacity(self.samples.data.len());
-        read_rows(lattice, &ending.scene, (0, 1), &mut x);
+        read_rows(lattice, &ending.scene.to_field(lattice), (0, 1), &mut x);
         Ok(Outcome { x, duals, summary: ending.summary, precision: ending.precision })
     }
 }

@@ -90,6 +90,64 @@ pub(super) fn variation(
     totals.iter().sum()
 }
 
+/// Sums `term` of the lengths of the field's differences, after `change` has rewritten each strip of them.
+#[inline(always)]
+pub(super) fn sum_over_lengths(
+    lattice: &Lattice,
+    kind: TotalVariation,
+    field: &[f64],
+    change: &(dyn Fn(usize, &mut [f64]) + Sync),
+    term: impl Fn(f64) -> f64 + Sync,
+    scratch: &Scratch<f64>,
+) -> f64 {
+    lattice.sum_over_strips::<f64, 0>([], &|strip, []| {
+        scratch.with(lattice.edges_len() + lattice.width(), |scratch| {
+            let (edges, squares) = scratch.split_at_mut(lattice.edges_len());
+            edges.fill(0.0);
+            squares.fill(0.0);
+            vectorized!(runs(
+                lattice,
+                strip,
+                #[inline(always)]
+                |Run { tail, head, length, gain, edge, .. }| {
+                    update(
+                        &mut edges[edge..][..length],
+                        [&field[head..], &field[tail..]],
+                        |_, [a, b]| gain * (a - b),
+                    );
+                }
+            ));
+            change(strip, edges);
+
+            let mut total = 0.0;
+            vectorized!({
+                runs(
+                    lattice,
+                    strip,
+                    #[inline(always)]
+                    |Run { length, column, edge, .. }| {
+                        let own = [&edges[edge..][..length]];
+                        match kind {
+                            TotalVariation::Isotropic => {
+                                update(&mut squares[column..][..length], own, |square, [own]| {
+                                    square + own * own
+                                });
+                            }
+                            TotalVariation::Anisotropic => {
+                                total += sum(own, |[own]| term(own.abs()))
+                            }
+                        }
+                    },
+                );
+                if kind == TotalVariation::Isotropic {
+                    total += sum([squares], |[square]| term(square.sqrt()));
+                }
+            });
+            total
+        })
+    })
+}
+
 /// Adds `Dᵀp` to the field, and returns an upper bound on the dual norm of `p`, or infinity for a NaN.
 /// `edges` writes a strip of `p`.
 pub(super) fn add_adjoint(
@@ -148,8 +206,9 @@ pub(super) fn add_adjoint(
         vectorized!(update(next, [&owed], |sum, [owed]| sum + owed));
         largest = larger(own, largest);
     }
-    let is_finite = vectorized!(sum([field], |[value]| value)).is_finite();
-    if is_finite { root_above(largest) } else { f64::INFINITY }
+    let total =
+        lattice.sum_over_strips([field], &|_, [values]| vectorized!(sum([values], |[own]| own)));
+    if total.is_finite() { root_above(largest) } else { f64::INFINITY }
 }
 
 /// At least the root of a sum of squares, of which some may have underflowed.

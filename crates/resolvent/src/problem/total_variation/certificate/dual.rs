@@ -20,17 +20,29 @@ pub(crate) struct DualBound {
 }
 
 /// What makes `q + r` sum to zero in each channel, as differences do.
-struct Balance {
+pub(super) struct Balance {
     /// To take off `q` at the measured samples.
-    shifts: Vec<f64>,
+    pub shifts: Vec<f64>,
     /// How far rounding may have left them from the exact ones.
-    doubt: f64,
+    pub doubt: f64,
 }
 
 impl Certifier<'_> {
     /// Keeps the bound that `dual` gives, if it is the best so far.
     pub fn offer_dual<T: Real>(&mut self, best: &mut Scene, dual: &Dual<'_, T>) -> DualBound {
-        let bound = if self.problem.has_slopes {
+        self.offer_dual_at(best, dual, &[])
+    }
+
+    /// The same, with the point at which the adaptive regularizer's multipliers are its gradient.
+    pub fn offer_dual_at<T: Real>(
+        &mut self,
+        best: &mut Scene,
+        dual: &Dual<'_, T>,
+        anchor: &[T],
+    ) -> DualBound {
+        let bound = if self.problem.is_smooth() {
+            self.bound_by_potential(dual, anchor)
+        } else if self.problem.has_slopes {
             self.bound_with_slopes(dual)
         } else if self.blur.is_some() {
             self.bound_by_routing(dual)
@@ -55,7 +67,7 @@ impl Certifier<'_> {
     /// For a fixed `p` the Lagrangian separates, and each sample is minimized in closed form.
     fn bound_without_blur<T: Real>(&mut self, dual: &Dual<'_, T>) -> DualBound {
         let problem = self.problem;
-        self.field.fill(0.0);
+        problem.lattice.for_strips([&mut self.field], &|_, [values]| values.fill(0.0));
         let reach = self.add_divergence(dual.edges);
         let scale = self.ball_scale(reach);
         let value = self.sum_over_frame(
@@ -106,7 +118,10 @@ impl Certifier<'_> {
             })
         } else {
             if !dual.bounds.is_empty() {
-                vectorized!(update(&mut self.field, [dual.bounds], |value, [r]| value + r.wide()));
+                problem.lattice.for_strips([&mut self.field], &|strip, [values]| {
+                    let bounds = problem.lattice.strip(dual.bounds, strip);
+                    vectorized!(update(values, [bounds], |value, [r]| value + r.wide()));
+                });
             }
             let reach = self.add_divergence(dual.edges);
             let correction = self.correction_size(blur_error + ROUNDING * reach);
@@ -138,43 +153,40 @@ impl Certifier<'_> {
         )
     }
 
-    fn balance<T: Real>(&self, dual: &Dual<'_, T>) -> Balance {
+    pub(super) fn balance<T: Real>(&self, dual: &Dual<'_, T>) -> Balance {
         let problem = self.problem;
         let lattice = &self.problem.lattice;
-        let mut totals = vec![0.0; lattice.channels];
         if problem.weight == 0.0 {
-            return Balance { shifts: totals, doubt: 0.0 };
+            return Balance { shifts: vec![0.0; lattice.channels], doubt: 0.0 };
         }
 
-        let mut sizes = totals.clone();
-        let mut admitted = vec![0.0; lattice.frame[2].len()];
-        vectorized!(for row in 0..lattice.strips() * lattice.channels {
-            let strip = row / lattice.channels;
-            let channel = row % lattice.channels;
-            let start = row * lattice.width();
-            let offered = &dual.loss[start..][lattice.frame_span(strip)];
-            let admitted = &mut admitted[..offered.len()];
-            losses::admit(offered, problem.readings(strip, channel), 0.0, admitted);
-            totals[channel] += sum([admitted], |[q]| q);
-            sizes[channel] += sum([admitted], |[q]| q.abs());
-            if !dual.bounds.is_empty() {
-                let offered = &dual.bounds[start..][..lattice.domain_extent(strip)];
-                totals[channel] += sum([offered], |[r]| r);
-                sizes[channel] += sum([offered], |[r]| r.abs());
-            }
+        let means = (0..lattice.channels).map(|channel| {
+            let sums = lattice.sums_over_strips::<f64, 0>([], &|strip, []| {
+                let start = strip * lattice.strip_len() + channel * lattice.width();
+                let offered = &dual.loss[start..][lattice.frame_span(strip)];
+                let bounds = dual
+                    .bounds
+                    .get(start..start + lattice.domain_extent(strip))
+                    .unwrap_or_default();
+                self.scratch.with(offered.len(), |admitted| {
+                    vectorized!({
+                        losses::admit(offered, problem.readings(strip, channel), 0.0, admitted);
+                        [
+                            sum([admitted], |[q]| q) + sum([bounds], |[r]| r),
+                            sum([admitted], |[q]| q.abs()) + sum([bounds], |[r]| r.abs()),
+                        ]
+                    })
+                })
+            });
+            sums.map(|sum| sum / problem.count(channel, Reading::Measured) as f64)
         });
-
-        for channel in 0..lattice.channels {
-            let measured = problem.count(channel, Reading::Measured) as f64;
-            totals[channel] /= measured;
-            sizes[channel] /= measured;
-        }
-        Balance { shifts: totals, doubt: ROUNDING * largest_size(&sizes) }
+        let (shifts, sizes): (Vec<_>, Vec<_>) = means.map(|[mean, size]| (mean, size)).unzip();
+        Balance { shifts, doubt: ROUNDING * largest_size(&sizes) }
     }
 
     /// Sets the field to the shifted `q`, and zero outside the frame. Returns its gauge and
     /// its largest size.
-    fn load_loss_multiplier<T: Real>(
+    pub(super) fn load_loss_multiplier<T: Real>(
         &mut self,
         offered: &[T],
         shifts: &[f64],
@@ -182,24 +194,34 @@ impl Certifier<'_> {
     ) -> (f64, f64) {
         let problem = self.problem;
         let lattice = &problem.lattice;
-        let mut gauge = 0.0;
-        let mut largest = 0.0;
-        let rows = self.field.chunks_mut(lattice.width()).zip(offered.chunks(lattice.width()));
-        vectorized!(for (row, (values, offered)) in rows.enumerate() {
-            let strip = row / lattice.channels;
-            let channel = row % lattice.channels;
-            let span = lattice.frame_span(strip);
-            let readings = problem.readings(strip, channel);
-            values.fill(0.0);
-            losses::admit(&offered[span.clone()], readings, shifts[channel], &mut values[span]);
-            gauge = larger(losses::dual_gauge(problem.loss, values, doubt), gauge);
-            largest = larger(peak([values], |[q]| q.abs()), largest);
+        let bands = self.field.chunks_mut(lattice.band_strips() * lattice.strip_len());
+        let parts = map_tasks(lattice.bands().zip(bands), |(strips, band)| {
+            let mut gauge = 0.0;
+            let mut largest = 0.0;
+            vectorized!(for (row, values) in
+                (strips.start * lattice.channels..).zip(band.chunks_mut(lattice.width()))
+            {
+                let strip = row / lattice.channels;
+                let channel = row % lattice.channels;
+                let span = lattice.frame_span(strip);
+                let offered = &offered[row * lattice.width()..][span.clone()];
+                values.fill(0.0);
+                losses::admit(
+                    offered,
+                    problem.readings(strip, channel),
+                    shifts[channel],
+                    &mut values[span],
+                );
+                gauge = larger(losses::dual_gauge(problem.loss, values, doubt), gauge);
+                largest = larger(peak([values], |[q]| q.abs()), largest);
+            });
+            (gauge, largest)
         });
-        (gauge, largest)
+        parts.into_iter().fold((0.0, 0.0), |most, own| (own.0.max(most.0), own.1.max(most.1)))
     }
 
     /// Adds `Dᵀp` to the field, and returns the dual norm of `p`, or infinity for a NaN.
-    fn add_divergence(&mut self, edges: &(dyn Fn(usize, &mut [f64]) + Sync)) -> f64 {
+    pub(super) fn add_divergence(&mut self, edges: &(dyn Fn(usize, &mut [f64]) + Sync)) -> f64 {
         let problem = self.problem;
         differences::add_adjoint(
             &problem.lattice,

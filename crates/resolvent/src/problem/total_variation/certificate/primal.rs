@@ -1,18 +1,18 @@
 //! The objective at exactly the point that the user would get.
 
-use super::{Certifier, Scene, differences, losses};
+use super::{Certifier, Point, Scene, differences, losses};
 use crate::error::{Error, Result};
 use crate::numeric::parallel::map_tasks;
 use crate::numeric::vector::{cast, clamp, update, vectorized, zeros};
 use crate::numeric::{Precision, Real};
-use crate::structures::total_variation::{Loss, Problem, Reading};
+use crate::structures::total_variation::{Loss, Prior, Problem, Reading, Stored};
 
 /// Under the Poisson loss, a prediction of zero is infinitely bad wherever there is a count. So a
 /// point is at least this, in working units.
 const LEAST_POISSON_VALUE: f64 = 1e-14;
 
 /// Writes a strip of a point, in the data's units.
-type Point<'a> = &'a (dyn Fn(usize, &mut [f64]) + Sync);
+type Write<'a> = &'a (dyn Fn(usize, &mut [f64]) + Sync);
 
 /// Lends a strip of a blurred point, in working units.
 pub(super) type Predicted<'a> = &'a (dyn Fn(usize) -> &'a [f64] + Sync);
@@ -91,54 +91,71 @@ impl Certifier<'_> {
         problem.strip_to_working(&mut flat);
 
         // The blur sums to one, so it leaves a constant as it is.
-        let mut best = Scene::new(strip, 0.0, problem.objective_unit());
+        let mut best = Scene::new(
+            Point { scene: Stored::F64(strip), slopes: Vec::new() },
+            0.0,
+            problem.objective_unit(),
+        );
         self.keep_if_best(&mut best, &|_| &flat, 0.0, |_| {});
         best
     }
 
-    fn offer(&mut self, best: &mut Scene, slopes: &[f64], point: Point<'_>) {
+    fn offer(&mut self, best: &mut Scene, slopes: &[f64], point: Write<'_>) {
         let problem = self.problem;
         let lattice = &self.problem.lattice;
         let representable = self.representable;
-        let write = |field: &mut [f64], to_working: bool| {
-            let bands =
-                lattice.bands().zip(field.chunks_mut(lattice.band_strips() * lattice.strip_len()));
-            map_tasks(bands, |(strips, band)| {
-                vectorized!(
-                    for (strip, values) in strips.zip(band.chunks_mut(lattice.strip_len())) {
-                        point(strip, values);
-                        representable.round(values);
-                        if to_working {
-                            problem.strip_to_working(values);
-                            // The padding is in no term, but its rounding would spread in a transform.
-                            let extent = lattice.domain_extent(strip);
-                            values
-                                .chunks_mut(lattice.width())
-                                .for_each(|row| row[extent..].fill(0.0));
-                        }
-                    }
-                );
-            });
+        let write = |strip: usize, values: &mut [f64]| {
+            point(strip, values);
+            vectorized!(representable.round(values));
         };
 
-        write(&mut self.field, true);
-        let variation = if problem.has_slopes {
-            self.generalized_variation(slopes)
-        } else {
-            differences::variation(lattice, problem.variation, &self.field, &self.scratch)
+        lattice.for_strips([&mut self.field], &|strip, [values]| {
+            write(strip, values);
+            vectorized!(problem.strip_to_working(values));
+            // The padding is in no term, but its rounding would spread in a transform.
+            let extent = lattice.domain_extent(strip);
+            values.chunks_mut(lattice.width()).for_each(|row| row[extent..].fill(0.0));
+        });
+        let variation = match &problem.prior {
+            Prior::Smooth(smooth) => self.smooth_variation(*smooth),
+            Prior::Adaptive(adaptive) => self.adaptive_variation(adaptive),
+            Prior::Variation if problem.has_slopes => self.generalized_variation(slopes),
+            Prior::Variation => {
+                differences::variation(lattice, problem.variation, &self.field, &self.scratch)
+            }
         };
         if let Some(blur) = &self.blur {
             blur.apply(&mut self.field, false);
         }
+
         let predicted = |strip| lattice.strip(&self.field, strip);
         self.keep_if_best(best, &predicted, variation, |kept| {
-            if kept.len() < lattice.field_len() {
-                *kept = zeros(lattice.field_len());
-            }
-            kept.truncate(lattice.field_len());
-            write(kept, false);
-            kept.extend(slopes);
+            self.store(&write, &mut kept.scene);
+            kept.slopes = slopes.to_vec();
         });
+    }
+
+    /// The point's values are exact in the data's precision.
+    fn store(&self, point: Write<'_>, stored: &mut Stored) {
+        let lattice = &self.problem.lattice;
+        match stored {
+            Stored::F64(field) if field.len() == lattice.field_len() => {
+                lattice.for_strips([field], &|strip, [values]| point(strip, values));
+            }
+            Stored::F32(field) => lattice.for_strips([field], &|strip, [values]| {
+                self.scratch.with(values.len(), |wide| {
+                    point(strip, wide);
+                    vectorized!(update(values, [wide], |_, [value]| value as f32));
+                });
+            }),
+            Stored::F64(_) => {
+                *stored = match self.problem.precision() {
+                    Precision::F32 => Stored::F32(zeros(lattice.field_len())),
+                    Precision::F64 => Stored::F64(zeros(lattice.field_len())),
+                };
+                self.store(point, stored);
+            }
+        }
     }
 
     fn keep_if_best(
@@ -146,14 +163,16 @@ impl Certifier<'_> {
         best: &mut Scene,
         predicted: Predicted<'_>,
         variation: f64,
-        write: impl FnOnce(&mut Vec<f64>),
+        write: impl FnOnce(&mut Point),
     ) {
         let loss = self.loss(predicted);
         let objective = loss + self.problem.weight * variation;
         best.offer_point(objective, write);
 
         let may_be_zero = objective == best.objective() && best.lower_bound() <= 0.0;
-        if may_be_zero && self.is_exact(predicted, loss, variation) {
+        // A differentiable regularizer is far smaller than the differences that it stands for.
+        let is_measurable = variation == 0.0 || !self.problem.is_smooth();
+        if may_be_zero && is_measurable && self.is_exact(predicted, loss, variation) {
             best.offer_zero_optimum();
         }
     }

@@ -5,43 +5,70 @@
 //! `|a − b| m n / (m + n)` on each line through them. When one cell is left its density is the
 //! mean, which is zero, and the flows of all rounds together have cancelled the field.
 
+use crate::numeric::parallel::map_tasks;
 use crate::numeric::vector::{larger, peak, update, vectorized};
 use crate::structures::total_variation::Lattice;
+
+/// So many rounds stay within a band of planes, and the bands go side by side.
+const LOCAL_ROUNDS: usize = 5;
 
 /// For a field that sums to zero in each channel of the domain: on each axis, a bound on a flow
 /// with that divergence. It spoils the field.
 pub(super) fn flow_bounds(lattice: &Lattice, field: &mut [f64]) -> [f64; 3] {
-    let width = lattice.width();
-    let extent = lattice.domain[2];
-    let rows = (0..lattice.strips() * lattice.channels)
-        .filter(|row| lattice.domain_extent(row / lattice.channels) > 0);
-    for (kept, row) in rows.enumerate().filter(|&(kept, row)| kept * extent != row * width) {
-        field.copy_within(row * width..row * width + extent, kept * extent);
-    }
-
-    let mut cells = lattice.domain;
-    let mut bounds = [0.0; 3];
-    let mut length = 1;
-    while cells != [1; 3] {
-        for axis in 0..3 {
-            if cells[axis] > 1 {
-                let block =
-                    [cells[1] * lattice.channels * cells[2], lattice.channels * cells[2], 1][axis];
-                let last_length = lattice.domain[axis] - (cells[axis] - 1) * length;
-                let values = &mut field[..cells.iter().product::<usize>() * lattice.channels];
-                bounds[axis] += vectorized!(merge(
-                    values,
-                    cells[axis],
-                    block,
-                    length as f64,
-                    last_length as f64
-                ));
-                cells[axis] = cells[axis].div_ceil(2);
-            }
+    let Lattice { grid, domain, channels, .. } = *lattice;
+    let planes = 1 << LOCAL_ROUNDS;
+    let bands = (0..domain[0])
+        .step_by(planes)
+        .zip(field.chunks_mut(planes * grid[1] * lattice.strip_len()));
+    let parts = map_tasks(bands, |(first, band)| {
+        let lengths = [planes.min(domain[0] - first), domain[1], domain[2]];
+        let rows =
+            (0..lengths[0] * grid[1] * channels).filter(|row| row / channels % grid[1] < domain[1]);
+        for (kept, row) in rows.enumerate().filter(|&(kept, row)| kept * domain[2] != row * grid[2])
+        {
+            band.copy_within(row * grid[2]..row * grid[2] + domain[2], kept * domain[2]);
         }
+        let flows: [_; LOCAL_ROUNDS] =
+            std::array::from_fn(|round| merge_round(band, lengths, channels, 1 << round));
+        let cells: usize = lengths.iter().map(|length| length.div_ceil(planes)).product();
+        (flows, band[..cells * channels].to_vec())
+    });
+
+    let mut bounds = [0, 1, 2].map(|axis| {
+        let of_round =
+            |round: usize| parts.iter().map(|(flows, _)| flows[round][axis]).fold(0.0, f64::max);
+        (0..LOCAL_ROUNDS).map(of_round).sum::<f64>()
+    });
+    let mut cells: Vec<_> = parts.into_iter().flat_map(|(_, cells)| cells).collect();
+    let mut length = planes;
+    while domain.iter().any(|&own| own > length) {
+        let flows = merge_round(&mut cells, domain, channels, length);
+        bounds = [0, 1, 2].map(|axis| bounds[axis] + flows[axis]);
         length *= 2;
     }
     bounds
+}
+
+/// Merges the cells of this `length` in a box of samples, along each axis. Returns the largest flows.
+fn merge_round(
+    values: &mut [f64],
+    lengths: [usize; 3],
+    channels: usize,
+    length: usize,
+) -> [f64; 3] {
+    let mut cells = lengths.map(|own| own.div_ceil(length));
+    let mut flows = [0.0; 3];
+    for axis in 0..3 {
+        if cells[axis] > 1 {
+            let block = [cells[1] * channels * cells[2], channels * cells[2], 1][axis];
+            let last_length = lengths[axis] - (cells[axis] - 1) * length;
+            let values = &mut values[..cells.iter().product::<usize>() * channels];
+            flows[axis] =
+                vectorized!(merge(values, cells[axis], block, length as f64, last_length as f64));
+            cells[axis] = cells[axis].div_ceil(2);
+        }
+    }
+    flows
 }
 
 /// Merges pairs along the middle axis of `[..][count][block]`, in place. Returns the largest flow.

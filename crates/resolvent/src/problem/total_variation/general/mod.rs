@@ -95,9 +95,9 @@ impl<'a> General<'a> {
             && algorithm != Algorithm::GeneralizedForwardBackward;
         let running =
             if settings.precision.map_or(suits_single, |precision| precision == Precision::F32) {
-                Either::F32(Self::terms(problem, &certifier, start)?.method(algorithm).launch()?)
+                Either::F32(Self::terms(problem, start)?.method(algorithm).launch()?)
             } else {
-                Either::F64(Self::terms(problem, &certifier, start)?.method(algorithm).launch()?)
+                Either::F64(Self::terms(problem, start)?.method(algorithm).launch()?)
             };
         let descent = Descent::new(certifier.constant_objective);
         Ok(Self {
@@ -115,16 +115,12 @@ impl<'a> General<'a> {
         if matches!(self.running, Either::F32(_)) { Precision::F32 } else { Precision::F64 }
     }
 
-    fn terms<T: Real>(
-        problem: &Problem<'_>,
-        certifier: &Certifier<'_>,
-        start: &[f64],
-    ) -> Result<Sum<T>> {
+    fn terms<T: Real>(problem: &Problem<'_>, start: &[f64]) -> Result<Sum<T>> {
         let lattice = &problem.lattice;
         let mut data: Vec<T> = problem.field();
         let start = if start.is_empty() { data.clone() } else { cast(start) };
         let blur =
-            certifier.transfer().map(|transfer| Linear::new(FramedBlur::new(lattice, transfer)));
+            problem.transfer().map(|transfer| Linear::new(FramedBlur::new(lattice, &transfer)));
         if blur.is_some() {
             clear_outside_frame(lattice, &mut data);
         }
@@ -178,7 +174,7 @@ fn offer<T: Real>(
 }
 
 impl Route for General<'_> {
-    type Point = Vec<f64>;
+    type Point = super::certificate::Point;
 
     fn defaults(&self) -> Defaults {
         Defaults {
@@ -197,7 +193,7 @@ impl Route for General<'_> {
             && self.needs_double
         {
             let duals: Vec<_> = single.duals()?.iter().map(|dual| cast(dual)).collect();
-            let terms = Self::terms(self.problem, &self.certifier, &cast(single.iteration.x()))?;
+            let terms = Self::terms(self.problem, &cast(single.iteration.x()))?;
             self.running = Either::F64(terms.start_duals(&duals).method(self.algorithm).launch()?);
         }
         self.running.map_mut().prepare(checked)

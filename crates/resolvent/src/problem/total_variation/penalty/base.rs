@@ -1,8 +1,8 @@
 //! The penalties at a level of one, and the other settings that follow from the problem.
 
 use super::rules::Balance;
-use crate::kernels::total_variation::admm::Penalties;
-use crate::structures::total_variation::{Loss, Problem, TotalVariation};
+use crate::kernels::total_variation::admm::{Penalties, folds_loss};
+use crate::structures::total_variation::{Loss, Prior, Problem, TotalVariation};
 
 // For an L2 loss the penalty on the differences is limited, since beyond that a step would smooth over more than the
 // whole domain.
@@ -19,6 +19,7 @@ const POISSON_FACTOR: f64 = 1.2;
 // The bounds' penalty follows that on the differences, unless the loss is far more curved.
 const BOUND_FACTOR: f64 = 0.8;
 const CURVED_BOUND_FACTOR: f64 = 0.1;
+const SMOOTH_FACTOR: f64 = 1.3;
 
 /// How the penalty rises for a kind of problem.
 #[derive(Clone, Copy)]
@@ -108,25 +109,6 @@ impl Base {
             edges = edges.min(GREATEST_EDGE_PENALTY_PER_SAMPLE * longest + 1.0);
         }
 
-        let means = problem.channels.iter().map(|channel| channel.mean / problem.scale);
-        let curvature = match problem.loss {
-            Loss::L2 => 1.0,
-            Loss::L1 => edges / weight,
-            Loss::Poisson => means.fold(LEAST_BRIGHTNESS, f64::max).recip(),
-        };
-        let loss = match problem.loss {
-            _ if folded => 1.0,
-            Loss::L2 if blurred => edges.cbrt() * (BLURRED_L2_FACTOR * edges.cbrt()).min(1.0),
-            Loss::L2 => L2_FACTOR * edges.cbrt(),
-            Loss::L1 => tuning.loss_ratio * curvature,
-            Loss::Poisson => POISSON_FACTOR * (edges * curvature * curvature).cbrt(),
-        };
-        let bounds = if problem.bounds_matter() {
-            (BOUND_FACTOR * edges).max(CURVED_BOUND_FACTOR * (edges * curvature).sqrt())
-        } else {
-            0.0
-        };
-
         let violation_cost = match (blurred, problem.lattice.periodic, problem.loss) {
             _ if problem.has_slopes => 1.5,
             (true, true, Loss::L2) => 0.5,
@@ -136,6 +118,41 @@ impl Base {
             (false, _, Loss::L1) => 2000.0,
             (false, _, _) => 1.0,
         };
-        Self { penalties: Penalties { edges, loss, bounds }, tuning, weight, violation_cost }
+        let penalties = others_beside(problem, edges, weight, folded);
+        Self { penalties, tuning, weight, violation_cost }
     }
+}
+
+/// Those for the smooth variation, unless that on the differences is `given`.
+pub(in super::super) fn fixed_penalties(problem: &Problem<'_>, given: Option<f64>) -> Penalties {
+    let Prior::Smooth(smooth) = problem.prior else { unreachable!("the others change theirs") };
+    // The geometric mean of the least and the greatest curvature is best for a quadratic.
+    let edges =
+        given.unwrap_or(SMOOTH_FACTOR * problem.weight / (smooth.knee * smooth.reach).sqrt());
+    others_beside(problem, edges, problem.weight, folds_loss(problem))
+}
+
+/// The penalties that go with that on the differences.
+fn others_beside(problem: &Problem<'_>, edges: f64, weight: f64, folded: bool) -> Penalties {
+    let means = problem.channels.iter().map(|channel| channel.mean / problem.scale);
+    let curvature = match problem.loss {
+        Loss::L2 => 1.0,
+        Loss::L1 => edges / weight,
+        Loss::Poisson => means.fold(LEAST_BRIGHTNESS, f64::max).recip(),
+    };
+    let loss = match problem.loss {
+        _ if folded => 1.0,
+        Loss::L2 if problem.kernel.is_some() => {
+            edges.cbrt() * (BLURRED_L2_FACTOR * edges.cbrt()).min(1.0)
+        }
+        Loss::L2 => L2_FACTOR * edges.cbrt(),
+        Loss::L1 => Tuning::of(problem, folded).loss_ratio * curvature,
+        Loss::Poisson => POISSON_FACTOR * (edges * curvature * curvature).cbrt(),
+    };
+    let bounds = if problem.bounds_matter() {
+        (BOUND_FACTOR * edges).max(CURVED_BOUND_FACTOR * (edges * curvature).sqrt())
+    } else {
+        0.0
+    };
+    Penalties { edges, loss, bounds }
 }

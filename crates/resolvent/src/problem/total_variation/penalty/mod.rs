@@ -15,6 +15,7 @@ use super::certificate::DualBound;
 use crate::kernels::total_variation::admm::{Measurement, Penalties};
 use crate::structures::total_variation::Problem;
 use base::Base;
+pub(super) use base::fixed_penalties;
 use rules::*;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
