@@ -85,6 +85,10 @@ impl Axes {
         self.channel.map_or(1, |axis| self.shape[axis])
     }
 
+    pub fn colours(&self) -> usize {
+        self.colour.map_or(1, |axis| self.shape[axis])
+    }
+
     /// The parts are numbered by time, and within that by channel.
     pub fn parts(&self) -> usize {
         self.times() * self.channels()
@@ -103,6 +107,10 @@ impl Axes {
             (true, false) => format!("time {time}"),
             (false, _) => format!("channel {channel}"),
         }
+    }
+
+    pub fn spatial(&self) -> &[usize] {
+        &self.spatial
     }
 
     pub fn spatial_shape(&self) -> Vec<usize> {

@@ -38,7 +38,7 @@ impl Footprint {
     ) -> Self {
         let axes = blur.len() as f64;
         let has_blur = !options.psfs.is_empty();
-        let is_tgv = options.regularizer == Regularizer::Tgv;
+        let is_tgv = options.regularizer == Some(Regularizer::Tgv);
         let is_double = options
             .precision
             .map_or(tolerance.is_some_and(|own| own < LEAST_SINGLE_TOLERANCE), |own| {

@@ -32,17 +32,23 @@ mod defaults;
 mod footprint;
 mod options;
 mod part;
+mod prior;
 mod psf;
 mod request;
 mod restoration;
 mod samples;
 mod stack;
+mod terms;
+mod whole;
 
 pub use crate::structures::total_variation::{Boundary, Loss, Reading, TotalVariation};
 pub use clipping::Clipping;
+#[doc(hidden)]
+pub use defaults::survey::Survey;
 #[doc(hidden)]
 pub use footprint::Footprint;
 pub use options::Regularizer;
 pub use psf::{BlurKind, Optics, Psf};
 pub use request::{Restore, deblur, denoise};
 pub use restoration::{Choices, Part, Restoration};
+pub use terms::Terms;

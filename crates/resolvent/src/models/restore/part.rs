@@ -1,20 +1,21 @@
 //! Solving one part of the data: its blur, its defaults, and the run.
 
+use super::analysis::levels::Levels;
 use super::axes::Axes;
-use super::defaults::{boundary, floor, method, weight};
+use super::defaults::{boundary, floor, method, regularizer};
 use super::options::Options;
 use super::psf::{Sampling, measured};
 use super::restoration::{Part, State};
-use super::{BlurKind, Boundary, Loss, Psf, Regularizer, blind, samples};
+use super::{BlurKind, Boundary, Loss, Psf, Regularizer, Survey, blind, prior, samples};
 use crate::engine::Driver;
 use crate::error::{Error, Result, require_non_negative, require_positive};
 use crate::kernels::total_variation::Start;
-use crate::numeric::parallel::with_threads;
+use crate::numeric::parallel::{map_tasks, with_threads};
 use crate::numeric::{EitherView, Precision, Real};
 use crate::problem::Algorithm;
 use crate::problem::total_variation::{self, Settings};
 use crate::structures::total_variation::{Layout, Model, Problem, Reading};
-use ndarray::{ArrayD, ArrayViewD, ArrayViewMutD, IxDyn, aview1, s};
+use ndarray::{ArrayD, ArrayViewD, ArrayViewMutD, IxDyn, aview1};
 use std::time::Instant;
 
 /// In working units, a larger weight overflows `f32`.
@@ -32,6 +33,7 @@ pub(super) struct Setting<'a> {
     model: Model,
     unknown_blur: Option<&'a [BlurKind]>,
     weight: Option<f64>,
+    pub regularizer: Option<Regularizer>,
     /// A measured PSF before its border was cut, if it is about as large as the data.
     large_kernel: Option<ArrayD<f64>>,
     warnings: Vec<String>,
@@ -75,6 +77,7 @@ impl<'a> Setting<'a> {
             model,
             unknown_blur,
             weight,
+            regularizer: options.regularizer,
             large_kernel: None,
             warnings: Vec::new(),
         };
@@ -89,6 +92,16 @@ impl<'a> Setting<'a> {
         let guess =
             |length: &usize| if self.unknown_blur.is_some() { LIKELY_BLUR } else { *length };
         self.model.kernel.shape().iter().map(guess).collect()
+    }
+
+    pub fn kernel_shape(&self) -> &[usize] {
+        self.model.kernel.shape()
+    }
+
+    /// About those of the solver's grid.
+    pub fn samples(&self) -> usize {
+        let lengths = self.axes.spatial_shape().into_iter().zip(self.blur_shape());
+        self.axes.colours() * lengths.map(|(own, blur)| own + blur - 1).product::<usize>()
     }
 
     fn set_blur(&mut self, psf: &Psf) -> Result<()> {
@@ -132,6 +145,103 @@ fn checked_spacing(options: &Options, axes: usize) -> Result<Vec<f64>> {
     spacing.into_iter().map(|step| require_positive("spacing", step)).collect()
 }
 
+/// The problem of one part, and what was chosen for it.
+pub(super) struct Posed<'a> {
+    pub problem: Problem<'a>,
+    weight: f64,
+    pub regularizer: Regularizer,
+    survey: Option<Survey>,
+    found_psf: Option<String>,
+    floor: Option<f64>,
+    chosen_boundary: Option<Boundary>,
+}
+
+impl Setting<'_> {
+    /// Chooses what is not stated.
+    pub fn pose<'a>(
+        &mut self,
+        data: EitherView<'a, IxDyn>,
+        readings: Option<ArrayViewD<'_, Reading>>,
+        threads: Option<usize>,
+    ) -> Result<Posed<'a>> {
+        let build = |model: &Model| Problem::new(data.clone(), readings.clone(), model);
+        let mut found_psf = None;
+        if let Some(kinds) = self.unknown_blur {
+            let found = blind::estimate(&build(&self.model)?, kinds, threads)?;
+            self.set_blur(&found.text.parse()?)?;
+            self.warnings.extend(found.warning);
+            found_psf = Some(found.text);
+        }
+        let chosen_boundary = self.choose_boundary(&build)?;
+
+        let mut problem = build(&self.model)?;
+        let has_own_shape =
+            matches!(self.regularizer, Some(Regularizer::Smooth | Regularizer::Adaptive));
+        let mut survey =
+            self.axes.value_for("surveys", &self.options.surveys, self.index)?.cloned();
+        let mut floor = None;
+        if survey.is_none() && (self.weight.is_none() || has_own_shape) {
+            let levels = Levels::of(&problem);
+            if self.weight.is_none() && self.options.bounds.is_empty() {
+                floor = floor::choose(&problem, levels.as_ref());
+            }
+            if let Some(floor) = floor {
+                self.model.bounds.0 = floor;
+                problem = build(&self.model)?;
+            }
+            survey = Some(Survey::of(&problem, levels.as_ref())?);
+        }
+
+        let default = survey.as_ref().filter(|_| self.weight.is_none());
+        let weight = default.map_or(self.weight.unwrap_or(0.0), |own| own.choice.weight);
+        let regularizer = self.regularizer.unwrap_or_else(|| {
+            default.map_or(Regularizer::Tv, |own| regularizer::choose(&problem, self.options, own))
+        });
+        problem.weight = weight / problem.weight_unit();
+        if problem.weight > GREATEST_WEIGHT {
+            let reason =
+                format!("{weight:e} is over {GREATEST_WEIGHT:e} times the size of the data");
+            return Err(Error::parameter("weight", reason));
+        }
+
+        // With no weight or no neighbours, all regularizers are nothing.
+        if problem.weight > 0.0 && !problem.lattice.directions.is_empty() {
+            problem.has_slopes = regularizer == Regularizer::Tgv;
+            if let (Regularizer::Smooth | Regularizer::Adaptive, Some(survey)) =
+                (regularizer, &survey)
+            {
+                prior::set(&mut problem, regularizer, survey, weight)?;
+            }
+        }
+        Ok(Posed { problem, weight, regularizer, survey, found_psf, floor, chosen_boundary })
+    }
+
+    /// A PSF that is about as large as the data is far cheaper with a periodic boundary.
+    fn choose_boundary<'a>(
+        &mut self,
+        build: &dyn Fn(&Model) -> Result<Problem<'a>>,
+    ) -> Result<Option<Boundary>> {
+        let Some(kernel) = self.large_kernel.take().filter(|_| self.options.boundary.is_none())
+        else {
+            return Ok(None);
+        };
+        if self.weight.is_none()
+            && self.axes.parts() == 1
+            && boundary::wraps_smoothly(&build(&self.model)?)
+        {
+            self.model.boundary = Boundary::Periodic;
+            self.model.kernel = kernel;
+            return Ok(Some(Boundary::Periodic));
+        }
+        self.warnings.push(
+            "the PSF is about as large as the data, so the open boundary is slow; crop \
+             the PSF, or give --boundary periodic if the data is dark at its edges"
+                .into(),
+        );
+        Ok(None)
+    }
+}
+
 pub(super) fn solve(
     data: EitherView<'_, IxDyn>,
     readings: Option<ArrayViewD<'_, Reading>>,
@@ -140,75 +250,30 @@ pub(super) fn solve(
     driver: &mut Driver<'_>,
     start: Instant,
 ) -> Result<Solved> {
-    let build = |model: &Model| Problem::new(data.clone(), readings.clone(), model);
-    let mut found_psf = None;
-    if let Some(kinds) = setting.unknown_blur {
-        let found = blind::estimate(&build(&setting.model)?, kinds, driver.thread_limit()?)?;
-        setting.set_blur(&found.text.parse()?)?;
-        setting.warnings.extend(found.warning);
-        found_psf = Some(found.text);
-    }
-
-    let mut chosen_boundary = None;
-    if let Some(kernel) = setting.large_kernel.take() {
-        let is_free = setting.weight.is_none() && setting.options.boundary.is_none();
-        if is_free && setting.axes.parts() == 1 && boundary::wraps_smoothly(&build(&setting.model)?)
-        {
-            setting.model.boundary = Boundary::Periodic;
-            setting.model.kernel = kernel;
-            chosen_boundary = Some(Boundary::Periodic);
-        } else if setting.options.boundary.is_none() {
-            setting.warnings.push(
-                "the PSF is about as large as the data, so the open boundary is slow; crop \
-                 the PSF, or give --boundary periodic if the data is dark at its edges"
-                    .into(),
-            );
-        }
-    }
-
-    let mut problem = build(&setting.model)?;
-    let mut floor = None;
-    if setting.weight.is_none() && setting.options.bounds.is_empty() {
-        floor = floor::choose(&problem);
-    }
-    if let Some(floor) = floor {
-        setting.model.bounds.0 = floor;
-        problem = build(&setting.model)?;
-    }
-
-    let (weight, estimated_noise) = match setting.weight {
-        Some(weight) => (weight, None),
-        None => {
-            let choice = weight::choose(&problem);
-            (choice.weight, Some(choice.noise))
-        }
-    };
-    problem.weight = weight / problem.weight_unit();
-    if problem.weight > GREATEST_WEIGHT {
-        let reason = format!("{weight:e} is over {GREATEST_WEIGHT:e} times the size of the data");
-        return Err(Error::parameter("weight", reason));
-    }
-    // With no weight or no neighbours, both regularizers are nothing.
-    problem.has_slopes = setting.options.regularizer == Regularizer::Tgv
-        && problem.weight > 0.0
-        && !problem.lattice.directions.is_empty();
-
-    let first = earlier.map_or_else(|| Ok(Start::default()), |state| state.start_for(&problem))?;
-    let Options { method, penalty, precision, .. } = *setting.options;
-    let is_free =
-        method == Algorithm::Auto && penalty.is_none() && precision != Some(Precision::F32);
-    let has_dark_field = is_free && !problem.has_slopes && method::has_dark_field(&problem);
-    let settings = Settings {
-        method,
-        has_dark_field,
-        penalty,
-        precision,
-        rise: earlier.and_then(|state| state.rise),
-        ..Settings::default()
-    };
-    let ending = with_threads(driver.thread_limit()?, problem.lattice.field_len(), || {
-        total_variation::solve(&problem, settings, first, driver, start)
+    let threads = driver.thread_limit()?;
+    let (posed, ending) = with_threads(threads, setting.samples(), || {
+        let posed = setting.pose(data, readings, threads)?;
+        let problem = &posed.problem;
+        let first =
+            earlier.map_or_else(|| Ok(Start::default()), |state| state.start_for(problem))?;
+        let Options { method, penalty, precision, .. } = *setting.options;
+        let is_free =
+            method == Algorithm::Auto && penalty.is_none() && precision != Some(Precision::F32);
+        let is_plain = !problem.has_slopes && !problem.is_smooth();
+        let settings = Settings {
+            method,
+            has_dark_field: is_free && is_plain && method::has_dark_field(problem),
+            penalty,
+            precision,
+            rise: earlier.and_then(|state| state.rise),
+            ..Settings::default()
+        };
+        let ending = total_variation::solve(problem, settings, first, driver, start)?;
+        Ok((posed, ending))
     })?;
+    let Posed { problem, weight, regularizer, survey, found_psf, floor, chosen_boundary } = posed;
+    let estimated_noise =
+        survey.as_ref().filter(|_| setting.weight.is_none()).map(|own| own.choice.deviation);
 
     let count = |reading| (0..problem.lattice.channels).map(|c| problem.count(c, reading)).sum();
     let (time, channel) = setting.axes.position(setting.index);
@@ -216,6 +281,8 @@ pub(super) fn solve(
         time,
         channel,
         weight,
+        regularizer,
+        survey,
         estimated_noise,
         psf: setting.model.kernel,
         missing: count(Reading::Missing),
@@ -245,10 +312,18 @@ impl Solved {
     /// Copies the scene within the frame to an array with the part's shape.
     pub fn write_into<T: Real>(&self, x: ArrayViewMutD<'_, T>) {
         let State { lattice, scene, .. } = self.state.as_ref().expect("it is not dropped yet");
-        let grid = (lattice.grid[0], lattice.grid[1], lattice.channels, lattice.grid[2]);
-        let scene = aview1(scene).into_shape_with_order(grid).expect("a field");
-        let [outer, middle, inner] = lattice.frame.clone();
-        let framed = scene.slice(s![outer, middle, .., inner]);
-        self.layout.arrange(x).zip_mut_with(&framed, |x, &value| *x = T::of(value));
+        let mut x = self.layout.arrange(x);
+        let first_middle = lattice.frame[1].start;
+        map_tasks(x.outer_iter_mut().zip(lattice.frame[0].clone()), |(mut plane, outer)| {
+            let mut values = vec![0.0; lattice.strip_len()];
+            for (middle, mut rows) in (first_middle..).zip(plane.outer_iter_mut()) {
+                scene.read(outer * lattice.grid[1] + middle, &mut values);
+                for (mut row, values) in rows.outer_iter_mut().zip(values.chunks(lattice.width())) {
+                    row.zip_mut_with(&aview1(&values[lattice.frame[2].clone()]), |x, &value| {
+                        *x = T::of(value)
+                    });
+                }
+            }
+        });
     }
 }

@@ -2,18 +2,21 @@
 
 use super::options::Options;
 use super::restoration::Outcome;
-use super::{Boundary, Footprint, Loss, Psf, Regularizer, Restoration, TotalVariation, stack};
+use super::{
+    Boundary, Footprint, Loss, Psf, Regularizer, Restoration, Survey, Terms, TotalVariation, stack,
+};
 use crate::engine::Driver;
 use crate::error::Result;
 use crate::numeric::{Precision, Real, View};
 use crate::problem::Algorithm;
 use ndarray::{AsArray, Dimension};
+use std::sync::Arc;
 
 /// Minimizes `loss(x, data) + weight · TV(x)` for a signal, an image or a volume.
 ///
 /// For colour, name the [`channel_axis`](Restore::channel_axis).
 pub fn denoise<'a, T: Real, D: Dimension>(data: impl AsArray<'a, T, D>) -> Restore<'a, T, D> {
-    Restore { data: data.into(), options: Options::default(), earlier: None }
+    Restore { data: data.into(), options: Options::default(), earlier: None, keeps_data: true }
 }
 
 /// Minimizes `loss(psf ∗ x, data) + weight · TV(x)` for a signal, an image or a volume.
@@ -31,6 +34,7 @@ pub struct Restore<'a, T, D> {
     data: View<'a, T, D>,
     options: Options,
     earlier: Option<&'a Outcome>,
+    keeps_data: bool,
 }
 
 impl<'a, T: Real, D: Dimension> Restore<'a, T, D> {
@@ -70,7 +74,14 @@ impl<'a, T: Real, D: Dimension> Restore<'a, T, D> {
 
     /// Sets the regularizer, which the weight then belongs to.
     pub fn regularizer(mut self, regularizer: Regularizer) -> Self {
-        self.options.regularizer = regularizer;
+        self.options.regularizer = Some(regularizer).filter(|&own| own != Regularizer::Auto);
+        self
+    }
+
+    /// Takes what was measured in the parts of other data, such as another tile, for this data's.
+    #[doc(hidden)]
+    pub fn surveys(mut self, surveys: &[Survey]) -> Self {
+        self.options.surveys = surveys.to_vec();
         self
     }
 
@@ -184,6 +195,21 @@ impl<'a, T: Real, D: Dimension> Restore<'a, T, D> {
         stack::footprint(self.data.shape(), &self.options, tolerance)
     }
 
+    /// Keeps no copy of the data with the result, which then has no [`terms`](Restoration::terms).
+    #[doc(hidden)]
+    pub fn forget_data(mut self) -> Self {
+        self.keeps_data = false;
+        self
+    }
+
+    /// The model that [`Self::solve`] would solve, with all that is chosen for it.
+    ///
+    /// # Errors
+    /// As for [`Self::solve`].
+    pub fn terms(&self) -> Result<Terms> {
+        stack::terms(self.data.view().into_dyn(), &self.options)
+    }
+
     /// Solves to a relative gap of 1e-4.
     ///
     /// # Errors
@@ -200,6 +226,12 @@ impl<'a, T: Real, D: Dimension> Restore<'a, T, D> {
         let mut x = ndarray::ArrayD::from_elem(vec![0], T::zero());
         let data = self.data.view().into_dyn();
         let outcome = stack::solve(data, &mut x, &self.options, self.earlier, driver)?;
-        Ok(Restoration { x: x.into_dimensionality().expect("it has the data's shape"), outcome })
+        let request =
+            self.keeps_data.then(|| Arc::new((self.data.to_owned().into_dyn(), self.options)));
+        Ok(Restoration {
+            x: x.into_dimensionality().expect("it has the data's shape"),
+            outcome,
+            request,
+        })
     }
 }

@@ -1,21 +1,25 @@
 //! The result of a restoration.
 
-use super::{Boundary, Reading};
+use super::options::Options;
+use super::{Boundary, Reading, Regularizer, Survey, Terms, stack};
 use crate::engine::{Certificate, Summary};
 use crate::error::{Error, Result};
 use crate::kernels::total_variation::Start;
-use crate::numeric::Precision;
+use crate::numeric::{Precision, Real};
 use crate::problem::Algorithm;
 use crate::problem::total_variation::Rise;
-use crate::structures::total_variation::{Lattice, Problem};
+use crate::structures::total_variation::{Lattice, Problem, Stored};
 use ndarray::{Array, ArrayD, Dimension};
 use std::fmt;
+use std::sync::Arc;
 
 /// A restored array, with how it was found and how good it is.
 #[derive(Clone)]
 pub struct Restoration<T, D> {
     pub(super) x: Array<T, D>,
     pub(super) outcome: Outcome,
+    /// The model is posed again from these on demand, since a pilot is larger than the data.
+    pub(super) request: Option<Arc<(ArrayD<T>, Options)>>,
 }
 
 /// All of a result that does not depend on the array's type.
@@ -40,6 +44,10 @@ pub struct Part {
     pub channel: usize,
     /// The weight of the total variation, given or chosen.
     pub weight: f64,
+    /// The regularizer, given or chosen.
+    pub regularizer: Regularizer,
+    #[doc(hidden)]
+    pub survey: Option<Survey>,
     /// The estimate of the noise's standard deviation, if the weight was chosen from it.
     pub estimated_noise: Option<f64>,
     /// The blur of the model that was solved, on the data's spatial axes.
@@ -72,6 +80,8 @@ pub struct Choices {
     pub saturation: Option<f64>,
     /// The boundary, if it is not the usual default.
     pub boundary: Option<Boundary>,
+    /// The regularizer, if it is not total variation.
+    pub regularizer: Option<Regularizer>,
 }
 
 /// Where a solve ended, for a warm start.
@@ -79,7 +89,7 @@ pub struct Choices {
 pub(super) struct State {
     pub lattice: Lattice,
     /// The solution on the whole grid, in the data's units.
-    pub scene: Vec<f64>,
+    pub scene: Stored,
     /// In working units, at the weight `working_weight`.
     pub multipliers: Vec<f32>,
     pub working_weight: f64,
@@ -93,7 +103,7 @@ impl State {
                 "a warm start needs the same shape, blur size, spacing and boundary".into(),
             ));
         }
-        let mut x = self.scene.clone();
+        let mut x = self.scene.to_field(&self.lattice);
         x.chunks_mut(self.lattice.strip_len()).for_each(|strip| problem.strip_to_working(strip));
         // Multipliers grow about as the weight does.
         let ratio = (problem.weight / self.working_weight) as f32;
@@ -137,6 +147,11 @@ impl<T, D: Dimension> Restoration<T, D> {
         self.parts()[0].estimated_noise
     }
 
+    /// The regularizer, given or chosen.
+    pub fn regularizer(&self) -> Regularizer {
+        self.parts()[0].regularizer
+    }
+
     /// The parts that were solved one by one, by time and within that by channel.
     pub fn parts(&self) -> &[Part] {
         &self.outcome.parts
@@ -166,6 +181,19 @@ impl<T, D: Dimension> Restoration<T, D> {
     pub fn precision(&self) -> Precision {
         let has_widened = self.parts().iter().any(|part| part.precision == Precision::F64);
         if has_widened { Precision::F64 } else { Precision::F32 }
+    }
+}
+
+impl<T: Real, D: Dimension> Restoration<T, D> {
+    /// The model that was solved. Its least value lies within the gap below the objective.
+    ///
+    /// # Errors
+    /// If the memory does not suffice.
+    pub fn terms(&self) -> Result<Terms> {
+        let request = self.request.as_deref();
+        let (data, options) =
+            request.ok_or_else(|| Error::Unsupported("the data was not kept".into()))?;
+        stack::terms(data.view(), options)
     }
 }
 

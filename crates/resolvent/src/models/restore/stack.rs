@@ -1,18 +1,18 @@
 //! Solving all the data: what holds for the whole, and then each channel at each time.
 
 use super::axes::Axes;
-use super::defaults::saturation;
 use super::options::Options;
 use super::part::{self, Setting, Solved};
 use super::restoration::{Choices, Outcome};
-use super::samples::{self, Samples};
-use super::{Footprint, Loss, Psf, Reading, Regularizer};
+use super::terms::{PartTerms, Terms};
+use super::whole::{TGV_REFUSAL, Whole};
+use super::{Footprint, Psf, Regularizer};
 use crate::engine::Driver;
-use crate::error::{Error, Result, require_positive};
+use crate::error::{Error, Result};
 use crate::numeric::Real;
+use crate::numeric::parallel::with_threads;
 use crate::problem::total_variation::DEFAULT_TOLERANCE;
-use crate::problem::total_variation::is_general;
-use ndarray::{ArrayD, ArrayViewD, Zip};
+use ndarray::{ArrayD, ArrayViewD};
 use std::time::Instant;
 
 /// A mask that leaves less than this share of the samples is probably inverted.
@@ -37,11 +37,10 @@ pub(super) fn footprint(
     tolerance: Option<f64>,
 ) -> Result<Footprint> {
     let axes = axes_of(shape, options)?;
-    Ok(footprint_of(shape, options, &axes, &settings_of(options, &axes)?, tolerance))
+    Ok(footprint_of(options, &axes, &settings_of(options, &axes)?, tolerance))
 }
 
 fn footprint_of(
-    shape: &[usize],
     options: &Options,
     axes: &Axes,
     settings: &[Setting<'_>],
@@ -55,9 +54,7 @@ fn footprint_of(
             .zip(own.iter().rev())
             .for_each(|(most, &length)| *most = length.max(*most));
     }
-    let colours =
-        shape.iter().product::<usize>() / (axes.parts() * spatial.iter().product::<usize>()).max(1);
-    Footprint::new(options, blur, colours, tolerance)
+    Footprint::new(options, blur, axes.colours(), tolerance)
 }
 
 /// Restores `data` into `x`, which is allocated once the memory is known to be there.
@@ -71,8 +68,7 @@ pub(super) fn solve<T: Real>(
     let start = Instant::now();
     let axes = axes_of(data.shape(), options)?;
     let settings = settings_of(options, &axes)?;
-    let footprint =
-        footprint_of(data.shape(), options, &axes, &settings, driver.chosen_tolerance());
+    let footprint = footprint_of(options, &axes, &settings, driver.chosen_tolerance());
     let needed =
         footprint.bytes_for(&axes.spatial_shape()) + size_of::<T>() as f64 * data.len() as f64;
     crate::memory::require(
@@ -81,28 +77,10 @@ pub(super) fn solve<T: Real>(
     )?;
 
     *x = ArrayD::from_elem(data.raw_dim(), T::zero());
-    let known = known_samples(&data, &axes, options)?;
-    let are_counts = options.loss == Loss::Poisson;
-    samples::check("data", data.view(), known.as_ref().map(|own| own.view()), are_counts)?;
-
-    let is_general = check_method(options)?;
-    let is_tgv = options.regularizer == Regularizer::Tgv;
-    if is_tgv && (is_general || options.penalty.is_some() || earlier.is_some()) {
-        return Err(Error::Unsupported(
-            "tgv chooses its own method, and takes no penalty or warm start".into(),
-        ));
+    let whole = Whole::new(data.view(), &axes, options)?;
+    if earlier.is_some() && options.regularizer == Some(Regularizer::Tgv) {
+        return Err(Error::Unsupported(TGV_REFUSAL.into()));
     }
-    let mut chosen_saturation = None;
-    let is_free = options.weights.is_empty() && options.saturation.is_none();
-    // The L1 loss already gives outliers little say.
-    if is_free && !options.psfs.is_empty() && options.loss != Loss::L1 && !is_general {
-        chosen_saturation = saturation::detect(&data, known.as_ref(), &axes);
-    }
-    let saturation = options.saturation.or(chosen_saturation).unwrap_or(f64::INFINITY);
-    if saturation.is_nan() {
-        return Err(Error::parameter("saturation", "it is NaN"));
-    }
-
     if earlier.is_some_and(|earlier| earlier.state.is_none() || axes.parts() > 1) {
         let reason = "a warm start needs data that is solved as one part";
         return Err(Error::Unsupported(reason.into()));
@@ -117,20 +95,20 @@ pub(super) fn solve<T: Real>(
         driver = driver.tolerance(0.5 * tolerance).absolute_tolerance(0.5 * share);
     }
 
-    let readings = classify(&data, known.as_ref(), saturation);
     let mut solved = Vec::new();
-    for (part, setting) in settings.into_iter().enumerate() {
-        let own_readings = readings.as_ref().map(|readings| axes.select(readings.view(), part));
-        let own_data = axes.select(data.view(), part);
-        let mut samples = Samples::new(own_data, own_readings.as_ref(), axes.colour_in_part())?;
+    for (part, mut setting) in settings.into_iter().enumerate() {
         let mut warnings = Vec::new();
-        if are_counts {
-            samples.raise_negatives(&mut warnings);
-        }
-
+        let (samples, own_readings) = whole.part(part, &mut warnings)?;
+        // One option must repeat the choice for all parts.
+        setting.regularizer =
+            solved.first().map(|first: &Solved| first.part.regularizer).or(options.regularizer);
         let mut own =
             part::solve(samples.view(), own_readings, setting, earlier, &mut driver, start)?;
-        own.write_into(axes.select(x.view_mut(), part));
+        let target = axes.select(x.view_mut(), part);
+        with_threads(driver.thread_limit()?, target.len(), || {
+            own.write_into(target);
+            Ok(())
+        })?;
         own.warnings.extend(warnings);
         if axes.parts() > 1 {
             own.state = None;
@@ -139,65 +117,29 @@ pub(super) fn solve<T: Real>(
     }
 
     let mut outcome = join(solved, &axes, options, tolerance);
-    outcome.choices.saturation = chosen_saturation;
-    outcome.warnings.extend(doubts_about_the_whole(data.shape(), known.as_ref(), options));
-    outcome.readings = readings;
+    outcome.choices.saturation = whole.chosen_saturation;
+    outcome.warnings.extend(doubts_about_the_whole(data.shape(), whole.known.as_ref(), options));
+    outcome.readings = whole.readings;
     Ok(outcome)
 }
 
-/// `None` if no sample is masked.
-fn known_samples<T: Real>(
-    data: &ArrayViewD<'_, T>,
-    axes: &Axes,
-    options: &Options,
-) -> Result<Option<ArrayD<bool>>> {
-    if options.mask.is_none() && !options.masks_nan {
-        return Ok(None);
-    }
-    let mut known = data.mapv(|value| !(options.masks_nan && value.is_nan()));
-    if let Some(mask) = &options.mask {
-        let mask = axes.align_mask(mask)?;
-        Zip::from(&mut known).and_broadcast(mask).for_each(|known, &is_set| *known &= is_set);
-    }
-    Ok(Some(known))
-}
+/// The model that [`solve`] solves.
+pub(super) fn terms<T: Real>(data: ArrayViewD<'_, T>, options: &Options) -> Result<Terms> {
+    let axes = axes_of(data.shape(), options)?;
+    let settings = settings_of(options, &axes)?;
+    let whole = Whole::new(data.view(), &axes, options)?;
 
-/// `None` if all samples are measured.
-fn classify<T: Real>(
-    data: &ArrayViewD<'_, T>,
-    known: Option<&ArrayD<bool>>,
-    saturation: f64,
-) -> Option<ArrayD<Reading>> {
-    if known.is_none() && saturation == f64::INFINITY {
-        return None;
+    let mut regularizer = options.regularizer;
+    let mut parts = Vec::new();
+    for (part, mut setting) in settings.into_iter().enumerate() {
+        let (samples, readings) = whole.part(part, &mut Vec::new())?;
+        setting.regularizer = regularizer;
+        let posed =
+            with_threads(None, setting.samples(), || setting.pose(samples.view(), readings, None))?;
+        regularizer = Some(posed.regularizer);
+        parts.push(PartTerms::of(&posed.problem, setting.kernel_shape())?);
     }
-    let mut readings =
-        data.mapv(
-            |value| {
-                if value.wide() >= saturation { Reading::Saturated } else { Reading::Measured }
-            },
-        );
-    if let Some(known) = known {
-        readings.zip_mut_with(known, |reading, &is_known| {
-            if !is_known {
-                *reading = Reading::Missing;
-            }
-        });
-    }
-    readings.iter().any(|&reading| reading != Reading::Measured).then_some(readings)
-}
-
-/// Whether the method is a general one, if it takes the options at all.
-fn check_method(options: &Options) -> Result<bool> {
-    options.penalty.map(|penalty| require_positive("penalty", penalty)).transpose()?;
-    let is_general = is_general(options.method, options.loss)?;
-    if is_general && options.penalty.is_some() {
-        return Err(Error::Unsupported(format!(
-            "the method {} has its own steps; only admm takes a penalty",
-            options.method
-        )));
-    }
-    Ok(is_general)
+    Terms::join(parts, &axes, data.shape())
 }
 
 fn doubts_about_the_whole(
@@ -239,6 +181,10 @@ fn join(mut solved: Vec<Solved>, axes: &Axes, options: &Options, tolerance: f64)
     let mut choices = Choices { boundary: solved[0].chosen_boundary, ..Choices::default() };
     if options.weights.is_empty() {
         choices.weights = solved.iter().map(|own| own.part.weight).collect();
+    }
+    let regularizer = solved[0].part.regularizer;
+    if options.regularizer.is_none() && regularizer != Regularizer::Tv {
+        choices.regularizer = Some(regularizer);
     }
     if solved.iter().any(|own| own.found_psf.is_some()) {
         choices.psfs = solved.iter().map(|own| own.found_psf.clone()).collect();

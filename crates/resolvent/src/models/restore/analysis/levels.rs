@@ -1,5 +1,6 @@
 //! How the brightness of the data is distributed, with the noise averaged out over small blocks.
 
+use crate::numeric::parallel::map_tasks;
 use crate::numeric::statistics::quantile;
 use crate::numeric::{EitherView, Real};
 use crate::structures::total_variation::Problem;
@@ -7,6 +8,7 @@ use ndarray::ArrayView4;
 
 /// The sides of a block in a signal, an image and a volume. Each has 64 samples.
 const SIDES: [usize; 3] = [64, 8, 4];
+const BLOCKS_PER_TASK: usize = 4096;
 const LEAST_BLOCKS: usize = 9;
 /// On a dark field, the median is less than this share of the way from the dark to the brightest.
 const GREATEST_DARK_MEDIAN: f64 = 0.25;
@@ -67,5 +69,8 @@ fn block_means<T: Real>(data: &ArrayView4<'_, T>) -> Vec<f64> {
     let mean = |block: ArrayView4<'_, T>| {
         block.fold(0.0, |total, value| total + value.wide()) / block.len() as f64
     };
-    blocks.into_iter().map(mean).collect()
+    map_tasks(blocks.into_iter().collect::<Vec<_>>().chunks(BLOCKS_PER_TASK), |own| {
+        own.iter().cloned().map(mean).collect::<Vec<_>>()
+    })
+    .concat()
 }

@@ -1,19 +1,19 @@
 //! Statistics of the data, from which the defaults and an unknown blur are estimated.
 
 pub(super) mod levels;
+pub(super) mod noise;
 pub(super) mod patches;
 pub(super) mod periodogram;
+pub(super) mod thumbnail;
 pub(super) mod white_noise;
 
 use crate::numeric::vector::update;
-use crate::structures::total_variation::{Problem, Reading};
+use crate::structures::total_variation::Problem;
 use ndarray::Array3;
 
 /// One combination of the channels, as `[outer, middle, inner]` in working units.
 pub(super) struct Component {
     pub values: Array3<f32>,
-    /// Where every channel is measured. `None` if that is everywhere.
-    pub measured: Option<Array3<bool>>,
 }
 
 impl Component {
@@ -24,19 +24,10 @@ impl Component {
         Self::new(problem, &vec![(channels as f64).sqrt().recip(); channels])
     }
 
-    /// The difference of the first and the last of several channels, scaled in the same way.
-    pub fn chrominance(problem: &Problem<'_>) -> Self {
-        let mut factors = vec![0.0; problem.lattice.channels];
-        factors[0] = std::f64::consts::FRAC_1_SQRT_2;
-        factors[problem.lattice.channels - 1] = -std::f64::consts::FRAC_1_SQRT_2;
-        Self::new(problem, &factors)
-    }
-
-    fn new(problem: &Problem<'_>, factors: &[f64]) -> Self {
+    pub fn new(problem: &Problem<'_>, factors: &[f64]) -> Self {
         let lattice = &problem.lattice;
         let shape = lattice.frame.clone().map(|range| range.len());
         let mut values = vec![0.0_f32; lattice.frame_len()];
-        let mut measured = vec![true; if problem.is_censored() { values.len() } else { 0 }];
 
         let mut data = vec![0.0; lattice.strip_len()];
         let strips = (0..lattice.strips()).filter(|&strip| !lattice.frame_span(strip).is_empty());
@@ -47,15 +38,9 @@ impl Component {
                 let own = &data[channel * lattice.width() + lattice.frame[2].start..];
                 let combined = &mut values[start..start + shape[2]];
                 update(combined, [own], |total, [value]| total + (factor * value) as f32);
-                for (column, &reading) in problem.readings(strip, channel).iter().enumerate() {
-                    measured[start + column] &= reading == Reading::Measured;
-                }
             }
         }
-        Self {
-            values: Array3::from_shape_vec(shape, values).expect("the frame's shape"),
-            measured: Array3::from_shape_vec(shape, measured).ok(),
-        }
+        Self { values: Array3::from_shape_vec(shape, values).expect("the frame's shape") }
     }
 }
 

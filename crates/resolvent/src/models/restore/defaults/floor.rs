@@ -15,13 +15,13 @@ const EVEN_NOISE: f64 = 0.6;
 const EVEN_SHARE: f64 = 0.002;
 
 /// The level of the field in the scene's units, if the data shows lights on a dark field.
-pub(in super::super) fn choose(problem: &Problem<'_>) -> Option<f64> {
+pub(in super::super) fn choose(problem: &Problem<'_>, levels: Option<&Levels>) -> Option<f64> {
     // Counts above a background that is given have their bound already.
     let is_bounded = problem.loss == Loss::Poisson && problem.background != 0.0;
     if problem.kernel.is_none() || problem.loss == Loss::L1 || is_bounded {
         return None;
     }
-    let levels = Levels::of(problem).filter(Levels::is_mostly_dark)?;
+    let levels = levels.filter(|own| own.is_mostly_dark())?;
 
     let range = levels.brightest - levels.dark;
     let spread = EVEN_NOISE * white_noise::estimate(problem) + EVEN_SHARE * range;

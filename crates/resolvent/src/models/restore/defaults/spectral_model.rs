@@ -4,7 +4,7 @@
 //! and the noise's `N` a sum of white noise and of noise that is correlated over a few samples.
 //! The blur's known shape `H` tells them apart: where it has wiped the scene out, only noise is left.
 
-use super::patch_noise::LOW_FREQUENCY;
+use crate::models::restore::analysis::patches::{self, BAND_ENDS, Bands};
 use crate::models::restore::analysis::periodogram::{Periodogram, WINDOW_LEAKAGE, smoothed};
 use crate::numeric::least_squares::LeastSquares;
 use crate::numeric::vector::dot;
@@ -33,6 +33,10 @@ const SAMPLING_VARIANCE: f64 = 4.0;
 const MODEL_VARIANCE: f64 = 0.1;
 /// Correlated noise as strong as the quiet patches costs as much as a misfit of this many deviations.
 const CORRELATION_COST: f64 = 2.0;
+/// That is measured at this frequency.
+const LOW_FREQUENCY: f64 = 0.15;
+/// The noise has at most this many times their power.
+const QUIET_EXCESS: f64 = 3.0;
 const REWEIGHTINGS: usize = 8;
 
 /// Where the blur keeps this share of the power, the data shows the scene's spectrum directly.
@@ -70,19 +74,20 @@ pub(super) struct LinearFilter {
 }
 
 impl LinearFilter {
-    /// `quiet_power` is that of quiet patches at [`LOW_FREQUENCY`]. The noise is at least `least_noise`.
+    /// The noise is at least `least_noise`, and hardly above the power of the `quiet` patches.
     pub fn best(
         values: ArrayView3<'_, f32>,
         kernel: &Array3<f64>,
         lattice: &Lattice,
-        quiet_power: f64,
+        quiet: &Bands,
+        is_white: bool,
         least_noise: f64,
     ) -> Self {
         let is_volume = values.shape().iter().all(|&length| length > 1);
         let tile = if is_volume { VOLUME_TILE } else { IMAGE_TILE };
         let sides = [0, 1, 2].map(|axis| tile.max((2 * kernel.shape()[axis]).next_power_of_two()));
         let mut bins = bins(&Periodogram::of(values, sides), kernel, lattice);
-        separate_scene_and_noise(&mut bins, is_volume, quiet_power, least_noise);
+        separate_scene_and_noise(&mut bins, is_volume, quiet, is_white, least_noise);
 
         let mean = |value: &dyn Fn(&Bin) -> f64| {
             let total: f64 = bins.iter().map(|bin| bin.count * value(bin)).sum();
@@ -155,7 +160,13 @@ fn bins(periodogram: &Periodogram, kernel: &Array3<f64>, lattice: &Lattice) -> V
 }
 
 /// Fits the model to the bins' relative errors, by reweighted least squares.
-fn separate_scene_and_noise(bins: &mut [Bin], is_volume: bool, quiet_power: f64, least_noise: f64) {
+fn separate_scene_and_noise(
+    bins: &mut [Bin],
+    is_volume: bool,
+    quiet: &Bands,
+    is_white: bool,
+    least_noise: f64,
+) {
     let scene_terms = |bin: &Bin| {
         SCENE_EXPONENTS
             .map(|exponent| bin.physical_frequency.powf(-exponent - f64::from(is_volume)))
@@ -170,6 +181,9 @@ fn separate_scene_and_noise(bins: &mut [Bin], is_volume: bool, quiet_power: f64,
         row(scene_terms(bin).map(|term| bin.seen_gain * term), noise_terms(bin.frequency))
     };
     let rows: Vec<_> = fitted.iter().map(seen).collect();
+    let quiet_at = |frequency: f64| {
+        quiet[BAND_ENDS.partition_point(|&end| end < 2.0 * patches::SIDE as f64 * frequency)]
+    };
     let mut correlated = noise_terms(LOW_FREQUENCY);
     correlated[0] = 0.0;
 
@@ -181,7 +195,8 @@ fn separate_scene_and_noise(bins: &mut [Bin], is_volume: bool, quiet_power: f64,
             let variance = expected * expected * (SAMPLING_VARIANCE / bin.count + MODEL_VARIANCE);
             fit.add(row, bin.power, variance.recip());
         }
-        let limit = quiet_power.max(least_noise * least_noise);
+        let limit =
+            (if is_white { 0.0 } else { quiet_at(LOW_FREQUENCY) }).max(least_noise * least_noise);
         fit.add(&row([0.0; 3], correlated), 0.0, (CORRELATION_COST / limit).powi(2));
         factors = fit.solve_non_negative();
         // Going only half of the way keeps the weights from swinging.
@@ -192,7 +207,9 @@ fn separate_scene_and_noise(bins: &mut [Bin], is_volume: bool, quiet_power: f64,
 
     let (scene_factors, noise_factors) = factors.split_at(SCENE_EXPONENTS.len());
     for bin in bins {
-        bin.noise = dot(&noise_terms(bin.frequency), noise_factors) + least_noise * least_noise;
+        let fitted = dot(&noise_terms(bin.frequency), noise_factors);
+        // Stars have the spectrum of noise, but leave some patches quiet.
+        bin.noise = fitted.min(QUIET_EXCESS * quiet_at(bin.frequency)) + least_noise * least_noise;
         bin.scene = dot(&scene_terms(bin), scene_factors);
         if bin.gain > LEAST_DIRECT_GAIN {
             let direct = (bin.power - bin.noise).max(LEAST_SCENE_SHARE * bin.power) / bin.seen_gain;

@@ -8,16 +8,15 @@
 //! Signals, tiny images, data with few whole patches, and the L1 loss have a simpler rule, which
 //! takes the noise to be white.
 
-use super::patch_noise::{PatchNoise, chroma_share, low_band_power};
 use super::spectral_model::LinearFilter;
 use crate::models::restore::analysis::levels::Levels;
-use crate::models::restore::analysis::patches::Patches;
+use crate::models::restore::analysis::noise::{MIDDLE_BAND, Measured, Noise};
+use crate::models::restore::analysis::patches::{BANDS, Bands};
 use crate::models::restore::analysis::{Component, white_noise};
-use crate::models::restore::{Loss, Reading, TotalVariation};
+use crate::models::restore::{Loss, TotalVariation};
 use crate::numeric::scalar::to_digits;
 use crate::numeric::vector::sum;
-use crate::structures::total_variation::Problem;
-use ndarray::Array3;
+use crate::structures::total_variation::{Colours, Problem};
 
 /// A factor on the weight, and the exponents of further ones.
 struct Rule {
@@ -28,7 +27,7 @@ struct Rule {
     poisson: f64,
 }
 
-// Fitted by `python -m benchmarks.quality.fit`.
+// Fitted to total variation, and checked by `python -m benchmarks.quality.fit`.
 const DEBLURRING: Rule = Rule { factor: 0.8, channels: 0.6, chroma_share: 0.17, poisson: 1.05 };
 /// For lights on a dark field, with a lower bound that does much of the variation's work.
 const DARK_FIELD: Rule = Rule { factor: 1.38, channels: 0.5, chroma_share: 0.2, poisson: 0.29 };
@@ -48,119 +47,129 @@ const LEAST_NOISE: f64 = 2e-3;
 /// The spread is measured between samples this far apart.
 const LAG: usize = 4;
 
-/// A weight and the standard deviation of the noise behind it, in the data's units.
+/// In the data's units.
+#[derive(Clone, Debug)]
 pub(in super::super) struct Choice {
     pub weight: f64,
-    pub noise: f64,
+    /// The noise that the weight is for. Under a blur it is the white noise that would do as much harm.
+    pub noise: Noise,
+    /// The estimate of its standard deviation.
+    pub deviation: f64,
+    pub spread: f64,
+    /// Whether blurred data shows lights on a dark field, which a bound holds.
+    pub is_dark_field: bool,
 }
 
-pub(in super::super) fn choose(problem: &Problem<'_>) -> Choice {
+pub(in super::super) fn choose(
+    problem: &Problem<'_>,
+    colours: &Colours,
+    measured: Option<(&Measured, Noise)>,
+    levels: Option<&Levels>,
+    is_white: bool,
+) -> Choice {
     let spread = spread(problem);
     let is_underdetermined = problem.kernel.is_some() || problem.is_censored();
     let least_noise = if is_underdetermined { LEAST_NOISE * spread } else { 0.0 };
 
-    let mut choice = match from_spectra(problem, spread, least_noise) {
-        Some(choice) => {
-            let least_weight = for_white_noise(problem, least_noise, spread);
-            Choice { weight: choice.weight.max(least_weight), ..choice }
+    let dark_field =
+        levels.filter(|levels| problem.kernel.is_some() && is_bound_at_field(problem, levels));
+    let is_dark_field = dark_field.is_some();
+
+    let from_spectra = measured.filter(|_| problem.loss != Loss::L1).map(|(measured, noise)| {
+        let (rule, base, noise) = match &problem.kernel {
+            Some(kernel) => {
+                let brightness = Component::new(problem, &colours.axes.row(0).to_vec());
+                let level = Noise { spectra: vec![[1.0; BANDS]], ..noise.clone() }.deviation();
+                let quiet = measured.quiet[0].map(|power| level * level * power);
+                let least_noise = least_noise / problem.scale;
+                let filter = LinearFilter::best(
+                    brightness.values.view(),
+                    kernel,
+                    &problem.lattice,
+                    &quiet,
+                    is_white,
+                    least_noise,
+                );
+                let (rule, fullness) =
+                    dark_field.map_or((DEBLURRING, 1.0), |levels| (DARK_FIELD, levels.fullness()));
+                let base =
+                    problem.scale * filter.matching_weight() * fullness.powf(FULLNESS_EXPONENT);
+                (rule, base, whitened(noise, problem.scale * filter.noise / level))
+            }
+            None => {
+                let amplitude = noise.amplitude(middle_power);
+                (
+                    DENOISING,
+                    amplitude * noisiness(amplitude, spread).powf(NOISINESS_EXPONENT),
+                    noise,
+                )
+            }
+        };
+        let weight = by_rule(problem, &rule, base * measured.sparsity, &noise);
+        Choice {
+            weight: weight.max(for_white_noise(problem, least_noise, spread)),
+            deviation: noise.deviation(),
+            noise,
+            spread,
+            is_dark_field,
         }
-        None => {
-            let noise = white_noise::estimate(problem);
-            Choice { weight: for_white_noise(problem, noise.max(least_noise), spread), noise }
+    });
+
+    let mut choice = from_spectra.filter(|own| own.weight.is_finite()).unwrap_or_else(|| {
+        let deviation = white_noise::estimate(problem);
+        let noise = Noise::white(deviation.max(least_noise), problem.lattice.channels);
+        Choice {
+            weight: for_white_noise(problem, deviation.max(least_noise), spread),
+            noise,
+            deviation,
+            spread,
+            is_dark_field,
         }
-    };
+    });
     choice.weight = to_digits(choice.weight * problem.lattice.finest_spacing, super::DIGITS);
     choice
 }
 
-/// `None` where the simpler rule applies.
-fn from_spectra(problem: &Problem<'_>, spread: f64, least_noise: f64) -> Option<Choice> {
-    if problem.loss == Loss::L1 {
-        return None;
-    }
-    let luminance = Component::luminance(problem);
-    let patches = Patches::of(&luminance)?;
+/// The noise that matters most to total variation.
+fn middle_power(spectrum: &Bands) -> f64 {
+    spectrum[MIDDLE_BAND]
+}
+
+/// The noise of the other colour axes over that of the first: 1 if the channels' noise is independent, and less if
+/// they share it.
+fn colour_shares(noise: &Noise) -> impl Iterator<Item = f64> {
+    const LEAST: f64 = 0.135;
+    let first = middle_power(&noise.spectra[0]);
+    noise.spectra.iter().map(move |own| (middle_power(own) / first).sqrt().clamp(LEAST, 1.0))
+}
+
+/// White noise with the same level, and with this deviation on the first colour axis.
+fn whitened(noise: Noise, deviation: f64) -> Noise {
+    let spectra = colour_shares(&noise).map(|share| [(share * deviation).powi(2); BANDS]).collect();
+    Noise { spectra, ..noise }
+}
+
+fn by_rule(problem: &Problem<'_>, rule: &Rule, base: f64, noise: &Noise) -> f64 {
     let channels = problem.lattice.channels as f64;
-    let mut chroma = 1.0;
-    if channels > 1.0 {
-        chroma = chroma_share(&patches, Patches::of(&Component::chrominance(problem)).as_ref());
-    }
-    // From the luminance's noise in working units to a channel's in the data's.
-    let to_channel = problem.scale * ((1.0 + (channels - 1.0) * chroma * chroma) / channels).sqrt();
-
-    let (rule, base) = match &problem.kernel {
-        Some(kernel) => {
-            let filter = best_filter(problem, &luminance, &patches, kernel, least_noise);
-            let (rule, fullness) = deblurring_rule(problem);
-            let weight =
-                problem.scale * filter.matching_weight() * fullness.powf(FULLNESS_EXPONENT);
-            (rule, Choice { weight, noise: to_channel * filter.noise })
-        }
-        None => {
-            let noise = noise_for_denoising(problem, &patches, to_channel);
-            let weight = noise * noisiness(noise, spread).powf(NOISINESS_EXPONENT);
-            (DENOISING, Choice { weight, noise })
-        }
-    };
-    let sparsity = patches.sparsity();
-    explain(format_args!(
-        "scale: {}, to_channel: {to_channel}, noise: {}, spread: {spread}, sparsity: {sparsity}, \
-         chroma_share: {chroma}",
-        problem.scale, base.noise
-    ));
-
-    let mut weight = base.weight * rule.factor * sparsity;
-    weight *= channels.powf(rule.channels) * chroma.powf(rule.chroma_share);
+    let chroma_share = colour_shares(noise).nth(1).unwrap_or(1.0);
+    let mut weight =
+        base * rule.factor * channels.powf(rule.channels) * chroma_share.powf(rule.chroma_share);
     if problem.variation == TotalVariation::Anisotropic {
         weight /= ANISOTROPIC_EXCESS * channels.powf(COLOUR_COUPLING);
     }
-    if problem.loss == Loss::Poisson {
-        weight = for_counts(problem, rule.poisson * weight);
-    }
-    weight.is_finite().then_some(Choice { weight, ..base })
+    if problem.loss == Loss::Poisson { for_counts(problem, rule.poisson * weight) } else { weight }
 }
 
-fn best_filter(
-    problem: &Problem<'_>,
-    luminance: &Component,
-    patches: &Patches,
-    kernel: &Array3<f64>,
-    least_noise: f64,
-) -> LinearFilter {
-    // Counts and volumes come straight from a sensor, whose noise is white.
-    let is_white = problem.loss == Loss::Poisson || problem.lattice.directions.len() == 3;
-    let quiet_power = if is_white { 0.0 } else { low_band_power(patches) };
-    let least_noise = least_noise / problem.scale;
-    let values = luminance.values.view();
-    let filter = LinearFilter::best(values, kernel, &problem.lattice, quiet_power, least_noise);
-    explain(format_args!("{filter:?}"));
-    filter
-}
-
-/// The rule, and the fullness of a dark field's lights, or else one.
-fn deblurring_rule(problem: &Problem<'_>) -> (Rule, f64) {
-    let Some(levels) = Levels::of(problem).filter(|levels| is_bound_at_field(problem, levels))
-    else {
-        return (DEBLURRING, 1.0);
-    };
-    explain(format_args!("fullness: {}", levels.fullness()));
-    (DARK_FIELD, levels.fullness())
-}
-
-fn noise_for_denoising(problem: &Problem<'_>, patches: &Patches, to_channel: f64) -> f64 {
-    /// Correlated noise is at most this many times as strong as the white noise that it seems.
-    const GREATEST_EXCESS: f64 = 10.0;
-    let measures = PatchNoise::of(patches);
-    explain(format_args!("{measures:?}"));
-    if problem.loss == Loss::Poisson {
-        return white_noise::estimate(problem);
+/// The deviation of the white noise for which the simpler rule gives this weight, for the squared loss.
+pub(in super::super) fn white_noise_for(problem: &Problem<'_>, weight: f64, spread: f64) -> f64 {
+    /// The weight rises as a power from 1 to 3 of the noise, so this many damped steps reach rounding.
+    const STEPS: usize = 100;
+    let mut deviation = weight;
+    for _ in 0..STEPS {
+        let own = for_white_noise(problem, deviation, spread) * problem.lattice.finest_spacing;
+        deviation *= (weight / own).cbrt();
     }
-    let noise = to_channel * measures.deviation();
-    // A clean drawing's edges pass for noise in the patches. Filling its holes must not blur them.
-    if problem.count(0, Reading::Missing) > 0 {
-        return noise.min(GREATEST_EXCESS * white_noise::estimate(problem));
-    }
-    noise
+    deviation
 }
 
 /// Whether the data shows lights on a dark field that lies near the lower bound.
@@ -228,13 +237,6 @@ fn noisiness(noise: f64, contrast: f64) -> f64 {
 /// Near the data, the Poisson loss is the squared one over the level.
 fn for_counts(problem: &Problem<'_>, squared_weight: f64) -> f64 {
     (squared_weight / problem.mean_level().max(f64::MIN_POSITIVE)).min(1.0)
-}
-
-/// Shows what was measured to the script that fits the constants.
-fn explain(measures: std::fmt::Arguments<'_>) {
-    if std::env::var_os("RESOLVENT_EXPLAIN_WEIGHT").is_some() {
-        eprintln!("{measures}");
-    }
 }
 
 /// The standard deviation that differences over [`LAG`] samples show, from a sample of strips.
