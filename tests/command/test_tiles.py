@@ -94,3 +94,14 @@ def test_many_files_overwrite_neither_their_inputs_nor_each_other(command, photo
     assert "two outputs" in command.refuse(
         "denoise", "a.png", "a.tif", "--format", "npy", "-o", "out"
     )
+
+
+@pytest.mark.parametrize("regularizer", ["smooth", "adaptive"])
+def test_tiles_share_one_model_of_any_regularizer(command, regularizer):
+    np.save("a.npy", observed(data.camera(), 1))
+    arguments = ["deblur", "a.npy", "--psf", "gaussian:1", "--regularizer", regularizer]
+    found = command.solve(*arguments, "--memory", "12M", "-o", "tiled.npy")
+    assert found["tiles"] > 1
+    assert found["regularizer"] == regularizer
+    command.solve(*arguments, "-o", "whole.npy")
+    assert psnr(np.load("tiled.npy"), np.load("whole.npy")) > 45

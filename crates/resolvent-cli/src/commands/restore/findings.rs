@@ -69,6 +69,7 @@ impl Findings {
             let source = self.psf_source(index, input).unwrap_or_default();
             options.push(format!("--psf {}", quoted(source)));
         }
+        options.extend(choices.regularizer.map(|own| format!("--regularizer {own}")));
         if !choices.weights.is_empty() {
             options.push(format!("--weight {}", listed(&choices.weights)));
         }
@@ -110,6 +111,7 @@ impl Findings {
             })
         };
         json!({
+            "regularizer": self.parts[0].regularizer.to_string(),
             "weight": self.parts[0].weight,
             "estimated_noise": self.parts[0].estimated_noise,
             "psf": self.psf_source(0, input),

@@ -52,16 +52,15 @@ pub struct Model {
     /// for .npy]
     #[arg(long, value_name = "TYPE")]
     pub output_type: Option<TypeName>,
-    /// How much to smooth: the weight of the total variation, in the data's units. A stack may have
+    /// How much to smooth: the weight of the regularizer, in the data's units. A stack may have
     /// one for each channel [default: from the estimated noise]
     #[arg(long, value_delimiter = ',', allow_hyphen_values = true)]
     pub weight: Vec<f64>,
     /// The kind of noise: Gaussian, outliers, or photon counts
     #[arg(long, default_value = "l2")]
     pub loss: LossName,
-    /// What makes the result smooth: total variation, or total generalized variation, which keeps
-    /// smooth shading free of steps and is tens of times slower
-    #[arg(long, default_value = "tv")]
+    /// What makes the result smooth
+    #[arg(long, default_value = "auto")]
     pub regularizer: RegularizerName,
     /// The kind of total variation: iso treats edges of all directions alike, and aniso favours
     /// horizontal and vertical ones
@@ -95,7 +94,7 @@ pub struct Model {
     /// or 4, after two or more others]
     #[arg(long, value_name = "AXIS", allow_hyphen_values = true)]
     pub channel_axis: Option<String>,
-    /// The splitting method; auto is the fastest: a tuned ADMM, or PDHG for counts on a dark field
+    /// The splitting method; auto is the fastest, and the others are for total variation
     #[arg(long, default_value = "auto", value_parser = method_among(&["auto", "admm", "linearized-admm", "pdhg", "condat-vu", "gfb", "theta"]))]
     pub method: Algorithm,
 }
@@ -122,8 +121,16 @@ pub enum LossName {
 
 #[derive(Clone, Copy, ValueEnum)]
 pub enum RegularizerName {
+    /// tv if a weight is given, and else whichever suits the data
+    Auto,
+    /// Total variation: keeps edges, and turns shading into steps
     Tv,
+    /// Total generalized variation: keeps edges and shading, and is slow
     Tgv,
+    /// Total variation with a rounded tip, on decorrelated colours: the fastest
+    Smooth,
+    /// Spares the detail that a first, rough answer shows: the best for photographs
+    Adaptive,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -160,6 +167,9 @@ impl From<RegularizerName> for Regularizer {
         match name {
             RegularizerName::Tv => Self::Tv,
             RegularizerName::Tgv => Self::Tgv,
+            RegularizerName::Smooth => Self::Smooth,
+            RegularizerName::Adaptive => Self::Adaptive,
+            RegularizerName::Auto => Self::Auto,
         }
     }
 }

@@ -7,7 +7,7 @@ use crate::formats::picture::{Values, with_array};
 use anyhow::{Context, Result};
 use ndarray::{ArrayD, ArrayViewD, IxDyn};
 use resolvent::engine::Driver;
-use resolvent::models::restore::{Boundary, Footprint, Psf, Restore};
+use resolvent::models::restore::{Boundary, Footprint, Psf, Regularizer, Restore, Survey};
 use resolvent::{Error, Real};
 
 /// The model, as far as it is settled. Tiles settle the rest first.
@@ -16,6 +16,8 @@ pub struct Stated<'a> {
     job: &'a Job<'a>,
     pub input: &'a Input,
     pub psfs: Vec<Psf>,
+    pub regularizer: Regularizer,
+    pub surveys: Vec<Survey>,
     pub weights: Vec<f64>,
     pub bounds: Vec<(f64, f64)>,
     pub backgrounds: Vec<f64>,
@@ -29,6 +31,8 @@ impl<'a> Stated<'a> {
             job,
             input,
             psfs: input.psfs.clone(),
+            regularizer: job.model.regularizer.into(),
+            surveys: Vec::new(),
             weights: job.model.weight.clone(),
             bounds: job.model.bounds.clone(),
             backgrounds: job.model.background.clone(),
@@ -47,7 +51,9 @@ impl<'a> Stated<'a> {
             .psfs(&self.psfs)
             .method(model.method)
             .loss(model.loss.into())
-            .regularizer(model.regularizer.into())
+            .regularizer(self.regularizer)
+            .surveys(&self.surveys)
+            .forget_data()
             .total_variation(model.tv.into())
             .weights(&self.weights)
             .bounds_of_parts(&self.bounds)

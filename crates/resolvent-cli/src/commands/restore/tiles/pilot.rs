@@ -4,7 +4,7 @@ use super::Tiling;
 use crate::commands::restore::findings::Findings;
 use crate::commands::restore::request::Stated;
 use anyhow::Result;
-use resolvent::models::restore::Choices;
+use resolvent::models::restore::{Choices, Regularizer, Survey};
 
 const PILOTS: usize = 5;
 /// Multiples of this spread evenly, and fall on no pattern of the grid.
@@ -58,12 +58,44 @@ impl Tiling<'_> {
         choices: &mut Choices,
     ) -> Result<Stated<'s>> {
         let mut stated = self.at_time(stated, time);
-        if !stated.weights.is_empty() {
-            return Ok(stated);
+        // The others take more from the data than the printed options could repeat.
+        if stated.regularizer == Regularizer::Auto {
+            stated.regularizer = Regularizer::Tv;
         }
+        if stated.weights.is_empty() {
+            self.settle_defaults(&mut stated, time, choices)?;
+        }
+        if matches!(stated.regularizer, Regularizer::Smooth | Regularizer::Adaptive) {
+            stated.surveys = self.typical_surveys(&stated, time)?;
+        }
+        Ok(stated)
+    }
 
+    /// For each part, that of the pilot with the median noise. A blank tile shows none.
+    fn typical_surveys(&self, stated: &Stated<'_>, time: usize) -> Result<Vec<Survey>> {
+        // The smooth regularizer takes the same survey, and costs less to set up.
+        let mut own = stated.clone();
+        own.regularizer = Regularizer::Smooth;
+        let pilots = self.pilots(&own, time, PILOTS)?;
+
+        let typical = |part: usize| {
+            let mut surveys: Vec<_> =
+                pilots.iter().filter_map(|own| own.parts[part].survey.clone()).collect();
+            surveys.sort_by(|a, b| a.weight().total_cmp(&b.weight()));
+            let blanks = surveys.partition_point(|own| own.weight() == 0.0).min(surveys.len() - 1);
+            surveys.swap_remove((blanks + surveys.len()) / 2)
+        };
+        Ok((0..pilots[0].parts.len()).map(typical).collect())
+    }
+
+    fn settle_defaults(
+        &self,
+        stated: &mut Stated<'_>,
+        time: usize,
+        choices: &mut Choices,
+    ) -> Result<()> {
         // A level is the sensor's only if nothing in the picture lies above it.
-        let mut pilots = self.pilots(&stated, time, PILOTS)?;
+        let mut pilots = self.pilots(stated, time, PILOTS)?;
         if let Some(level) =
             pilots.iter().filter_map(|pilot| pilot.choices.saturation).reduce(f64::max)
         {
@@ -108,7 +140,7 @@ impl Tiling<'_> {
         stated.weights =
             (0..parts).map(|part| median(&pilots, &|own| own.parts[part].weight)).collect();
         choices.weights.extend(&stated.weights);
-        Ok(stated)
+        Ok(())
     }
 
     /// Keeps this time's part of the lists that have a value for each channel at each time.
