@@ -120,6 +120,27 @@ class DCT(LinearMap):
         self._describe("DCT", shape, shape)
 
 
+class SlidingDCT(LinearMap):
+    """The cosine transform of every window with ``side`` samples on each axis, with ``AᵀA = I``.
+
+    The output has an axis for each frequency, and then one for each place. The window at a place
+    ends on the sample with that index. Unless the array is ``periodic``, it is mirrored at its
+    edges, and an axis has ``side − 1`` further places. On an axis of length one, the side is one.
+
+    Examples
+    --------
+    >>> SlidingDCT((20, 30), 3).output_shape
+    (3, 3, 22, 32)
+    """
+
+    def __init__(self, shape: Shape, side: int = 3, *, periodic: bool = False) -> None:
+        shape = lengths(shape)
+        super().__init__(made(_native.Linear.sliding_dct, shape, side, periodic))
+        sides = [side if length > 1 else 1 for length in shape]
+        places = shape if periodic else np.add(shape, sides) - 1
+        self._describe("SlidingDCT", [*sides, *places], shape)
+
+
 class FFT(LinearMap):
     """The unitary Fourier transform along ``axes``, or all: NumPy's with ``norm="ortho"``."""
 

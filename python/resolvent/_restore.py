@@ -1,5 +1,6 @@
 """Restoring signals, images and stacks."""
 
+import copy
 import math
 import warnings
 from collections.abc import Sequence
@@ -10,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _arrays, _native
+from ._posed import Posed
 from ._results import DataWarning, Part, Restoration
 from ._running import SolverOptions, run, state_of
 
@@ -24,7 +26,7 @@ def denoise(
     weight: float | Sequence[float] | None = None,
     *,
     loss: str = "l2",
-    regularizer: str = "tv",
+    regularizer: str = "auto",
     tv: str = "iso",
     bounds: Bounds | Sequence[Bounds] | None = None,
     mask: ArrayLike | str | None = None,
@@ -39,7 +41,7 @@ def denoise(
     start: Restoration | None = None,
     **solver: Unpack[SolverOptions],
 ) -> Restoration:
-    """Minimize ``loss(x + background, data) + weight * TV(x)``.
+    """Minimize ``loss(x + background, data) + weight * regularizer(x)``.
 
     Parameters
     ----------
@@ -50,8 +52,10 @@ def denoise(
         In the data's units; more is smoother. The default comes from the estimated noise.
     loss : {'l2', 'l1', 'poisson'}
         For Gaussian noise, outliers or photon counts.
-    regularizer : {'tv', 'tgv'}
-        Total generalized variation keeps smooth shading free of steps, and is slower.
+    regularizer : {'auto', 'tv', 'tgv', 'smooth', 'adaptive'}
+        With a weight, ``'auto'`` is total variation, ``'tv'``. Without one it is whichever suits
+        the data. ``'adaptive'`` keeps textures and shading, and needs the L2 loss. ``'smooth'`` is
+        a rounded total variation, and the fastest. ``'tgv'`` keeps edges and shading, and is slow.
     tv : {'iso', 'aniso'}
         Isotropic total variation also couples the colours.
     bounds : (low, high), optional
@@ -101,11 +105,10 @@ def denoise(
     """
     array, layout = _layout(data, mask, channel_axis, axes, spacing)
     model = _model(weight, loss, tv, bounds, saturation, background)
-    model["regularizer"] = regularizer
-    how = {"method": method, "precision": precision, "start": state_of(start)}
-    solve = partial(_native.restore, array)
-    fields = run(solve, solver, output_type=output_type, **layout, **model, **how)
-    return _result(fields, [], output_type)
+    model |= {**layout, "regularizer": regularizer, "method": method}
+    how = {"output_type": output_type, "precision": precision, "start": state_of(start)}
+    fields = run(partial(_native.restore, array), solver, **model, **how)
+    return _result(fields, model, output_type)
 
 
 def deblur(
@@ -115,7 +118,7 @@ def deblur(
     *,
     boundary: str | None = None,
     loss: str = "l2",
-    regularizer: str = "tv",
+    regularizer: str = "auto",
     tv: str = "iso",
     bounds: Bounds | Sequence[Bounds] | None = None,
     mask: ArrayLike | str | None = None,
@@ -130,7 +133,7 @@ def deblur(
     start: Restoration | None = None,
     **solver: Unpack[SolverOptions],
 ) -> Restoration:
-    """Minimize ``loss(psf * x + background, data) + weight * TV(x)``.
+    """Minimize ``loss(psf * x + background, data) + weight * regularizer(x)``.
 
     Without a weight, it also chooses ``saturation``, a lower bound and ``boundary``, unless they
     are given. The result's ``options`` tell what it chose.
@@ -162,20 +165,11 @@ def deblur(
     array, layout = _layout(data, mask, channel_axis, axes, spacing)
     model = _model(weight, loss, tv, bounds, saturation, background)
     psfs = _blurs(psf, array.ndim, channel_axis, axes)
-    model["regularizer"] = regularizer
-    how = {"method": method, "precision": precision, "start": state_of(start)}
-    solve = partial(_native.restore, array)
-    fields = run(
-        solve,
-        solver,
-        psf=psfs,
-        boundary=boundary,
-        output_type=output_type,
-        **layout,
-        **model,
-        **how,
-    )
-    return _result(fields, psfs, output_type)
+    model |= {**layout, "regularizer": regularizer, "method": method}
+    model |= {"psf": psfs, "boundary": boundary}
+    how = {"output_type": output_type, "precision": precision, "start": state_of(start)}
+    fields = run(partial(_native.restore, array), solver, **model, **how)
+    return _result(fields, model, output_type)
 
 
 def _layout(
@@ -242,11 +236,13 @@ def _blurs(psf: Any, data_axes: int, channel_axis: int | None, axes: str | None)
     return [own if isinstance(own, str) else _arrays.doubles(own, "the PSF") for own in blurs]
 
 
-def _result(fields: dict[str, Any], psfs: list[Any], output_type: str | None) -> Restoration:
+def _result(fields: dict[str, Any], model: dict[str, Any], output_type: str | None) -> Restoration:
     """Make the result from the extension's fields, and raise its warnings."""
     for message in fields["warnings"]:
         warnings.warn(message, DataWarning, stacklevel=3)
 
+    fields["_posed"] = Posed(fields.pop("_data"), copy.deepcopy(model))
+    psfs = model.get("psf", [])
     chosen = fields["options"]
     chosen["psf"] = [text or psfs[part % len(psfs)] for part, text in enumerate(chosen["psf"])]
     fields["options"] = {

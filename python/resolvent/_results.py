@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from ._arrays import Vector
 from ._expressions import Expression
+from ._posed import Posed
+from ._terms import Sum
 from ._unknowns import Unknowns
 
 
@@ -140,6 +142,8 @@ class Restoration(Result):
     ----------
     weight, estimated_noise, psf
         Those of the first part.
+    regularizer : str
+        As given or chosen.
     parts : list of Part
         By time, and within that by channel. Their objectives, gaps and iterations add up.
     options : dict
@@ -156,6 +160,26 @@ class Restoration(Result):
     parts: Sequence[Part] = ()
     options: dict[str, Any] = field(default_factory=dict)
     warnings: Sequence[str] = ()
+    regularizer: str = "tv"
+    _posed: Posed | None = None
+
+    def terms(self) -> Sum:
+        """Return the model that was solved, in the data's units.
+
+        Its unknown is the scene: ``x``, and under the open boundary whatever the blur reaches
+        around it. Along a blur of length ``k``, ``x`` starts at ``(k − 1) // 2``. With ``'tgv'``
+        or saturated counts, the scene is flat, and further unknowns follow it.
+
+        Examples
+        --------
+        >>> import resolvent as rv
+        >>> result = rv.denoise([0.0, 1.0], weight=0.2, tol=1e-8)
+        >>> round(result.terms()(result.x), 6)
+        0.16
+        """
+        if self._posed is None:
+            raise ValueError("this result does not hold its data")
+        return self._posed.terms()
 
 
 @dataclass(repr=False, eq=False, kw_only=True)

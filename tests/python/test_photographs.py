@@ -53,10 +53,7 @@ NOISES = {
 @pytest.mark.parametrize("kind", NOISES)
 @pytest.mark.parametrize(("scene", "axis"), [(COINS, None), (COFFEE, -1)], ids=["grey", "colour"])
 @pytest.mark.parametrize(("psf", "size"), [("disk:5", 2), ("none", 9)])
-def test_the_default_weight_is_near_the_best(kind, scene, axis, psf, size, request):
-    if (kind, axis, psf) == ("correlated", None, "none"):
-        reason = "the default smooths the coins' relief away, and loses about 1 dB"
-        request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
+def test_the_default_weight_is_near_the_best(kind, scene, axis, psf, size):
     seen = NOISES[kind](blurred(scene, psf), size)
     default = rv.deblur(seen, psf, channel_axis=axis, **QUICKLY)
     for factor in [0.4, 2.5]:

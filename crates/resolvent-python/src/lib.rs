@@ -34,6 +34,7 @@ mod _native {
         },
         models::{State, complete, separate},
         regression::{cross_validate, fit, fit_path},
+        restore::restoration_terms,
         restore::restore,
         solvers::{explain, fixed_point, minimize},
     };

@@ -77,6 +77,11 @@ impl Linear {
     }
 
     #[staticmethod]
+    fn sliding_dct(shape: Vec<i64>, side: i64, periodic: bool) -> PyResult<Self> {
+        wrap(Inner::sliding_dct(&lengths(&shape)?, count("side", side)?, periodic))
+    }
+
+    #[staticmethod]
     #[pyo3(signature = (shape, levels, wavelet=None))]
     fn wavelet(shape: Vec<i64>, levels: i64, wavelet: Option<&str>) -> PyResult<Self> {
         let wavelets = [

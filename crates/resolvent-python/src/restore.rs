@@ -1,10 +1,12 @@
 //! `denoise` and `deblur`. The data is copied, which is little beside the solve's own memory.
 
+use crate::functions::Function;
+use crate::linear::Linear;
 use crate::models::{State, earlier};
 use crate::running::{Dict, Options, report, to_python};
 use crate::steady::unchanged;
 use numpy::ndarray::IxDyn;
-use numpy::{Element, PyReadonlyArrayDyn, ToPyArray};
+use numpy::{Element, IntoPyArray, PyReadonlyArrayDyn, ToPyArray};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use resolvent::Real;
@@ -15,6 +17,13 @@ use resolvent::models::restore::{
 const LOSSES: [(&str, Loss); 3] = [("l2", Loss::L2), ("l1", Loss::L1), ("poisson", Loss::Poisson)];
 const VARIATIONS: [(&str, TotalVariation); 2] =
     [("iso", TotalVariation::Isotropic), ("aniso", TotalVariation::Anisotropic)];
+const REGULARIZERS: [(&str, Regularizer); 5] = [
+    ("auto", Regularizer::Auto),
+    ("tv", Regularizer::Tv),
+    ("tgv", Regularizer::Tgv),
+    ("smooth", Regularizer::Smooth),
+    ("adaptive", Regularizer::Adaptive),
+];
 const BOUNDARIES: [(&str, Boundary); 2] =
     [("open", Boundary::Open), ("periodic", Boundary::Periodic)];
 /// The least and the greatest value of each type.
@@ -47,8 +56,7 @@ fn restore_array<'py, T: Real + Element>(
     resolvent::memory::require(bytes, "let the command work in tiles (--memory)")
         .map_err(to_python)?;
     let own = given.to_owned();
-    let mut request = with_model(resolvent::denoise(&own), options)?;
-    request = request.method(options.method()?);
+    let mut request = with_model(resolvent::denoise(&own), options)?.forget_data();
     if let Some(precision) = options.precision()? {
         request = request.precision(precision);
     }
@@ -64,13 +72,36 @@ fn restore_array<'py, T: Real + Element>(
     let fields = report(py, result.summary(), result.method())?;
     fields.set_item("x", result.x().to_pyarray(py))?;
     fields.set_item("weight", result.weight())?;
+    fields.set_item("regularizer", result.regularizer().to_string())?;
     fields.set_item("estimated_noise", result.estimated_noise())?;
     fields.set_item("precision", result.precision().to_string())?;
     fields.set_item("parts", parts.collect::<PyResult<Vec<_>>>()?)?;
     fields.set_item("options", choice_fields(py, result.choices())?)?;
     fields.set_item("warnings", warnings)?;
     fields.set_item("_state", State::new(result))?;
+    fields.set_item("_data", own.into_pyarray(py))?;
     Ok(fields)
+}
+
+/// The pairs of a function and a map, and the scene's shape.
+type Terms = (Vec<(Function, Linear)>, Vec<usize>);
+
+#[pyfunction]
+pub fn restoration_terms<'py>(data: &Bound<'py, PyAny>, options: Dict<'py>) -> PyResult<Terms> {
+    fn of_array<T: Real + Element>(
+        data: &PyReadonlyArrayDyn<'_, T>,
+        options: &Options<'_>,
+    ) -> PyResult<Terms> {
+        let request = with_model(resolvent::denoise(data.as_array()), options)?;
+        let terms = data.py().detach(|| request.terms()).map_err(to_python)?;
+        let pairs =
+            terms.pairs.into_iter().map(|(function, map)| (Function(function), Linear(map)));
+        Ok((pairs.collect(), terms.scene_shape))
+    }
+    match data.extract::<PyReadonlyArrayDyn<'py, f32>>() {
+        Ok(data) => of_array(&data, &Options(options)),
+        Err(_) => of_array::<f64>(&data.extract()?, &Options(options)),
+    }
 }
 
 fn with_model<'a, T: Real>(
@@ -87,16 +118,13 @@ fn with_model<'a, T: Real>(
     };
     let bounds: Vec<_> = options.list("bounds")?.into_iter().map(to_range).collect();
     request = request
+        .method(options.method()?)
         .psfs(&psfs.map_err(to_python)?)
         .weights(&options.list("weight")?)
         .backgrounds(&options.list("background")?)
         .bounds_of_parts(&bounds)
         .loss(options.choice("loss", &LOSSES)?.unwrap_or_default())
-        .regularizer(
-            options
-                .choice("regularizer", &[("tv", Regularizer::Tv), ("tgv", Regularizer::Tgv)])?
-                .unwrap_or_default(),
-        )
+        .regularizer(options.choice("regularizer", &REGULARIZERS)?.unwrap_or(Regularizer::Auto))
         .total_variation(options.choice("tv", &VARIATIONS)?.unwrap_or_default());
 
     if let Some(boundary) = options.choice("boundary", &BOUNDARIES)? {
@@ -143,5 +171,6 @@ fn choice_fields<'py>(py: Python<'py>, choices: &Choices) -> PyResult<Dict<'py>>
     fields.set_item("bounds", bounds)?;
     fields.set_item("saturation", choices.saturation)?;
     fields.set_item("boundary", boundary.map(|(name, _)| *name))?;
+    fields.set_item("regularizer", choices.regularizer.map(|own| own.to_string()))?;
     Ok(fields)
 }
