@@ -18,6 +18,7 @@ from scipy import ndimage, signal
 from skimage import data, restoration
 
 from .command import PROGRAM, Run, run
+from .quality.photographs import blur
 
 # Jobs are repeated up to so often, while they have taken less than so many seconds.
 REPEATS = 5
@@ -32,6 +33,15 @@ def photograph(name: str, scene: Any, sigma: float, noise: float) -> None:
         np.save(name, blurred)
     else:
         Image.fromarray(blurred.round().clip(0, 255).astype(np.uint8)).save(name, compress_level=1)
+
+
+def other_blur(kind: str, scene: Any) -> None:
+    random = np.random.default_rng(4)
+    psf = blur(kind, random)[1]
+    np.save(f"{kind}.npy", psf)
+    blurred = signal.fftconvolve(scene, psf[..., None], "valid", axes=(0, 1))
+    blurred += random.normal(0, 2, blurred.shape)
+    Image.fromarray(blurred.round().clip(0, 255).astype(np.uint8)).save(f"{kind}.png")
 
 
 def mosaic(height: int, width: int) -> Any:
@@ -69,7 +79,12 @@ def jobs(is_large: bool) -> Iterator[tuple[str, str]]:
     yield "The same, periodic", "deblur wrapped.npy --psf gaussian:2 --boundary periodic"
     photograph("colour.png", mosaic(1000, 1500), 1.5, 2)
     yield "Deblurring 1.5 megapixels, colour", "deblur colour.png --psf gaussian:1.5"
+    yield "The same with `smooth`", "deblur colour.png --psf gaussian:1.5 --regularizer smooth"
+    yield "The same with a weight, so `tv`", "deblur colour.png --psf gaussian:1.5 --weight 0.2"
     yield "Denoising the same", "denoise colour.png"
+    for kind in ["disk", "shake"]:
+        other_blur(kind, mosaic(1000, 1500))
+        yield f"Deblurring 1.5 megapixels under a {kind}", f"deblur {kind}.png --psf {kind}.npy"
     if is_large:
         photograph("large.png", mosaic(3000, 4000), 1.5, 2)
         yield "Deblurring 12 megapixels, colour", "deblur large.png --psf gaussian:1.5"
@@ -105,7 +120,11 @@ def main() -> None:
             start = time.perf_counter()
             while len(runs[0]) < REPEATS and time.perf_counter() - start < ENOUGH_SECONDS:
                 for program, own in zip(programs, runs, strict=True):
-                    own.append(run(program, *line.split(), "-o", f"out-{line.split()[1]}"))
+                    # An older build may lack the regularizer, and runs its default.
+                    words = (
+                        line if program == PROGRAM else line.split(" --regularizer")[0]
+                    ).split()
+                    own.append(run(program, *words, "-o", f"out-{words[1]}"))
             print(f"| {name} | {' | '.join(map(describe, runs))} |", flush=True)
 
         counts, psf = np.load("stack.npy"), np.load("psf.npy").astype(np.float32)

@@ -30,8 +30,6 @@ MOST_WEIGHTS = 11
 class Run:
     x: Array
     report: dict[str, Any]
-    # What the default weight was chosen from.
-    measures: dict[str, float]
 
 
 @dataclass
@@ -53,19 +51,10 @@ class Problem:
             is_blurred = isinstance(self.psf, str) or self.psf.size > 1
             action = ["deblur", "--psf", psf] if is_blurred else ["denoise"]
             line = [self.program, *action, source, "-o", result, "--threads", "1", "--json"]
-            done = subprocess.run(
-                [*line, *self.options, *options],
-                capture_output=True,
-                text=True,
-                env={**os.environ, "RESOLVENT_EXPLAIN_WEIGHT": "1"},
-            )
+            done = subprocess.run([*line, *self.options, *options], capture_output=True, text=True)
             if not Path(result).exists():
                 raise RuntimeError(done.stderr)
-            measures = re.findall(r"(\w+): (-?\d[\d.e+-]*)", done.stderr)
-            for name, listed in re.findall(r"(\w+): \[(.*?)\]", done.stderr):
-                measures += [(f"{name}{place}", own) for place, own in enumerate(listed.split(","))]
-            report = json.loads(done.stdout)
-            return Run(np.load(result), report, {name: float(text) for name, text in measures})
+            return Run(np.load(result), json.loads(done.stdout))
 
     def score(self, run: Run) -> float:
         return psnr(run.x, self.truth, self.truth.max())
