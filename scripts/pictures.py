@@ -18,6 +18,7 @@ import resolvent as rv
 import tifffile
 from matplotlib import pyplot
 from PIL import Image
+from skimage import data
 
 ROOT = Path(__file__).resolve().parent.parent
 IMAGES = ROOT / "docs/images"
@@ -76,8 +77,20 @@ def photographs() -> None:
 
     default = rv.denoise(noisy).weight
     weights = {"Too low": default / 3, "The default": default, "Too high": 3 * default}
-    results = {f"{name}: {own:.0f}": rv.denoise(noisy, own).x for name, own in weights.items()}
+    results = {
+        f"{name}: {own:.0f}": rv.denoise(noisy, own, regularizer="adaptive").x
+        for name, own in weights.items()
+    }
     side_by_side("guide-weights.jpg", {"The data": noisy, **results})
+
+    portrait = data.astronaut()[:256, 100:356]
+    grainy = portrait + np.random.default_rng(0).normal(0, 25, portrait.shape)
+    results = {
+        name: rv.denoise(grainy, regularizer=name, channel_axis=-1).x
+        for name in ["tv", "smooth", "adaptive"]
+    }
+    crops = {name: x[20:200, 55:195] for name, x in {"The data": grainy, **results}.items()}
+    side_by_side("guide-regularizers.jpg", crops)
 
 
 def microscopy(scratch: Path) -> None:
