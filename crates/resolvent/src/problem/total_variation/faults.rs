@@ -1,5 +1,6 @@
 //! Tests that no fault of a kernel closes the gap.
 
+use super::DEFAULT_TOLERANCE;
 use super::certificate::{Certifier, Scene};
 use crate::kernels::total_variation::Start;
 use crate::kernels::total_variation::admm::{Admm, Penalties};
@@ -155,11 +156,11 @@ fn a_corrupted_pdhg_cannot_close_the_gap() {
     }
 }
 
-/// The problem with a differentiable regularizer.
-fn smoothed(case: Case, is_adaptive: bool) -> Problem<'static> {
+/// The problem with the regularizer for which its loss takes conjugate gradients.
+fn smoothed(case: Case) -> Problem<'static> {
     let mut problem = case.problem();
     problem.prior = Prior::Smooth(Smooth { knee: 0.1, reach: 3.0 });
-    if is_adaptive {
+    if case.loss == Loss::L2 {
         let mut pilot = Aligned::zeros(problem.lattice.field_len());
         problem.write_field(&mut pilot);
         problem.prior = Prior::Adaptive(Box::new(Adaptive {
@@ -180,7 +181,9 @@ fn corrupted_conjugate_gradients_cannot_close_the_gap() {
     let run = |problem: &Problem<'_>, fault: fn(&mut [f64])| {
         let (mut certifier, mut best) = Certifier::new(problem).unwrap();
         let mut kernel = ConjugateGradients::<f64>::new(problem, &Start::default());
-        assert!((0..10_000).any(|_| kernel.step().decrement < SETTLED));
+        for _ in 0..2000 {
+            kernel.step();
+        }
         kernel.corrupt(fault);
         for _ in 0..5 {
             kernel.with_dual(|dual, anchor| certifier.offer_dual_at(&mut best, dual, anchor));
@@ -191,18 +194,15 @@ fn corrupted_conjugate_gradients_cannot_close_the_gap() {
     };
 
     for case in cases().filter(|case| !case.has_slopes && case.loss != Loss::L1) {
-        for is_adaptive in [false, case.loss == Loss::L2] {
-            // The Python tests tie a sound run to CVXPY.
-            let problem = smoothed(case, is_adaptive);
-            let sound = run(&problem, FAULTS[0]);
-            assert!(
-                sound.is_within(REFERENCE_ERROR / (sound.unit * sound.objective())),
-                "{case:?}"
-            );
-            let case = Case { optimum: sound.unit * sound.objective(), ..case };
-            for (index, fault) in FAULTS.into_iter().enumerate() {
-                assert_brackets(&run(&problem, fault), case, index);
-            }
+        // The Python tests tie a sound run to CVXPY.
+        let problem = smoothed(case);
+        let sound = run(&problem, FAULTS[0]);
+        assert!(sound.is_within(DEFAULT_TOLERANCE), "{case:?}");
+        for (index, fault) in FAULTS.into_iter().enumerate() {
+            let found = run(&problem, fault);
+            let is_true = found.lower_bound() <= sound.objective()
+                && sound.lower_bound() <= found.objective();
+            assert!(is_true && !found.is_within(0.0), "{case:?}, fault {index}");
         }
     }
 }

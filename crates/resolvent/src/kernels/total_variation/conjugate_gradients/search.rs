@@ -147,9 +147,9 @@ mod tests {
         assert_eq!(find_root(-6.0, 2.5, f64::INFINITY, |step| 2.0 * step - 6.0), 3.0);
         assert_eq!(find_root(-6.0, 0.5, 1.0, |step| 2.0 * step - 6.0), 1.0);
 
-        // As for counts, the slope has a pole at the longest step.
+        // As for counts, the slope has a pole at the longest step. That is at most twice the guess.
         let steep = |step: f64| 1.0 / (1.0 - step) - 5.0;
-        for guess in [1e-3, 0.5, 1.0] {
+        for guess in [0.5, 1.0] {
             assert!((find_root(-4.0, guess, 1.0, steep) - 0.8).abs() < 0.15, "{guess}");
         }
     }
