@@ -10,7 +10,6 @@ use crate::error::Result;
 use crate::numeric::{Precision, Real, View};
 use crate::problem::Algorithm;
 use ndarray::{AsArray, Dimension};
-use std::sync::Arc;
 
 /// Minimizes `loss(x, data) + weight · TV(x)` for a signal, an image or a volume.
 ///
@@ -227,7 +226,7 @@ impl<'a, T: Real, D: Dimension> Restore<'a, T, D> {
         let data = self.data.view().into_dyn();
         let outcome = stack::solve(data, &mut x, &self.options, self.earlier, driver)?;
         let request =
-            self.keeps_data.then(|| Arc::new((self.data.to_owned().into_dyn(), self.options)));
+            self.keeps_data.then(|| Box::new((self.data.to_owned().into_dyn(), self.options)));
         Ok(Restoration {
             x: x.into_dimensionality().expect("it has the data's shape"),
             outcome,

@@ -11,7 +11,6 @@ use crate::problem::total_variation::Rise;
 use crate::structures::total_variation::{Lattice, Problem, Stored};
 use ndarray::{Array, ArrayD, Dimension};
 use std::fmt;
-use std::sync::Arc;
 
 /// A restored array, with how it was found and how good it is.
 #[derive(Clone)]
@@ -19,7 +18,7 @@ pub struct Restoration<T, D> {
     pub(super) x: Array<T, D>,
     pub(super) outcome: Outcome,
     /// The model is posed again from these on demand, since a pilot is larger than the data.
-    pub(super) request: Option<Arc<(ArrayD<T>, Options)>>,
+    pub(super) request: Option<Box<(ArrayD<T>, Options)>>,
 }
 
 /// All of a result that does not depend on the array's type.
